@@ -1,0 +1,39 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: demo test lint bench
+
+demo: .venv/.run
+	$(BIN)/wakeline demo $(ARGS)
+
+test: .venv/.test .venv/.kernels
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: .venv/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports
+	@# mypy needs the three folders to sit under their installed name.
+	@mkdir -p build/typing/wakeline
+	@for part in kernels models service; do ln -sfn ../../../$$part build/typing/wakeline/$$part; done
+	MYPYPATH=build/typing $(BIN)/mypy --explicit-package-bases -p wakeline
+
+bench: .venv/.bench
+	$(BIN)/python -m benchmarks.throughput $(ARGS)
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.run: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) -e .
+	@touch $@
+
+.venv/.test .venv/.lint .venv/.bench: .venv/.%: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) -e '.[$*]'
+	@touch $@
+
+# numba does not notice when a cached kernel calls one in another file that has changed.
+.venv/.kernels: $(wildcard kernels/*.py) | $(BIN)/python
+	rm -rf kernels/__pycache__
+	@touch $@

@@ -1,0 +1,1 @@
+"""Internal: numba functions over plain arrays."""

@@ -1,0 +1,30 @@
+"""How every kernel is compiled, and the array types of their annotations."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Record = Any  # one element of a structured array; numba reads its fields as attributes
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# NaN and infinity keep their meaning: neither "nnan" nor "ninf" is here.
+_REORDERING = {"contract", "reassoc", "nsz", "arcp"}
+_COMMON: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile with strict floating point. The result is cached on disk."""
+    return cast(_Function, numba.njit(cache=True, **_COMMON)(function))
+
+
+def vector_kernel(function: _Function) -> _Function:
+    """Compile with sums reordered so that loops vectorise. Equal inputs still give equal outputs."""
+    return cast(_Function, numba.njit(cache=True, fastmath=_REORDERING, **_COMMON)(function))
+
+
+def inline(function: _Function) -> _Function:
+    """A small helper that LLVM folds into the kernels that call it."""
+    return cast(_Function, numba.njit(forceinline=True, **_COMMON)(function))

@@ -1,0 +1,20 @@
+"""The five methods, arrays in and arrays out. Only the names in `__all__` are public."""
+
+from wakeline.models._lazy import lazy_exports
+
+_HOMES = {
+    # walk
+    "HiddenWalk": "walk.estimator",
+    # modes
+    "MovementModes": "modes.estimator",
+    # embc
+    "EMbC": "embc.estimator",
+    # segclust
+    "segment": "segclust.segmentation",
+    "segment_cluster": "segclust.clustering",
+    # fbtc
+    "FBTC": "fbtc.estimator",
+    "measures": "fbtc.measures",
+}
+__all__ = sorted(_HOMES)
+__getattr__ = lazy_exports(__name__, _HOMES)

@@ -1,0 +1,165 @@
+"""The contract between the engine and a method. docs/extending.md walks through it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Generic, Literal, NamedTuple, TypeVar
+
+from numpy.typing import DTypeLike
+from pydantic import BaseModel, ConfigDict
+
+from wakeline.kernels.jit import Array
+
+Profile = Literal["vessel", "wildlife"]
+
+
+class Saved(BaseModel):
+    """Base of parameters and options: immutable, finite, and with no unknown keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+class Scale(NamedTuple):
+    """What moves and how it is sampled. Methods derive their defaults from it."""
+
+    profile: Profile
+    step: float  # seconds
+    max_gap: float  # seconds without a fix that end a burst
+    noise: float  # metres: the standard deviation of a position
+
+
+class Batch(NamedTuple):
+    """Gated fixes and the steps that they close, grouped by track (`kernels/rows.py`)."""
+
+    fixes: Array  # FIX
+    steps: Array  # STEP
+    ring: Array  # for `kernels.window.recent_steps`
+
+
+@dataclass(frozen=True)
+class TrackArray:
+    """An array with one row a track, zero for a new track. The engine grows, checkpoints and restores it.
+
+    With `pages=0` the row is checkpointed after every fix, so keep it small. Otherwise it is cut into
+    that many equal pages (at most 32), and a page is written only when the kernel sets its bit in
+    `Tracks.changed`. Trailing zero bytes of a page cost nothing. Trust a page only as far as an
+    unpaged array of the same annotator says that it was filled.
+    """
+
+    dtype: DTypeLike
+    shape: tuple[int, ...] = ()
+    pages: int = 0
+
+
+class Tracks(NamedTuple):
+    """An annotator's own arrays, by the names that it declared."""
+
+    arrays: Mapping[str, Array]
+    changed: Mapping[str, Array]  # for paged arrays: uint32 a track, a bit a page
+
+
+@dataclass(frozen=True)
+class Column:
+    """One field of the state record.
+
+    number: floats, NaN is null. integer: int32, negative is null. label: int32 places in `names`,
+    negative is null. shares: (fixes, len(names)) probabilities, null where the first is NaN, written
+    as a map of those that reach `least`.
+    """
+
+    name: str
+    kind: Literal["number", "integer", "label", "shares"]
+    names: tuple[str, ...] = ()
+    decimals: int = 4
+    least: float = 0.0
+
+
+class Event(NamedTuple):
+    """An alert, short of what the engine adds: id, track, model, and the track's name in the message."""
+
+    fix: int  # the batch's fix at which it became known
+    kind: str
+    time: float  # when it happened
+    lat: float
+    lon: float
+    before: dict[str, Any]
+    after: dict[str, Any]
+    message: str  # follows the track's id: "stopped after 2 h in transit."
+
+
+class Statistics(NamedTuple):
+    """What a batch teaches, each step counted by its `weight`."""
+
+    sums: dict[str, Array]  # expected sufficient statistics, which add across batches and workers
+    sample: Array  # (at most SAMPLE_ROWS, any) observations, to judge a new version on
+
+
+SAMPLE_ROWS = 64
+
+
+@dataclass
+class Annotation:
+    values: dict[str, Array] = field(default_factory=dict)  # by column name, a row for each fix
+    events: Sequence[Event] = ()
+    statistics: Statistics | None = None
+
+
+class CannotFit(ValueError):
+    """The data cannot support this method. Training says why and goes on without it."""
+
+
+P = TypeVar("P", bound=Saved)
+O = TypeVar("O", bound=Saved)  # noqa: E741
+
+
+class Annotator(ABC, Generic[P, O]):
+    """One method, run live. It keeps nothing about a track outside the arrays that it declares.
+
+    A track's output must depend on its own earlier fixes, the parameters and the options alone.
+    """
+
+    name: ClassVar[str]  # its section in model files and settings
+    rank: ClassVar[int]  # its place in the state record
+    fields: ClassVar[tuple[str, ...]] = ()  # its columns, which are null while it is off
+    Parameters: type[P]  # the saved form
+    Options: type[O]  # what a user may set; every field has a default and a description
+
+    def __init__(self, parameters: P, options: O, scale: Scale) -> None:
+        self.parameters, self.options, self.scale = parameters, options, scale
+
+    @classmethod
+    @abstractmethod
+    def fit(cls, batch: Batch, options: O, scale: Scale, seed: int) -> P:
+        """Train on whole tracks, with no starting values. May raise `CannotFit`."""
+
+    @abstractmethod
+    def arrays(self) -> dict[str, TrackArray]:
+        """Its per-track arrays. Their shapes stay the same in every learnt version."""
+
+    def columns(self) -> tuple[Column, ...]:
+        """Its output, named as in `fields`."""
+        return ()
+
+    @abstractmethod
+    def advance(self, batch: Batch, tracks: Tracks, learning: bool) -> Annotation:
+        """Move every track of the batch on. Methods that learn return statistics when `learning`."""
+
+    @abstractmethod
+    def describe(self) -> dict[str, Any]:
+        """Parameters in plain units: each value a scalar, or a list of flat dicts that prints as a table."""
+
+    def meaning(self) -> str:
+        """Stored rows carry over to another model or other options only if this text is unchanged."""
+        return ""
+
+    def hindsight(self, batch: Batch) -> dict[str, Array]:
+        """Smoothed values to replace some columns, given whole tracks."""
+        return {}
+
+    def learn(self, sums: Mapping[str, Array]) -> P:
+        """The parameters after one natural-gradient step on summed statistics."""
+        return self.parameters
+
+    def score(self, sample: Array) -> float:
+        """Mean log predictive density of sampled observations."""
+        return 0.0

@@ -1,0 +1,1 @@
+"""Internal: EMbC. Import it from `wakeline.models`."""

@@ -1,0 +1,1 @@
+"""Internal: FBTC. Import it from `wakeline.models`."""

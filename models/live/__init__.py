@@ -1,0 +1,1 @@
+"""Internal: one annotator a module. The engine finds every one that is here."""

@@ -1,0 +1,1 @@
+"""Internal: OU movement modes. Import them from `wakeline.models`."""

@@ -1,0 +1,1 @@
+"""Internal: segclust2d. Import it from `wakeline.models`."""

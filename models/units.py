@@ -1,0 +1,46 @@
+"""Durations, distances and speeds as people write and read them."""
+
+import math
+import re
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+KNOT = 1852.0 / 3600.0
+MINUTE, HOUR, DAY = 60.0, 3600.0, 86_400.0
+_SECONDS = {"": 1.0, "ms": 1e-3, "s": 1.0, "m": MINUTE, "min": MINUTE, "h": HOUR, "d": DAY, "w": 7 * DAY}
+
+
+def parse_duration(value: Any) -> Any:
+    """Seconds from text such as `90`, `5m` or `1.5h`. Anything but text is left for pydantic to judge."""
+    if not isinstance(value, str):
+        return value
+    match = re.fullmatch(r"(\d+\.?\d*|\.\d+)\s*([a-z]*)", value.strip().lower())
+    if not match or match[2] not in _SECONDS:
+        raise ValueError(f"{value!r} is not a duration; write it like 90s, 5m, 2h or 1d")
+    return float(match[1]) * _SECONDS[match[2]]
+
+
+Duration = Annotated[float, BeforeValidator(parse_duration), Field(ge=0, allow_inf_nan=False)]
+
+
+def _short(value: float) -> str:
+    return f"{value:.0f}" if value >= 10 else f"{value:.1f}".removesuffix(".0")
+
+
+def say_duration(seconds: float) -> str:
+    for unit, size, least in (("days", DAY, 2), ("h", HOUR, 1), ("min", MINUTE, 1)):
+        if seconds >= least * size:
+            return f"{_short(seconds / size)} {unit}"
+    return f"{_short(seconds)} s"
+
+
+def say_distance(metres: float) -> str:
+    return f"{_short(metres / 1000)} km" if metres >= 1000 else f"{metres:.0f} m"
+
+
+def say_speed(speed: float, profile: str) -> str:
+    """Knots for a ship; km/h or m/h for an animal."""
+    if not math.isfinite(speed):
+        return "an unknown speed"
+    return f"{_short(speed / KNOT)} kn" if profile == "vessel" else f"{say_distance(speed * HOUR)}/h"

@@ -1,0 +1,1 @@
+"""Internal: the hidden-state walk. Import it from `wakeline.models`."""

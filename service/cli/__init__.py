@@ -1,0 +1,1 @@
+"""Internal: one thin module a command."""

@@ -1,0 +1,64 @@
+"""The `wakeline` command. Command modules import their work inside the function, so `--help` is quick."""
+
+import os
+import sys
+from importlib import import_module
+
+import typer
+
+from wakeline.service.errors import InputError, ServiceError
+
+COMMANDS = (
+    "demo",
+    "train",
+    "annotate",
+    "report",
+    "inspect",
+    "ingest",
+    "serve",
+    "dashboard",
+    "model",
+    "schema",
+)
+
+
+def build_app(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
+    """Each module has a `command`: a function, or a `typer.Typer` of sub-commands."""
+    app = typer.Typer(
+        no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+    )
+    app.callback()(_options)
+    for name in names:
+        command = import_module(f"{__package__}.{name}").command
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    return app
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"wakeline {version('wakeline')}")
+        raise typer.Exit
+
+
+def _options(
+    version: bool = typer.Option(False, "--version", callback=_show_version, help="Print the version."),
+) -> None:
+    """Say what each ship or animal is doing, fix by fix, and when that changes."""
+
+
+def main() -> None:
+    chosen = tuple(name for name in sys.argv[1:2] if name in COMMANDS)
+    try:
+        build_app(chosen or COMMANDS)(prog_name="wakeline")
+    except BrokenPipeError:
+        # The reader has gone, as `head` does. Python would complain again when it flushes on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (InputError, ServiceError, OSError) as error:
+        print(f"wakeline: {error}", file=sys.stderr)
+        bad_path = FileNotFoundError | IsADirectoryError | NotADirectoryError | PermissionError
+        sys.exit(2 if isinstance(error, InputError | bad_path) else 1)

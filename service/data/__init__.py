@@ -1,0 +1,1 @@
+"""Internal: the bundled model and demo data."""

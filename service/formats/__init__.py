@@ -1,0 +1,1 @@
+"""Internal: bytes or files in, columnar batches of fixes out."""

@@ -1,0 +1,1 @@
+"""Internal: partitions, transactions, checkpoints and the model topic."""

@@ -1,0 +1,1 @@
+"""Internal: metrics, health, the live map and the report."""
