@@ -1,0 +1,61 @@
+"""The short account that ends every run."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from wakeline.service.formats.batch import Reject
+from wakeline.service.formats.text import counted, printable
+
+MOST_LINES = 8
+
+
+@dataclass
+class Account:
+    """What was read. Readers fill in all but the rejects, which the caller adds from reader and engine."""
+
+    layouts: dict[str, str] = field(default_factory=dict)  # by source
+    fixes: int = 0
+    skipped: int = 0  # messages that are not fixes
+    notes: list[str] = field(default_factory=list)  # what was inferred, such as a unit
+    rejected: Counter[str] = field(default_factory=Counter)
+    examples: dict[str, Reject] = field(default_factory=dict)
+
+    def add_rejects(self, rejects: Iterable[Reject]) -> None:
+        for reject in rejects:
+            self.rejected[reject.reason] += 1
+            self.examples.setdefault(reject.reason, reject)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def lines(self, tracks: int | None = None) -> list[str]:
+        lines = _first([f"{name}: {layout}" for name, layout in self.layouts.items()], "sources")
+        lines += _first(self.notes, "notes")
+        total = f"Read {counted(self.fixes, 'fix', 'fixes')}"
+        if tracks is not None:
+            total += f" of {counted(tracks, 'track')}"
+        total += f"; {counted(self.rejected.total(), 'reject')}"
+        if self.skipped:
+            total += f"; {counted(self.skipped, 'other message')} skipped"
+        lines.append(total + ".")
+        for reason, count in self.rejected.most_common():
+            example = self.examples[reason]
+            lines.append(f"  {reason}: {count:,}, such as{_place(example)}: {example.detail}")
+        return list(map(printable, lines))
+
+
+def _first(lines: list[str], what: str) -> list[str]:
+    if len(lines) <= MOST_LINES + 1:
+        return lines
+    return [*lines[:MOST_LINES], f"... and {len(lines) - MOST_LINES:,} more {what}"]
+
+
+def _place(reject: Reject) -> str:
+    place = "" if reject.source is None else f" {reject.source}"
+    if reject.line is not None:
+        place += f" line {reject.line}"
+    if reject.offset is not None:
+        place += f" offset {reject.offset}"
+    return place if reject.track is None else f"{place} (track {reject.track})"
