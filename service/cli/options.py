@@ -1,0 +1,24 @@
+"""Flags that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+Files = Annotated[list[Path], Argument(metavar="FILE...", help="Files of fixes; - is standard input.")]
+Config = Annotated[Path | None, Option("--config", metavar="FILE", help="A TOML file of settings.")]
+Set = Annotated[
+    list[str] | None,
+    Option("--set", metavar="NAME=VALUE", help="Any setting, such as max_gap=1h or walk.hold=5m."),
+]
+Off = Annotated[
+    list[str] | None,
+    Option(
+        "--off",
+        metavar="METHOD",
+        help="Switch off walk, embc, modes, fbtc, segments, ranges or immobile. Repeat it, or use commas.",
+    ),
+]
+ModelName = Annotated[
+    str | None, Option("--model", metavar="MODEL", help="A model file, or vessel for the bundled one.")
+]

@@ -1,0 +1,49 @@
+"""Defaults for ships and for animals, scaled by the model's step."""
+
+from typing import NamedTuple
+
+from wakeline.models.annotator import Profile, Scale
+from wakeline.models.units import DAY, HOUR, MINUTE
+from wakeline.service.engine.settings import EngineSettings
+
+
+class Limits(NamedTuple):
+    """The engine's own thresholds. Each is described in `EngineSettings`."""
+
+    step: float
+    max_gap: float
+    max_speed: float
+    noise: float
+    silent_after: float
+    feed_outage: float
+    expire_after: float
+
+
+def limits_for(profile: Profile, step: float, settings: EngineSettings) -> Limits:
+    if profile == "vessel":
+        defaults = Limits(
+            step=step,
+            max_gap=max(30 * MINUTE, 6 * step),
+            max_speed=50.0,
+            noise=5.0,
+            silent_after=max(30 * MINUTE, 10 * step),
+            feed_outage=max(10 * MINUTE, 3 * step),
+            expire_after=max(2 * DAY, 100 * step),
+        )
+    else:
+        defaults = Limits(
+            step=step,
+            max_gap=max(10 * MINUTE, 6 * step),
+            max_speed=70.0,
+            noise=10.0,
+            # Many collars sleep through every night.
+            silent_after=max(DAY, 10 * step),
+            feed_outage=max(HOUR, 3 * step),
+            expire_after=max(90 * DAY, 100 * step),
+        )
+    chosen = {name: getattr(settings, name, None) for name in Limits._fields}
+    return Limits(*(float(chosen[name] or default) for name, default in defaults._asdict().items()))
+
+
+def scale_for(profile: Profile, limits: Limits) -> Scale:
+    return Scale(profile, limits.step, limits.max_gap, limits.noise)
