@@ -9,9 +9,15 @@ _HOMES = {
     "MovementModes": "modes.estimator",
     # embc
     "EMbC": "embc.estimator",
+    "running_mean": "embc.features",
+    "speed_and_turn": "embc.features",
     # segclust
     "segment": "segclust.segmentation",
     "segment_cluster": "segclust.clustering",
+    "simulate_foraging": "segclust.simulate",
+    "simulate_home_ranges": "segclust.simulate",
+    "to_metres": "segclust.signals",
+    "track_signals": "segclust.signals",
     # fbtc
     "FBTC": "fbtc.estimator",
     "measures": "fbtc.measures",
