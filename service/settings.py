@@ -20,6 +20,9 @@ SECTIONS = (
     "engine.settings:EngineSettings",
     "engine.settings:RunSettings",
     "engine.settings:TrainSettings",
+    "kafka.settings:KafkaSettings",
+    "kafka.settings:WorkerSettings",
+    "logs:LogSettings",
 )
 
 

@@ -1,0 +1,53 @@
+"""`wakeline ingest`"""
+
+import sys
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from wakeline.service.cli.connecting import Bootstrap, Partitions, Prefix
+from wakeline.service.cli.options import Config, Set
+from wakeline.service.cli.reading import with_read_options
+
+
+@with_read_options
+def command(
+    names: Annotated[
+        list[str],
+        Argument(
+            metavar="SOURCE...",
+            help="A file, - for standard input, tcp://HOST:PORT, udp://HOST:PORT or kafka://TOPIC.",
+        ),
+    ],
+    bootstrap: Bootstrap = None,
+    prefix: Prefix = None,
+    partitions: Partitions = None,
+    speed: Annotated[
+        float | None, Option(metavar="X", help="Replay X times faster than real time. [default: at once]")
+    ] = None,
+    config: Config = None,
+    assignments: Set = None,
+    *,
+    read_flags: dict[str, Any],
+) -> None:
+    """Send files or live feeds to the fixes topic, keyed by track."""
+    import asyncio
+
+    from wakeline.service.formats.options import ReadOptions
+    from wakeline.service.kafka.ingest import Ingest, check_sources
+    from wakeline.service.kafka.settings import KafkaSettings
+    from wakeline.service.kafka.tasks import until_signalled
+    from wakeline.service.logs import LogSettings, start_logging
+    from wakeline.service.settings import Sources
+
+    flags = {"bootstrap": bootstrap, "prefix": prefix, "partitions": partitions}
+    sources = Sources(config, flags | read_flags, assignments)
+    start_logging(sources.build(LogSettings))
+    kafka = sources.build(KafkaSettings)
+    check_sources(names, kafka, speed)
+    ingest = Ingest(kafka, sources.build(ReadOptions), speed)
+    interrupted = asyncio.run(until_signalled(ingest.run(names)))
+    if feed := ingest.feed:
+        ending = " before it was stopped" if interrupted else ""
+        lines = [*ingest.account.lines(feed.tracks), f"Sent {feed.sent:,} to {kafka.topics.fixes}{ending}."]
+        print(*lines, sep="\n", file=sys.stderr)

@@ -1,0 +1,61 @@
+"""`wakeline model`"""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option, Typer
+
+from wakeline.service.cli.connecting import Bootstrap, Prefix
+from wakeline.service.cli.options import Config, Set
+
+command = Typer(
+    help="Save or replace the model of running workers.", no_args_is_help=True, rich_markup_mode=None
+)
+
+
+@command.command()
+def export(
+    out: Annotated[Path, Option("--out", metavar="FILE", help="The model file to write.")],
+    learnt: Annotated[
+        bool, Option("--learnt/--no-learnt", help="With what has been learnt, or as it was last published.")
+    ] = True,
+    bootstrap: Bootstrap = None,
+    prefix: Prefix = None,
+    config: Config = None,
+    assignments: Set = None,
+) -> None:
+    """Write the workers' current model to a file."""
+    import asyncio
+
+    from wakeline.service.kafka.models import fetch_model
+    from wakeline.service.kafka.settings import KafkaSettings
+    from wakeline.service.model_files import save_model
+    from wakeline.service.settings import Sources
+
+    kafka = Sources(config, {"bootstrap": bootstrap, "prefix": prefix}, assignments).build(KafkaSettings)
+    model = asyncio.run(fetch_model(kafka, learnt=learnt))
+    save_model(model, out)
+    print(f"Wrote {model.label} to {out}.", file=sys.stderr)
+
+
+@command.command()
+def publish(
+    name: Annotated[str, Argument(metavar="MODEL", help="A model file, or vessel for the bundled one.")],
+    bootstrap: Bootstrap = None,
+    prefix: Prefix = None,
+    config: Config = None,
+    assignments: Set = None,
+) -> None:
+    """Make every worker use this model, with no restart. Learning goes on from it."""
+    import asyncio
+
+    from wakeline.service.kafka.models import publish_model
+    from wakeline.service.kafka.settings import KafkaSettings
+    from wakeline.service.model_files import load_model
+    from wakeline.service.settings import Sources
+
+    kafka = Sources(config, {"bootstrap": bootstrap, "prefix": prefix}, assignments).build(KafkaSettings)
+    model = load_model(name)
+    asyncio.run(publish_model(kafka, model))
+    print(f"Published {model.label} to {kafka.topics.models}.", file=sys.stderr)

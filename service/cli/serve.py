@@ -1,0 +1,71 @@
+"""`wakeline serve`"""
+
+from typing import Annotated, Any
+
+from typer import Option
+
+from wakeline.service.cli.connecting import Bootstrap, Partitions, Prefix
+from wakeline.service.cli.options import Config, ModelName, Off, Set
+from wakeline.service.cli.reading import with_read_options
+
+
+@with_read_options
+def command(
+    bootstrap: Bootstrap = None,
+    prefix: Prefix = None,
+    model: ModelName = None,
+    partitions: Partitions = None,
+    host: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Where HTTP listens. [default: 127.0.0.1]")
+    ] = None,
+    port: Annotated[
+        int | None,
+        Option(metavar="N", help="For /metrics, /healthz and /readyz. [default: 9464, or a free one]"),
+    ] = None,
+    learn: Annotated[
+        bool | None, Option("--learn/--no-learn", help="Keep learning from the stream. [default: learn]")
+    ] = None,
+    off: Off = None,
+    config: Config = None,
+    assignments: Set = None,
+    *,
+    read_flags: dict[str, Any],
+) -> None:
+    """Annotate the fixes on a Kafka topic, exactly once. Start more to scale out."""
+    import asyncio
+    import hashlib
+    import logging
+
+    from wakeline.service.engine.settings import EngineSettings, RunSettings
+    from wakeline.service.formats.options import ReadOptions
+    from wakeline.service.kafka.settings import KafkaSettings, WorkerSettings
+    from wakeline.service.kafka.shared import Shared
+    from wakeline.service.kafka.tasks import until_signalled
+    from wakeline.service.kafka.worker import Worker
+    from wakeline.service.logs import LogSettings, start_logging
+    from wakeline.service.model_files import BUNDLED, load_model
+    from wakeline.service.settings import Sources
+    from wakeline.service.web.health import build_app, serving
+    from wakeline.service.web.metrics import Metrics
+
+    flags = {"bootstrap": bootstrap, "prefix": prefix, "partitions": partitions, "host": host, "port": port}
+    sources = Sources(config, flags | {"model": model, "learn": learn, "off": off} | read_flags, assignments)
+    start_logging(sources.build(LogSettings))
+    run, kafka, metrics = sources.build(RunSettings), sources.build(KafkaSettings), Metrics()
+    kafka.security()
+    name = run.model or "vessel"
+    sections = (sources.build(WorkerSettings), sources.build(EngineSettings), sources.build(ReadOptions))
+    shared = Shared(kafka, *sections, load_model(name), run.learn is not False, metrics)
+    # A bundled model goes by its name, so that an upgrade does not throw away what was learnt.
+    fingerprint = name if name in BUNDLED else hashlib.sha256(shared.model.to_json()).hexdigest()
+
+    async def serve() -> None:
+        worker = Worker(shared, fingerprint)
+        metrics.watch(worker.status)
+        async with serving(
+            build_app(worker.status, metrics.registry), shared.worker.host, shared.worker.port
+        ):
+            await worker.run()
+
+    asyncio.run(until_signalled(serve()))
+    logging.getLogger(__name__).info("Stopped")

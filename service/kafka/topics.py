@@ -1,0 +1,114 @@
+"""Making sure that the topics exist and suit their roles."""
+
+import logging
+from collections.abc import Sequence
+from functools import partial
+
+from aiokafka.protocol.admin import CreatePartitionsRequest, CreateTopicsRequest, DescribeConfigsRequest
+
+from wakeline.service.errors import ServiceError
+from wakeline.service.kafka import wire
+from wakeline.service.kafka.cluster import Cluster
+from wakeline.service.kafka.settings import KafkaSettings, Topics
+
+log = logging.getLogger(__name__)
+
+DEFAULT_PARTITIONS = 4
+_SINGLE = ("models", "stats")
+_COMPACTED = ("checkpoints", "models")
+_MINUTE_MS, _MB = 60_000, 1 << 20
+_TOPIC_RESOURCE = 2
+_INVALID_PARTITIONS = 37
+
+
+def topic_config(role: str, settings: KafkaSettings) -> dict[str, object]:
+    if role in _COMPACTED:
+        # The open segment is never compacted, and a restore must read it all: keep segments short.
+        return {
+            "cleanup.policy": "compact",
+            "segment.bytes": (64 if role == "checkpoints" else 8) * _MB,
+            "segment.ms": 10 * _MINUTE_MS,
+            "min.cleanable.dirty.ratio": 0.3,
+            "delete.retention.ms": 60 * _MINUTE_MS,
+        }
+    if role == "stats":
+        return {
+            "cleanup.policy": "delete",
+            "segment.bytes": 32 * _MB,
+            "segment.ms": 60 * _MINUTE_MS,
+            "retention.bytes": 512 * _MB,
+            "retention.ms": 24 * 60 * _MINUTE_MS,
+        }
+    return {"cleanup.policy": "delete", "retention.ms": int(settings.retention * 1000)}
+
+
+async def ensure_topics(cluster: Cluster, roles: Sequence[str] = Topics._fields) -> dict[str, int]:
+    """The number of partitions by topic name. Topics that exist are never asked to be created."""
+    settings = cluster.settings
+    names = {role: getattr(settings.topics, role) for role in roles}
+    counts = await cluster.describe(names.values())
+    wanted = counts.get(settings.topics.fixes) or settings.partitions or DEFAULT_PARTITIONS
+    if settings.partitions not in (None, wanted):
+        log.warning("%s exists with %d partitions, so --partitions is ignored", settings.topics.fixes, wanted)
+    if missing := {role: name for role, name in names.items() if name not in counts}:
+        if not settings.create_topics:
+            raise ServiceError(f"create_topics is off, and these are missing: {', '.join(missing.values())}")
+        await _create(cluster, missing, wanted)
+        counts = await wire.patiently(partial(_describe_all, cluster, list(names.values())), 30)
+    return counts
+
+
+async def _describe_all(cluster: Cluster, names: list[str]) -> dict[str, int]:
+    counts = await cluster.describe(names)
+    if len(counts) < len(names):
+        raise wire.Unavailable("the new topics have not appeared yet")
+    return counts
+
+
+async def _create(cluster: Cluster, names: dict[str, str], partitions: int) -> None:
+    replication = cluster.settings.replication or min(3, len(cluster.brokers))
+    topics = [
+        (
+            name,
+            1 if role in _SINGLE else partitions,
+            replication,
+            [],
+            [(key, str(value)) for key, value in topic_config(role, cluster.settings).items()],
+        )
+        for role, name in names.items()
+    ]
+    assert cluster.controller
+    answer = await cluster.ask(cluster.controller, CreateTopicsRequest(topics, 15_000, False))
+    for name, code, message in answer.topic_errors:
+        if code != wire.TOPIC_EXISTS:
+            cluster.check(code, f"create the topic {name}", message)
+            log.debug("Created the topic %s", name)
+
+
+async def ensure_checkpoint_partitions(cluster: Cluster) -> int:
+    """Give `checkpoints` a partition for each one of `fixes`, and return how many `fixes` has."""
+    fixes, checkpoints = cluster.settings.topics.fixes, cluster.settings.topics.checkpoints
+    counts = await _describe_all(cluster, [fixes, checkpoints])
+    if counts[checkpoints] >= counts[fixes]:
+        return counts[fixes]
+    need = f"{fixes} has {counts[fixes]} partitions and {checkpoints} only {counts[checkpoints]}"
+    if not cluster.settings.create_topics:
+        raise ServiceError(f"{need}; add partitions to {checkpoints} until they match")
+    assert cluster.controller
+    request = CreatePartitionsRequest([(checkpoints, (counts[fixes], None))], 15_000, False)
+    [(_, code, message)] = (await cluster.ask(cluster.controller, request)).topic_errors
+    if code != _INVALID_PARTITIONS:  # which says that another worker was quicker
+        cluster.check(code, f"add partitions ({need})", message)
+    return counts[fixes]
+
+
+async def check_compaction(cluster: Cluster) -> None:
+    """Refuse a topic that would delete saved state by age. Without the right to look, trust it."""
+    names = [getattr(cluster.settings.topics, role) for role in _COMPACTED]
+    request = DescribeConfigsRequest([(_TOPIC_RESOURCE, name, ["cleanup.policy"]) for name in names])
+    for code, _, _, name, entries in (await cluster.ask_any(request)).resources:
+        if not code and entries and entries[0][1] != "compact":
+            raise ServiceError(
+                f"{name} has cleanup.policy={entries[0][1]}, so Kafka would delete saved state; "
+                "set cleanup.policy=compact on it"
+            )

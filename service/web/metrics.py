@@ -1,0 +1,103 @@
+"""A worker's measurements, for Prometheus. No label holds anything that came from the input."""
+
+from collections.abc import Callable, Iterator
+from typing import get_args
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, disable_created_metrics
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from wakeline.service.formats.batch import Reason
+from wakeline.service.kafka.monitor import Monitor, Problem, Status, Tally
+
+_SHORT = (0.005, 0.01, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 1, 2.5, 5, 10, 30, 300)
+_LONG = (0.1, 0.5, 1, 2.5, 5, 10, 20, 60, 300)
+
+
+class Metrics(Monitor):
+    """Counters move only when a transaction commits, so they agree with the topics."""
+
+    def __init__(self) -> None:
+        disable_created_metrics()
+        self.registry = registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+
+        def counter(name: str, text: str, *labels: str) -> Counter:
+            return Counter(f"wakeline_{name}", text, labels, registry=registry)
+
+        def histogram(name: str, text: str, buckets: tuple[float, ...]) -> Histogram:
+            return Histogram(f"wakeline_{name}_seconds", text, buckets=buckets, registry=registry)
+
+        self._fixes = counter("fixes", "Input that ended as a state or a reject.")
+        self._states = counter("states", "States written.")
+        self._skipped = counter("skipped", "Feed messages that were not fixes.")
+        self._rejects = counter("rejects", "Rejects written.", "reason")
+        self._alerts = counter("alerts", "Alerts written.", "kind")
+        self._problems = counter("problems", "Faults noticed; the log explains each.", "problem")
+        self._annotators = counter("annotator_seconds", "Time spent in each method.", "annotator")
+        self._saved = counter("checkpoint_bytes", "Keys and values written to the checkpoint topic.")
+        self._latency = histogram(
+            "latency", "From a transaction's oldest input record to its commit.", _SHORT
+        )
+        self._commits = histogram("commit", "Time to write and commit one transaction.", _SHORT)
+        self._restores = histogram("restore", "Time to restore one partition.", _LONG)
+        # A series that first appears at 1 shows no increase, so alert rules would miss it.
+        for reason in get_args(Reason):
+            self._rejects.labels(reason)
+        for problem in get_args(Problem):
+            self._problems.labels(problem)
+
+    def watch(self, status: Callable[[], Status]) -> None:
+        self.registry.register(_StatusCollector(status))
+
+    def committed(self, tally: Tally) -> None:
+        self._fixes.inc(tally.states + tally.rejects.total())
+        self._states.inc(tally.states)
+        self._skipped.inc(tally.skipped)
+        self._saved.inc(tally.checkpoint_bytes)
+        for counter, amounts in (
+            (self._rejects, tally.rejects),
+            (self._alerts, tally.alerts),
+            (self._annotators, tally.annotator_seconds),
+        ):
+            for label, amount in amounts.items():
+                counter.labels(label).inc(amount)
+        self._commits.observe(tally.commit_seconds)
+        if tally.latency is not None:
+            self._latency.observe(tally.latency)
+
+    def restored(self, seconds: float) -> None:
+        self._restores.observe(seconds)
+
+    def noticed(self, problem: Problem) -> None:
+        self._problems.labels(problem).inc()
+
+
+class _StatusCollector(Collector):
+    def __init__(self, status: Callable[[], Status]) -> None:
+        self._status = status
+
+    def collect(self) -> Iterator[Metric]:
+        status = self._status()
+        for name, text, value in (
+            ("ready", "1 unless compiling, connecting or restoring.", status.waiting_for is None),
+            ("live_tracks", "Tracks in memory.", status.live_tracks),
+            ("held_fixes", "Fixes in the reorder window.", status.held_fixes),
+            ("model_version", "Version of the model in use.", status.model_version),
+        ):
+            yield GaugeMetricFamily(f"wakeline_{name}", text, value)
+        yield CounterMetricFamily(
+            "wakeline_learnt_steps", "Steps learnt from, by all workers.", status.learnt_steps
+        )
+        yield CounterMetricFamily(
+            "wakeline_refused_versions", "Versions that failed the guards.", status.refused_versions
+        )
+        for name, text, label, values in (
+            ("lag", "Input offsets not yet committed.", "partition", status.lag),
+            ("model_info", "The model in use.", "id", {status.model_id: 1}),
+            ("model_fit", "Mean log predictive density of recent steps, in nats.", "method", status.fit),
+        ):
+            family = GaugeMetricFamily(f"wakeline_{name}", text, labels=[label])
+            for key, number in values.items():
+                family.add_metric([str(key)], number)
+            yield family
