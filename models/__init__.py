@@ -5,6 +5,8 @@ from wakeline.models._lazy import lazy_exports
 _HOMES = {
     # walk
     "HiddenWalk": "walk.estimator",
+    "memory_target": "walk.targets",
+    "nearest_target": "walk.targets",
     # modes
     "MovementModes": "modes.estimator",
     # embc

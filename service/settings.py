@@ -78,7 +78,9 @@ class Sources:
         values = {}
         for name, field in section.model_fields.items():
             table = {
-                key.partition(".")[2]: value for key, value in self._values.items() if key.startswith(name + ".")
+                key.partition(".")[2]: value
+                for key, value in self._values.items()
+                if key.startswith(name + ".")
             }
             if name == "methods":
                 values[name] = self._method_options()
@@ -157,4 +159,6 @@ def _check_names(values: Mapping[str, Any], where: str) -> None:
     if unknown:
         name = min(unknown)
         close = difflib.get_close_matches(name, [*known, *_method_names()], 1)
-        raise InputError(f"unknown setting {name!r} {where}" + (f"; did you mean {close[0]}?" if close else ""))
+        raise InputError(
+            f"unknown setting {name!r} {where}" + (f"; did you mean {close[0]}?" if close else "")
+        )

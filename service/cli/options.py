@@ -22,3 +22,12 @@ Off = Annotated[
 ModelName = Annotated[
     str | None, Option("--model", metavar="MODEL", help="A model file, or vessel for the bundled one.")
 ]
+ProfileName = Annotated[
+    str | None,
+    Option("--profile", metavar="vessel|wildlife", help="What moves. [default: inferred from ids]"),
+]
+Step = Annotated[
+    str | None, Option("--step", metavar="DURATION", help="The model's step, such as 5m. [default: inferred]")
+]
+StateCount = Annotated[int | None, Option("--states", metavar="N", help="Hidden states. [default: 3]")]
+Seed = Annotated[int | None, Option("--seed", metavar="N", help="Same seed, same model. [default: 0]")]

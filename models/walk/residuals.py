@@ -1,0 +1,43 @@
+"""Forecast pseudo-residuals: standard normal if the model is right."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wakeline.kernels.jit import Array
+from wakeline.models.walk import observations as row
+from wakeline.models.walk.observations import Observations
+from wakeline.models.walk.parameters import Walk
+
+
+class Residuals(NamedTuple):
+    """NaN where the observation is missing."""
+
+    length: Array
+    heading: Array
+
+
+def pseudo_residuals(walk: Walk, data: Observations, predicted: Array) -> Residuals:
+    """`predicted` is (rows, states). A step of zero takes the middle of its mass."""
+    from scipy.special import gammainc, ndtri
+    from scipy.stats import vonmises
+
+    shape, zero_mass = walk.shape[:, None], walk.zero_mass[:, None]
+    scaled = data.table[row.LENGTH] / walk.scale[:, None]
+    shorter = -np.expm1(-(scaled**shape)) if walk.family == "weibull" else gammainc(shape, scaled)
+    shorter = np.where(data.table[row.STILL] > 0, zero_mass / 2, zero_mass + (1 - zero_mass) * shorter)
+
+    # Directions are counted anticlockwise from straight back or, with no last heading, from behind a target.
+    pulls = data.cosines + 1j * data.sines
+    taken = -np.angle(pulls[(pulls != 0).argmax(axis=0), np.arange(len(data))])
+    consensus = walk.kappa @ pulls
+    centre, kappa = np.angle(consensus) + taken, np.maximum(np.abs(consensus), 1e-9)
+    rightwards = vonmises.cdf(taken - centre, kappa) - vonmises.cdf(-np.pi - centre, kappa)
+
+    def normal(chances: Array, known: Array) -> Array:
+        return np.where(
+            known > 0, ndtri(np.clip((predicted.T * chances).sum(axis=0), 1e-12, 1 - 1e-12)), np.nan
+        )
+
+    measured = data.table[row.MOVED] + data.table[row.STILL]
+    return Residuals(normal(shorter, measured), normal(rightwards, data.table[row.DIRECTED]))

@@ -1,0 +1,98 @@
+from collections import Counter
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from wakeline.service.cli.options import (
+    Config,
+    Files,
+    ModelName,
+    Off,
+    ProfileName,
+    Seed,
+    Set,
+    StateCount,
+    Step,
+)
+from wakeline.service.cli.reading import with_read_options
+
+
+@with_read_options
+def command(
+    files: Files,
+    read_flags: dict[str, Any],
+    model: ModelName = None,
+    out: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE", help="States, as .jsonl, .csv, .parquet or .geojson. [default: standard output]"
+        ),
+    ] = None,
+    alerts: Annotated[Path | None, Option(metavar="FILE", help="Alerts, in the same formats.")] = None,
+    rejects: Annotated[Path | None, Option(metavar="FILE", help="Rejects, in the same formats.")] = None,
+    learn: Annotated[bool | None, Option("--learn/--no-learn", help="Keep learning from the fixes.")] = None,
+    save_model: Annotated[Path | None, Option(metavar="MODEL", help="Write the model as it ends up.")] = None,
+    hindsight: Annotated[
+        bool, Option("--hindsight", help="Smooth states with later fixes too. Holds the input in memory.")
+    ] = False,
+    profile: ProfileName = None,
+    step: Step = None,
+    states: StateCount = None,
+    seed: Seed = None,
+    off: Off = None,
+    config: Config = None,
+    assignments: Set = None,
+) -> None:
+    """Run files through the engine in time order. With no --model, train on them first."""
+    from wakeline.service import model_files
+    from wakeline.service.annotation import Run
+    from wakeline.service.cli.inputs import Inputs
+    from wakeline.service.cli.outputs import check_outputs
+    from wakeline.service.engine.alerts import Alert
+    from wakeline.service.engine.settings import RunSettings
+    from wakeline.service.formats.batch import Reject
+    from wakeline.service.formats.outputs import open_output
+    from wakeline.service.progress import say, showing_progress
+    from wakeline.service.settings import Sources
+
+    check_outputs(files, {"--out": out, "--alerts": alerts, "--rejects": rejects, "--save-model": save_model})
+    flags = {
+        "model": model,
+        "learn": learn,
+        "profile": profile,
+        "step": step,
+        "states": states,
+        "seed": seed,
+        "off": off,
+    }
+    sources = Sources(config, flags | read_flags, assignments)
+    kinds = Counter[str]()
+    written = 0
+    with showing_progress() as progress, ExitStack() as exits:
+        inputs = Inputs(files, sources, progress, exits)
+        state_file = exits.enter_context(open_output(out))
+        alert_file = alerts and exits.enter_context(open_output(alerts, Alert))
+        reject_file = rejects and exits.enter_context(open_output(rejects, Reject))
+        run = Run(inputs.model(), inputs.settings, bool(sources.build(RunSettings).learn))
+        for fixes, unread in [inputs.everything()] if hindsight else inputs.batches():
+            result = run.process_all(fixes, hindsight) if hindsight else run.process(fixes)
+            if state_file.takes_json:
+                state_file.write_packed(result.states.json())
+            else:
+                state_file.write_frame(result.states.frame())
+            if alert_file:
+                alert_file.write_records(result.alerts)
+            if reject_file:
+                reject_file.write_records(unread + result.rejects)
+            inputs.account.add_rejects(unread + result.rejects)
+            kinds.update(alert.kind for alert in result.alerts)
+            written += len(result.states)
+            progress(f"Annotated {written:,} of {inputs.account.fixes:,} fixes")
+        if save_model:
+            model_files.save_model(run.engine.model, save_model)
+    say("\n".join(inputs.account.lines(len(inputs.tracks))))
+    found = ", ".join(f"{count:,} {kind}" for kind, count in kinds.most_common()) or "none"
+    hint = " (--alerts FILE keeps them)" if kinds and not alerts else ""
+    say(f"Wrote {written:,} states with model {run.engine.model.label}. Alerts: {found}{hint}.")

@@ -1,0 +1,47 @@
+import json
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+
+def command(
+    model: Annotated[str, Argument(metavar="MODEL", help="A model file, or vessel for the bundled one.")],
+    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Show a model's parameters in plain units."""
+    from wakeline.models.units import say_duration
+    from wakeline.service.engine.settings import EngineSettings
+    from wakeline.service.engine.wiring import build_annotators
+    from wakeline.service.model_files import load_model
+
+    loaded = load_model(model)
+    methods = {
+        each.name: each.describe() for each in build_annotators(loaded, EngineSettings.model_validate({}))
+    }
+    if as_json:
+        print(
+            json.dumps(
+                loaded.model_dump(exclude={"methods"}) | {"methods": methods}, indent=2, allow_nan=False
+            )
+        )
+        return
+    print(f"Model {loaded.label}: profile {loaded.profile}, step {say_duration(loaded.step)}")
+    for name, described in methods.items():
+        print(f"\n{name}")
+        for label, value in described.items():
+            if isinstance(value, list) and value and isinstance(value[0], dict):
+                print(f"  {_cell(label)}:", *_table(value), sep="\n    ")
+            else:
+                print(f"  {_cell(label)}: {_cell(value)}")
+
+
+def _cell(value: Any) -> str:
+    from wakeline.service.formats.text import printable
+
+    return f"{value:.4g}" if isinstance(value, float) else "-" if value is None else printable(str(value))
+
+
+def _table(rows: list[dict[str, Any]]) -> list[str]:
+    columns = [[_cell(name), *(_cell(row.get(name)) for row in rows)] for name in rows[0]]
+    padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
+    return ["  ".join(line) for line in zip(*padded, strict=True)]
