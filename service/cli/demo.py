@@ -1,0 +1,30 @@
+"""`wakeline demo`"""
+
+from typing import Annotated
+
+from typer import Option
+
+from wakeline.service.cli.options import Config, Set
+
+
+def command(
+    wildlife: Annotated[bool, Option("--wildlife", help="Show a simulated herd instead of ships.")] = False,
+    speed: Annotated[
+        float | None,
+        Option(metavar="X", help="Seconds of data a second. [default: 60 for ships, 43200 for the herd]"),
+    ] = None,
+    port: Annotated[
+        int | None, Option(metavar="N", help="The map's port. [default: 8050, or a free one]")
+    ] = None,
+    browser: Annotated[bool, Option("--browser/--no-browser", help="Open the map in a browser.")] = True,
+    exit_at_end: Annotated[
+        bool, Option("--exit-at-end", help="Stop when the data ends, rather than start again.")
+    ] = False,
+    config: Config = None,
+    assignments: Set = None,
+) -> None:
+    """Replay real AIS from New York harbour on a live map. Needs no broker."""
+    from wakeline.service.settings import Sources
+    from wakeline.service.web.map.demo import run_demo
+
+    run_demo(Sources(config, {"port": port}, assignments), wildlife, speed, browser, exit_at_end)

@@ -1,0 +1,59 @@
+"""`wakeline report`"""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from wakeline.service.cli.options import (
+    Config,
+    Files,
+    ModelName,
+    Off,
+    ProfileName,
+    Seed,
+    Set,
+    StateCount,
+    Step,
+)
+from wakeline.service.cli.reading import with_read_options
+
+
+@with_read_options
+def command(
+    files: Files,
+    read_flags: dict[str, Any],
+    out: Annotated[Path, Option(metavar="FILE.html", help="The page to write.")],
+    model: ModelName = None,
+    profile: ProfileName = None,
+    step: Step = None,
+    states: StateCount = None,
+    seed: Seed = None,
+    off: Off = None,
+    config: Config = None,
+    assignments: Set = None,
+) -> None:
+    """Write one self-contained HTML page about files. With no --model, train on them first."""
+    from wakeline.service.cli.inputs import Inputs
+    from wakeline.service.cli.outputs import check_outputs
+    from wakeline.service.formats.atomic import atomic_file
+    from wakeline.service.progress import say, showing_progress
+    from wakeline.service.settings import Sources
+    from wakeline.service.web.report.findings import Survey
+    from wakeline.service.web.report.page import render
+
+    check_outputs(files, {"--out": out})
+    flags = {"model": model, "profile": profile, "step": step, "states": states, "seed": seed, "off": off}
+    sources = Sources(config, flags | read_flags, assignments)
+    with showing_progress() as progress, ExitStack() as exits:
+        inputs = Inputs(files, sources, progress, exits)
+        page = exits.enter_context(atomic_file(out))
+        survey = Survey(inputs.model(), inputs.settings)
+        for fixes, unread in inputs.batches():
+            inputs.account.add_rejects(unread + survey.add(fixes))
+            progress(f"Annotated {survey.fixes:,} fixes")
+        progress("Drawing")
+        size = page.write(render(survey.finish(), inputs.account, [file.name for file in files]).encode())
+    say("\n".join(inputs.account.lines(len(inputs.tracks))))
+    say(f"Wrote {out} ({size / 1e6:.1f} MB).")
