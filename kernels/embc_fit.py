@@ -39,7 +39,7 @@ def bounded_mean(columns: Array, seen: Array, trust: Array, weights: Array, box:
 
 @vector_kernel
 def covariance_about(columns: Array, pair_trust: Array, weights: Array, mean: Array, out: Array) -> None:
-    """Of all rows about `mean`. `pair_trust` has a row for each pair of variables, in lower-triangle order."""
+    """Of all rows about `mean`. `pair_trust` has a row for each entry of the lower triangle."""
     pair = 0
     for first in range(len(columns)):
         for second in range(first + 1):

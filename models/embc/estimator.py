@@ -47,8 +47,8 @@ class EMbC:
     ) -> Self:
         """Fit to X (rows, 1 to 6 variables), in which NaN is missing.
 
-        `reliability` runs from 0 to 1, for each row or each value. `tracks` gives each row's track in a pooled
-        fit, so that `smooth` and `bursts` stay within tracks.
+        `reliability` runs from 0 to 1, for each row or each value. `tracks` gives each row's track in a
+        pooled fit, so that `smooth` and `bursts` stay within tracks.
         """
         rows = Rows(as_columns(X))
         if rows.variables > _MOST_VARIABLES:

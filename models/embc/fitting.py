@@ -33,8 +33,10 @@ class Fitting:
         self.ordered = [np.sort(column[~np.isnan(column)]) for column in rows.columns]
         self.extent = np.array([[values[0], values[-1]] for values in self.ordered]).T
 
-    def run(self, start: Clusters | None, max_iterations: int) -> Fit:
-        if start is None:
+    def run(self, start: Clusters | None, max_iterations: int, pinned: int | None = None) -> Fit:
+        """Iterate from `start`, or from the balanced start. A `pinned` variable keeps its delimiters."""
+        # A cluster that vanished has nothing to go on from, and the new rows may need it.
+        if start is None or not start.priors.all():
             clusters = self._balanced_start()
             weights = np.repeat(clusters.priors[:, None], self.rows.count, axis=1)
         else:
@@ -52,7 +54,7 @@ class Fitting:
             if status := _stop(states, max_iterations):
                 return Fit(clusters, labelled, trace, status)
             clusters.priors = shares
-            self._move_delimiters(clusters, np.bincount(labelled.labels, minlength=len(shares)) > 0)
+            self._move_delimiters(clusters, np.bincount(labelled.labels, minlength=len(shares)) > 0, pinned)
 
     def _balanced_start(self) -> Clusters:
         variables = self.rows.variables
@@ -81,7 +83,7 @@ class Fitting:
         )
 
     def _median_cut(self, values: Array, variable: int) -> tuple[float, float]:
-        """Where to halve the values, and the score by which variables take their turn; 0 if they are equal."""
+        """Where to halve the values, and the score by which variables take turns: 0 if all are equal."""
         values = values[~np.isnan(values)]
         if not len(values):
             return float(self.extent[0, variable]), 0.0
@@ -110,9 +112,11 @@ class Fitting:
         clusters.priors = priors / priors.sum()
         clusters.covariances = _floored(clusters.covariances, self.floors)
 
-    def _move_delimiters(self, clusters: Clusters, has_rows: Array) -> None:
+    def _move_delimiters(self, clusters: Clusters, has_rows: Array, pinned: int | None) -> None:
         precisions, constants = clusters.gaussians(np.arange(self.rows.variables))
         for variable, low, high in neighbours(self.rows.variables):
+            if variable == pinned:
+                continue
             ordered, ends = self.ordered[variable], clusters.means[[low, high], variable]
             between = ordered[ordered.searchsorted(ends[0]) : ordered.searchsorted(ends[1], "right")]
             if not clusters.priors[high]:
@@ -132,7 +136,7 @@ class Fitting:
 
 
 def _floored(covariances: Array, floors: Array) -> Array:
-    """A variance at its floor loses its covariances, and a singular matrix has them shrunk until it is not."""
+    """A variance at its floor loses its covariances, and those of a singular matrix are shrunk."""
     variances = np.diagonal(covariances, axis1=1, axis2=2)
     free, sds = variances >= floors, np.sqrt(np.maximum(variances, floors))
     scales, identity = sds[:, :, None] * sds[:, None, :], np.eye(len(floors))

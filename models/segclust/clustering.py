@@ -71,8 +71,9 @@ def segment_cluster(
         most = min(max(most, sizes[0]), series.rows // series.min_length)
     if sizes[0] > (n_segments or most):
         raise ValueError(
-            f"{sizes[0]} clusters need as many segments, but {series.rows} rows with min_length="
-            f"{min_length}, max_segments={max_segments} and n_segments={n_segments} allow {n_segments or most}"
+            f"{sizes[0]} clusters need as many segments, but {series.rows} rows with "
+            f"min_length={min_length}, max_segments={max_segments} and n_segments={n_segments} "
+            f"allow {n_segments or most}"
         )
     searches = [_Search(series, size, most, n_segments) for size in sizes if size <= (n_segments or most)]
     _start(searches, series, most)

@@ -48,7 +48,7 @@ def merged_groups(moments: Moments, sizes: Collection[int]) -> dict[int, Array]:
         losses[one] = np.inf
         return losses
 
-    losses = np.array([losses_with(one) for one in groups])
+    losses = np.array([losses_with(one) for one in range(len(groups))])
     found = {}
     for size in range(len(groups), min(sizes) - 1, -1):
         if size < len(groups):
