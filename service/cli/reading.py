@@ -18,6 +18,11 @@ _FLAGS = {
     "track_id": ("--track-id", "ID", "The id of input that has none."),
     "speed_unit": ("--speed-unit", "UNIT", "m/s, knots, km/h, mph, cm/s, or none to ignore reported speed."),
     "time_zone": ("--time-zone", "ZONE", "Zone of times that name none: Europe/Oslo, +03:00. [default: UTC]"),
+    "time_unit": (
+        "--time-unit",
+        "UNIT",
+        "s, ms, us, ns, or days as a spreadsheet counts, for numeric times.",
+    ),
     "date_order": ("--date-order", "ORDER", "dmy, mdy or ymd, for dates such as 01/02/2025."),
     "crs": ("--crs", "CRS", "The system of projected coordinates, such as EPSG:32633."),
     "encoding": ("--encoding", "NAME", "Encoding of text that is not Unicode, such as cp1252."),

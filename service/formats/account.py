@@ -42,7 +42,8 @@ class Account:
         lines.append(total + ".")
         for reason, count in self.rejected.most_common():
             example = self.examples[reason]
-            lines.append(f"  {reason}: {count:,}, such as{_place(example)}: {example.detail}")
+            source = "" if example.source is None else f" {example.source}"
+            lines.append(f"  {reason}: {count:,}, such as{source}{place_of(example)}: {example.detail}")
         return list(map(printable, lines))
 
 
@@ -52,8 +53,8 @@ def _first(lines: list[str], what: str) -> list[str]:
     return [*lines[:MOST_LINES], f"... and {len(lines) - MOST_LINES:,} more {what}"]
 
 
-def _place(reject: Reject) -> str:
-    place = "" if reject.source is None else f" {reject.source}"
+def place_of(reject: Reject) -> str:
+    place = ""
     if reject.line is not None:
         place += f" line {reject.line}"
     if reject.offset is not None:

@@ -1,44 +1,34 @@
-"""Kafka records or lines in, fixes out."""
+"""Kafka records or lines in, fixes out; and fixes back to the contract's JSON."""
 
-import math
 from collections.abc import Callable, Sequence
-from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
 
-from wakeline.models.units import KNOT
 from wakeline.service.formats.batch import FixBatch, Reject, Source
+from wakeline.service.formats.context import Reading
+from wakeline.service.formats.decoding import Envelope, RecordDecoder
 from wakeline.service.formats.options import ReadOptions
 
 
 class Decoded(NamedTuple):
     fixes: FixBatch
     rejects: list[Reject]
-    skipped: int
-
-
-def fix_of(record: dict[str, Any]) -> tuple[Any, ...]:
-    def number(name: str) -> float:
-        value = record.get(name)
-        return math.nan if value in (None, "") else float(value)
-
-    time = record["time"]
-    try:
-        time = float(time)
-    except ValueError:
-        moment = datetime.fromisoformat(time)
-        time = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-    speed = number("speed") if "speed" in record else number("sog") * KNOT
-    course = number("course" if "course" in record else "cog")
-    track = record["track"] if "track" in record else record["mmsi"]
-    return track, time, float(record["lat"]), float(record["lon"]), speed, course, number("accuracy")
+    skipped: int  # messages that are not fixes
 
 
 class MessageDecoder:
+    """Decodes JSON, msgpack and NMEA. Keep one for each ordered stream, as NMEA messages span records."""
+
     def __init__(self, options: ReadOptions | None = None) -> None:
-        self.options = options or ReadOptions()
+        self._reading = Reading.start(options or ReadOptions())
+        self._decoder = RecordDecoder(self._reading)
+
+    @property
+    def layout(self) -> str:
+        """The shapes recognised so far."""
+        return ", ".join(self._reading.layouts) or "no fixes recognised"
 
     def decode(
         self,
@@ -48,33 +38,47 @@ class MessageDecoder:
         *,
         keys: Callable[[int], Any] | None = None,
         headers: Callable[[int], Any] | None = None,
-        arrival: Callable[[int], float] | None = None,
+        arrival: Callable[[int], float | None] | None = None,
     ) -> Decoded:
-        rows, kept, gaps, rejects = [], [], [], []
-        for row, value in enumerate(values):
-            if not value:
-                continue
-            try:
-                record = (msgspec.json if value[0] < 0x80 else msgspec.msgpack).decode(value)
-                rows.append(fix_of(record))
-                gaps.append(record.get("feed_gap") or (math.nan, math.nan))
-                kept.append(row)
-            except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
-                rejects.append(source.reject("malformed", repr(error), int(positions[row]), value))
-        fixes = FixBatch.from_columns(*(zip(*rows, strict=True) if rows else [[]] * 4))
-        fixes.position, fixes.sources = np.asarray(positions, np.int64)[kept], (source,)
-        fixes.raw = lambda row: values[kept[row]] or b""
-        fixes.feed_gap = np.array(gaps, float).reshape(-1, 2)
-        return Decoded(fixes, rejects, len(values) - len(kept) - len(rejects))
+        """Never raises on data. A record may hold several fixes, which then share its position.
+
+        `keys`, `headers` and `arrival` take a row, and are called only for shapes that need them.
+        """
+        fixes, rejects, skipped, unitless = self._decoder.decode(
+            values, positions, source, Envelope(keys, headers, arrival)
+        )
+        if unitless is not None:
+            self._reading.layouts["speed left out, as it has no unit (--speed-unit gives one)"] = None
+        return Decoded(fixes, rejects, skipped)
 
 
-def encode_fixes(batch: FixBatch) -> list[bytes]:
-    names = ("time", "lat", "lon", "speed", "course", "accuracy")
-    encoded = []
-    for row, track in enumerate(batch.track):
-        record: dict[str, Any] = {"track": track}
-        record |= {n: v for n in names if not math.isnan(v := float(getattr(batch, n)[row]))}
-        if batch.feed_gap is not None and not np.isnan(batch.feed_gap[row, 0]):
-            record["feed_gap"] = batch.feed_gap[row].tolist()
-        encoded.append(msgspec.json.encode(record))
-    return encoded
+class _Fix(msgspec.Struct, omit_defaults=True, gc=False):
+    track: str
+    time: float
+    lat: float
+    lon: float
+    speed: float | None = None
+    course: float | None = None
+    accuracy: float | None = None
+    feed_gap: list[float] | None = None
+    units: str | None = None
+
+
+def encode_fixes(batch: FixBatch, options: ReadOptions | None = None) -> list[bytes]:
+    """The contract's JSON, with times in epoch seconds so that they decode to the same bits.
+
+    Give the options that the fixes were read with. If a worker that shares them would convert the fixes a
+    second time, each is marked `"units": "SI"`.
+    """
+    count = len(batch)
+    required = [column.tolist() for column in (batch.time, batch.lat, batch.lon)]
+    optional = [
+        np.where(np.isnan(column), np.array(None), column).tolist()
+        for column in (batch.speed, batch.course, batch.accuracy)
+    ]
+    gaps: list[list[float] | None] = [None] * count
+    if batch.feed_gap is not None:
+        for row in np.flatnonzero(~np.isnan(batch.feed_gap).any(axis=1)).tolist():
+            gaps[row] = batch.feed_gap[row].tolist()
+    units = ["SI" if options is not None and options.reinterprets else None] * count
+    return list(map(msgspec.json.Encoder().encode, map(_Fix, batch.track, *required, *optional, gaps, units)))

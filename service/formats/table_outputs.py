@@ -9,11 +9,9 @@ import msgspec
 import polars as pl
 
 from wakeline.service.formats.outputs import Output
+from wakeline.service.formats.text import FORMULA
 
 PART_ROWS = 50_000
-# Text that a spreadsheet would run gets an apostrophe. Text that already looks guarded gets one more,
-# so that reading can always take one off.
-FORMULA = r"'*(?:\s*[=+\-@]|[\t\r\n])"
 
 
 class _TableOutput(Output):

@@ -1,6 +1,11 @@
 """Users' text, made fit for a message."""
 
+from collections.abc import Sequence
+
 SHOWN_CHARACTERS = 60
+# Text that a spreadsheet would run is written after an apostrophe. Text that already looks guarded gets
+# one more, so that reading can always take one off.
+FORMULA = r"'*(?:\s*[=+\-@]|[\t\r\n])"
 
 
 def printable(text: str) -> str:
@@ -20,3 +25,8 @@ def shown(value: object) -> str:
 
 def counted(count: int, one: str, many: str | None = None) -> str:
     return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
+def listed(names: Sequence[str], most: int = 12) -> str:
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(shown, names[:most])) + rest

@@ -1,0 +1,45 @@
+"""What the readers of one source share, and what they hand on."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from wakeline.kernels.jit import Array
+from wakeline.service.errors import InputError
+from wakeline.service.formats.batch import FixBatch, Reject
+from wakeline.service.formats.options import ReadOptions
+from wakeline.service.formats.times import TimeReader
+
+MAX_RECORD_BYTES = 65_536
+MAX_NESTING = 64
+MAX_RECORDS_IN_PAGE = 1_000
+
+
+class NotFixes(InputError):
+    """A file is not a kind that holds fixes. In an archive, such a file is passed over."""
+
+
+class Chunk(NamedTuple):
+    fixes: FixBatch
+    rejects: list[Reject]
+    skipped: int
+    unitless: Array | None = None  # speeds as written, where their unit is unknown; NaN elsewhere
+
+    @classmethod
+    def of_rejects(cls, rejects: list[Reject], skipped: int = 0) -> "Chunk":
+        return cls(FixBatch.concatenate([]), rejects, skipped)
+
+
+@dataclass
+class Reading:
+    options: ReadOptions
+    times: TimeReader
+    default_track: str | None = None  # for a format that has no ids at all
+    layouts: dict[str, None] = field(default_factory=dict)  # in the order first seen
+    notes: dict[str, None] = field(default_factory=dict)
+    usual_date_order: str | None = None  # the layout's
+    zone_is_known: bool = False
+    presumed_speed_unit: str | None = None  # holds unless the positions speak against it
+
+    @classmethod
+    def start(cls, options: ReadOptions) -> "Reading":
+        return cls(options, TimeReader(options.time_zone, options.date_order))

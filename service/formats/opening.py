@@ -1,0 +1,167 @@
+"""A path to the files in it, each of which can be read more than once and is decompressed on the way."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import shutil
+import sys
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path, PurePath
+from typing import IO, Any
+
+from wakeline.service.errors import InputError
+
+_ZSTD_STEP = 1024  # this much expands to 32 MB at most
+_COMPRESSED_SUFFIX = re.compile(r"\.(gz|zst|zstd|bz2|xz)$", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Part:
+    """A file, or one member of an archive."""
+
+    name: str
+    open_stored: Callable[[], IO[bytes]]
+    path: Path | None = None  # None in an archive
+
+    @property
+    def stem(self) -> str:
+        return PurePath(_COMPRESSED_SUFFIX.sub("", self.name)).stem
+
+    @contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        with ExitStack() as stack:
+            stream = io.BufferedReader(_Guarded(stack.enter_context(self.open_stored()), self.name))
+            for _ in range(2):  # a download is sometimes compressed a second time
+                magic = stream.peek(10)
+                opener = next((opener for start, opener in _OPENERS if re.match(start, magic)), None)
+                if opener is not None:
+                    stream = io.BufferedReader(_Guarded(stack.enter_context(opener(stream)), self.name))
+            yield stream
+
+
+class _Guarded(io.RawIOBase):
+    """Turns each library's way of saying "damaged" into an InputError."""
+
+    def __init__(self, stream: Any, name: str) -> None:
+        self._stream, self._name = stream, name
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        try:
+            data = self._stream.read(len(buffer))
+        except EOFError:
+            raise InputError(f"{self._name} is cut short: its compressed data stops before the end") from None
+        except (OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+            raise InputError(f"{self._name} is damaged: {error}") from None
+        buffer[: len(data)] = data
+        return len(data)
+
+
+class _Zstd(io.RawIOBase):
+    """The library's own reader takes a file that is cut short for a whole one."""
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        import zstandard
+
+        self._stream, self._error = stream, zstandard.ZstdError
+        self._start_frame = zstandard.ZstdDecompressor().decompressobj
+        self._frame: Any = None
+        self._unused, self._ready = b"", memoryview(b"")
+
+    def readinto(self, buffer: Any) -> int:
+        while not self._ready:
+            data, self._unused = self._unused or self._stream.read(_ZSTD_STEP), b""
+            if not data:
+                if self._frame is not None:
+                    raise EOFError
+                return 0
+            self._frame = self._frame or self._start_frame()
+            try:
+                self._ready = memoryview(self._frame.decompress(data))
+            except self._error as error:
+                raise OSError(str(error)) from None
+            if self._frame.eof:
+                self._unused, self._frame = self._frame.unused_data, None
+        size = min(len(buffer), len(self._ready))
+        buffer[:size], self._ready = self._ready[:size], self._ready[size:]
+        return size
+
+
+_OPENERS: tuple[tuple[bytes, Callable[[Any], Any]], ...] = (
+    (rb"\x1f\x8b", gzip.open),
+    (rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18", _Zstd),
+    (rb"BZh[1-9]1AY&SY", bz2.open),
+    (rb"\xfd7zXZ\x00", lzma.open),
+)
+
+
+def check_readable(name: str) -> None:
+    if name == "-":
+        return
+    path = Path(name)
+    try:
+        if path.is_dir():
+            raise InputError(f"{name} is a folder; name the files in it, as in {path / '*.csv'}")
+        if path.is_file() or not path.exists():
+            path.open("rb").close()
+    except OSError as error:
+        raise InputError(f"cannot read {name}: {error.strerror}") from None
+
+
+@contextmanager
+def open_parts(name: str) -> Iterator[list[Part]]:
+    """`-` is standard input. A pipe is first copied to a temporary file."""
+    with ExitStack() as stack:
+        path = Path(name)
+        if name == "-" or not path.is_file():
+            stream = sys.stdin.buffer if name == "-" else stack.enter_context(path.open("rb"))
+            path = stack.enter_context(spooled(stream))
+            name = "stdin" if name == "-" else name
+        with path.open("rb") as file:
+            is_archive = file.read(4) in (b"PK\x03\x04", b"PK\x05\x06")
+        if not is_archive:
+            yield [Part(name, lambda: path.open("rb"), path)]
+            return
+        try:
+            archive = stack.enter_context(zipfile.ZipFile(path))
+        except (zipfile.BadZipFile, ValueError, NotImplementedError, OSError):
+            raise InputError(f"{name} is a zip archive that is damaged or cut short") from None
+        if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
+            raise InputError(f"{name} is a spreadsheet or other office file; save it as CSV")
+        members = [
+            member
+            for member in archive.infolist()
+            if member.filename
+            and not member.is_dir()
+            and not PurePath(member.filename).name.startswith(".")
+            and not member.filename.startswith("__MACOSX/")
+        ]
+        if not members:
+            raise InputError(f"{name} is an empty archive")
+        yield [Part(f"{name}/{m.filename}", partial(_open_member, archive, m, name)) for m in members]
+
+
+def _open_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, name: str) -> IO[bytes]:
+    try:
+        return archive.open(member)
+    except (RuntimeError, zipfile.BadZipFile, ValueError, OSError) as error:
+        why = "it needs a password" if member.flag_bits & 1 else error
+        raise InputError(f"cannot unpack {member.filename} from {name}: {why}") from None
+
+
+@contextmanager
+def spooled(stream: IO[bytes]) -> Iterator[Path]:
+    with tempfile.NamedTemporaryFile(prefix="wakeline-") as copy:
+        shutil.copyfileobj(stream, copy)
+        copy.flush()
+        yield Path(copy.name)
