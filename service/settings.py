@@ -20,6 +20,7 @@ SECTIONS = (
     "engine.settings:EngineSettings",
     "engine.settings:RunSettings",
     "engine.settings:TrainSettings",
+    "formats.options:ReadOptions",
     "kafka.settings:KafkaSettings",
     "kafka.settings:WorkerSettings",
     "logs:LogSettings",
