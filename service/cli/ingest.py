@@ -36,7 +36,7 @@ def command(
     from wakeline.service.formats.options import ReadOptions
     from wakeline.service.kafka.ingest import Ingest, check_sources
     from wakeline.service.kafka.settings import KafkaSettings
-    from wakeline.service.kafka.tasks import until_signalled
+    from wakeline.service.kafka.tasks import exit_now, until_signalled
     from wakeline.service.logs import LogSettings, start_logging
     from wakeline.service.settings import Sources
 
@@ -51,3 +51,5 @@ def command(
         ending = " before it was stopped" if interrupted else ""
         lines = [*ingest.account.lines(feed.tracks), f"Sent {feed.sent:,} to {kafka.topics.fixes}{ending}."]
         print(*lines, sep="\n", file=sys.stderr)
+    if interrupted:
+        exit_now(1 if ingest.files_left else 0)

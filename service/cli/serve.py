@@ -40,7 +40,7 @@ def command(
     from wakeline.service.formats.options import ReadOptions
     from wakeline.service.kafka.settings import KafkaSettings, WorkerSettings
     from wakeline.service.kafka.shared import Shared
-    from wakeline.service.kafka.tasks import until_signalled
+    from wakeline.service.kafka.tasks import exit_now, until_signalled
     from wakeline.service.kafka.worker import Worker
     from wakeline.service.logs import LogSettings, start_logging
     from wakeline.service.model_files import BUNDLED, load_model
@@ -69,3 +69,4 @@ def command(
 
     asyncio.run(until_signalled(serve()))
     logging.getLogger(__name__).info("Stopped")
+    exit_now(0)

@@ -18,9 +18,12 @@ from wakeline.kernels.kafka_bytes import assign_partitions, crc32c, has_crc_inst
 from wakeline.kernels.packed import Packed, pack
 
 Compression = Literal["none", "gzip", "snappy", "lz4", "zstd"]
+Bytes = bytes | memoryview
 
 MAX_BATCH_BYTES = 64 << 20  # of one batch once it is decompressed
-_ENOUGH_BYTES = 8 << 20  # one read stops here, so compression cannot multiply a fetch's memory
+MAX_BATCH_RECORDS = 500_000
+# One read stops at either of these, so that compression cannot multiply a fetch's memory.
+_ENOUGH_BYTES, _ENOUGH_RECORDS = 8 << 20, 50_000
 _HEADER = struct.Struct(">qiibIhiqqqhii")
 _CHECKED_FROM = 21  # the checksum covers a batch from this byte on
 _SHORTEST_RECORD = 7
@@ -144,8 +147,8 @@ def read_batches(fetched: bytes, offset: int, aborted: Iterable[tuple[int, int]]
     to_abort = sorted(aborted, key=lambda transaction: -transaction[1])
     aborting: set[int] = set()
     parts, batches, unreadable = [], [], []
-    at, total, next_offset = 0, 0, offset
-    while at + _CHECKED_FROM <= len(data) and total < _ENOUGH_BYTES:
+    at, total, records, next_offset = 0, 0, 0, offset
+    while at + _CHECKED_FROM <= len(data) and total < _ENOUGH_BYTES and records < _ENOUGH_RECORDS:
         base, length, _, magic = struct.unpack_from(">qiib", view, at)
         start, at = at, at + 12 + max(length, 0)
         if at > len(data):
@@ -160,7 +163,7 @@ def read_batches(fetched: bytes, offset: int, aborted: Iterable[tuple[int, int]]
         next_offset = max(next_offset, base + last + 1)
         while to_abort and to_abort[-1][1] <= base + last:
             aborting.add(to_abort.pop()[0])
-        body: bytes | memoryview = view[start + _HEADER.size : at]
+        body: Bytes = view[start + _HEADER.size : at]
         if flags & _CONTROL:
             # Compaction can leave a marker's batch empty, and then it ends nothing.
             if producer in aborting and count and _is_abort(body):
@@ -169,24 +172,20 @@ def read_batches(fetched: bytes, offset: int, aborted: Iterable[tuple[int, int]]
         if count <= 0 or (flags & _TRANSACTIONAL and producer in aborting):
             continue
         try:
-            if _checksum(data[start + _CHECKED_FROM : at]) != checksum:
-                raise ValueError("its checksum is wrong")
-            if flags & _CODEC_BITS:
-                body = _decompress(body, flags & _CODEC_BITS)
-            if count * _SHORTEST_RECORD > len(body):
-                raise ValueError("it is shorter than its records")
+            body = _checked_body(data[start:at], body, checksum, flags, count)
         except OverflowError:
-            unreadable.append(Unreadable(base, True, f"a batch unpacks to over {MAX_BATCH_BYTES >> 20} MB"))
+            limits = f"{MAX_BATCH_BYTES >> 20} MB or {MAX_BATCH_RECORDS:,} records"
+            unreadable.append(Unreadable(base, True, f"a batch holds more than {limits}"))
         except (ValueError, zlib.error, struct.error, cramjam.DecompressionError) as error:
             unreadable.append(Unreadable(base, False, f"a batch of {count} records is damaged: {error}"))
         else:
             stamped = bool(flags & _STAMPED)
             parts.append(body)
             batches.append((len(body), count, base, last_time if stamped else first_time, stamped))
-            total += len(body)
+            total, records = total + len(body), records + count
     while batches:
         joined = _readonly(b"".join(parts))
-        table = np.empty((sum(batch[layout.COUNT] for batch in batches), layout.END + 1), np.int64)
+        table = np.empty((records, layout.END + 1), np.int64)
         found = layout.index_records(joined, np.array(batches, np.int64), offset, table)
         if found >= 0:
             return Records(next_offset, joined, table[:found], unreadable)
@@ -196,11 +195,23 @@ def read_batches(fetched: bytes, offset: int, aborted: Iterable[tuple[int, int]]
     return Records(next_offset, unreadable=unreadable)
 
 
+def _checked_body(batch: Array, body: Bytes, checksum: int, flags: int, count: int) -> Bytes:
+    if _checksum(batch[_CHECKED_FROM:]) != checksum:
+        raise ValueError("its checksum is wrong")
+    if count > MAX_BATCH_RECORDS:
+        raise OverflowError
+    if flags & _CODEC_BITS:
+        body = _decompress(body, flags & _CODEC_BITS)
+    if count * _SHORTEST_RECORD > len(body):
+        raise ValueError("it is shorter than its records")
+    return body
+
+
 def _readonly(data: bytes) -> Array:
     return np.frombuffer(data, np.uint8)
 
 
-def _is_abort(marker: bytes | memoryview) -> bool:
+def _is_abort(marker: Bytes) -> bool:
     # Length, attributes, time, offset and key length come before the key: a version and a type.
     record, at = bytearray(marker), 0
     for skipped in (1, 0, 0, 0):
@@ -208,7 +219,7 @@ def _is_abort(marker: bytes | memoryview) -> bool:
     return record[at + 2 : at + 4] == b"\0\0"
 
 
-def _decompress(body: bytes | memoryview, kind: int) -> bytes | memoryview:
+def _decompress(body: Bytes, kind: int) -> Bytes:
     if kind == 1:
         plain = zlib.decompressobj(wbits=31).decompress(body, MAX_BATCH_BYTES + 1)
     elif kind == 2:

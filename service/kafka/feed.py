@@ -10,6 +10,7 @@ from wakeline.kernels.packed import pack
 from wakeline.service.formats.account import Account
 from wakeline.service.formats.batch import MAX_ID_BYTES, FixBatch, Reject
 from wakeline.service.formats.messages import encode_fixes
+from wakeline.service.formats.options import ReadOptions
 from wakeline.service.kafka.batches import partitions_of
 from wakeline.service.kafka.producer import Outgoing
 from wakeline.service.kafka.settings import KafkaSettings
@@ -62,8 +63,14 @@ class FeedGaps:
 class Feed:
     """Keys each fix by its track, on the partition that Kafka's Java client would choose."""
 
-    def __init__(self, settings: KafkaSettings, partition_counts: dict[str, int], account: Account) -> None:
-        self.account, self.sent = account, 0
+    def __init__(
+        self,
+        settings: KafkaSettings,
+        options: ReadOptions,
+        partition_counts: dict[str, int],
+        account: Account,
+    ) -> None:
+        self.options, self.account, self.sent = options, account, 0
         self._settings, self._topics, self._counts = settings, settings.topics, partition_counts
         self._gaps = FeedGaps(partition_counts[self._topics.fixes])
         self._tracks: set[str] = set()
@@ -88,7 +95,7 @@ class Feed:
         topics, keys, value_format = self._topics, pack(ids), self._settings.value_format
         numbers = partitions_of(keys, self._counts[topics.fixes])
         fixes.feed_gap = self._gaps.mark(fixes.time, numbers, time.time())
-        encoded = encode_fixes(fixes)
+        encoded = encode_fixes(fixes, self.options)
         if value_format == "msgpack":
             encoded = list(map(msgspec.msgpack.encode, map(msgspec.json.decode, encoded)))
         outgoing = Outgoing.dealt(topics.fixes, numbers, keys, pack(encoded))

@@ -22,7 +22,7 @@ from wakeline.service.kafka.feed import Feed
 from wakeline.service.kafka.producer import Producer
 from wakeline.service.kafka.relay import relay
 from wakeline.service.kafka.settings import KafkaSettings, check_name
-from wakeline.service.kafka.tasks import finishing, in_background
+from wakeline.service.kafka.tasks import compile_kernels, finishing, in_background
 from wakeline.service.kafka.topics import ensure_topics
 from wakeline.service.kafka.wire import patiently
 
@@ -74,25 +74,29 @@ class Pace:
 
 
 class Ingest:
-    """`account` and `tracks` are good at any time, also after cancellation."""
+    """Its attributes say how far it got, also after it was cancelled."""
 
     def __init__(self, settings: KafkaSettings, options: ReadOptions, speed: float | None) -> None:
         self.account = Account()
         self.feed: Feed | None = None
+        self.files_left = False
         self._settings, self._options, self._speed = settings, options, speed
         self._sending = asyncio.Lock()
 
     async def run(self, names: Sequence[str]) -> None:
         names, settings = list(dict.fromkeys(names)), self._settings
+        self.files_left = any("://" not in name and name != "-" for name in names)
         live = any("://" in name for name in names)
         with Cluster(settings) as cluster:
-            await in_background(batches.warm_up)
+            await compile_kernels(batches.warm_up)
             creating = partial(ensure_topics, cluster, ["fixes", "rejects"])
             self.feed = feed = Feed(
-                settings, await patiently(creating, settings.connect_timeout), self.account
+                settings, self._options, await patiently(creating, settings.connect_timeout), self.account
             )
             self._producer = await Producer.start(cluster, patience=_FILE_PATIENCE)
             piped = "-" in names and await in_background(sources.stdin_is_live)
+            if "-" in names and not piped:
+                log.info("Standard input is read to its end first. Only piped NMEA or JSON lines flow live.")
             if live or piped:
                 self._producer.patience = math.inf
             work: list[Coroutine[Any, Any, None]] = []
@@ -111,24 +115,27 @@ class Ingest:
 
     async def _replay(self, paths: list[str]) -> None:
         pace = Pace(self._speed) if self._speed else None
+        self.files_left = True
         stream = stream_fixes(paths, self._options, account=self.account)
         while batch := await in_background(partial(next, stream, None)):
             await self._send_paced(*batch, pace)
+        self.files_left = False
 
     async def _follow(self, name: str, feed: Feed) -> None:
         scheme, _, topic = name.partition("://")
-        self.account.layouts[name] = "live messages"
         if scheme == "kafka":
-            return await relay(self._settings, topic, self._options, feed)
+            return await relay(self._settings, topic, feed)
         pieces: AsyncIterator[bytes]
         if scheme == "udp":
             await (datagrams := sources.Datagrams(name)).listen()
             pieces = datagrams.pieces()
         else:
             pieces = sources.tcp_pieces(name) if scheme == "tcp" else sources.stdin_pieces()
+        name = "stdin" if name == "-" else name
         lines, pace = sources.Lines(name, self._options), Pace(self._speed) if self._speed else None
         async for piece in pieces:
             fixes, rejects, skipped = lines.decode(piece)
+            self.account.layouts[name] = lines.decoder.layout
             self.account.fixes += len(fixes)
             self.account.skipped += skipped
             await self._send_paced(fixes, rejects, pace)

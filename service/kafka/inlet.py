@@ -22,7 +22,7 @@ class Inlet:
     ) -> None:
         self.partition, self.source = partition, Source(str(partition), "offset")
         self.offset = self.end = 0
-        self._cluster, self._monitor, self._decoder = cluster, monitor, MessageDecoder(options)
+        self._cluster, self._monitor, self.decoder = cluster, monitor, MessageDecoder(options)
 
     @classmethod
     async def open(
@@ -57,7 +57,7 @@ class Inlet:
         return records
 
     def decode(self, records: Records) -> Decoded:
-        decoded = self._decoder.decode(
+        decoded = self.decoder.decode(
             records.values(),
             records.offsets,
             self.source,

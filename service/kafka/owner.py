@@ -71,7 +71,7 @@ class FixOwner:
             pieces: list[bytes] = []
             while piece := table.values.pop(held_key(len(pieces)), None):
                 pieces.append(piece)
-            engine = Engine(shared.model, shared.engine, learn=shared.learn, timer=time.perf_counter)
+            engine = Engine(shared.model, shared.engine, learn=shared.learn, timer=time.thread_time)
             try:
                 restored = await in_background(partial(engine.restore, table.values))
             except NewerFormat as error:

@@ -9,7 +9,6 @@ import numpy as np
 
 from wakeline.service.errors import InputError
 from wakeline.service.formats.batch import FixBatch
-from wakeline.service.formats.options import ReadOptions
 from wakeline.service.kafka.batches import Records
 from wakeline.service.kafka.cluster import Cluster, Partition
 from wakeline.service.kafka.feed import Feed
@@ -27,14 +26,14 @@ _PAUSE = 0.05  # between transactions once caught up
 _LOOK_AGAIN = 10.0  # for new partitions
 
 
-async def relay(settings: KafkaSettings, topic: str, options: ReadOptions, feed: Feed) -> None:
+async def relay(settings: KafkaSettings, topic: str, feed: Feed) -> None:
     name = f"{settings.prefix}.ingest.{topic}"  # both the group and the transactional id
     while True:
         with Cluster(settings) as cluster:
             if not await patiently(partial(cluster.describe, [topic]), math.inf):
                 raise InputError(f"the topic {topic} does not exist")
             try:
-                await _copy(await Producer.start(cluster, name, math.inf), topic, name, options, feed)
+                await _copy(await Producer.start(cluster, name, math.inf), topic, name, feed)
             except Refused as error:
                 log.warning(
                     "Starting again from the last commit. Is another ingest reading %s? %s", topic, error
@@ -42,7 +41,7 @@ async def relay(settings: KafkaSettings, topic: str, options: ReadOptions, feed:
         await asyncio.sleep(2)
 
 
-async def _copy(producer: Producer, topic: str, group: str, options: ReadOptions, feed: Feed) -> None:
+async def _copy(producer: Producer, topic: str, group: str, feed: Feed) -> None:
     cluster, clock, look_at = producer.cluster, asyncio.get_running_loop().time, 0.0
     inlets: list[Inlet] = []
 
@@ -50,7 +49,7 @@ async def _copy(producer: Producer, topic: str, group: str, options: ReadOptions
         for number in range(len(inlets), (await cluster.describe([topic])).get(topic, 0)):
             partition = Partition(topic, number)
             offset = await cluster.group_offset(group, partition)
-            inlets.append(await Inlet.open(cluster, partition, offset, options, Monitor()))
+            inlets.append(await Inlet.open(cluster, partition, offset, feed.options, Monitor()))
 
     async def fetch() -> list[Records]:
         for inlet, offset in zip(inlets, starts, strict=True):
@@ -73,6 +72,7 @@ async def _copy(producer: Producer, topic: str, group: str, options: ReadOptions
         fixes = FixBatch.concatenate([part.fixes for part in decoded])
         rejects = [reject for part in decoded for reject in part.rejects]
         outgoing = feed.records(fixes.take(np.argsort(fixes.time, kind="stable")), rejects)
+        feed.account.layouts[topic] = inlets[np.argmax([len(part.fixes) for part in decoded])].decoder.layout
         feed.account.fixes += len(fixes)
         feed.account.skipped += sum(part.skipped for part in decoded)
         await finishing(producer.commit(outgoing, group, offsets))

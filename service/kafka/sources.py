@@ -9,6 +9,7 @@ import stat
 import sys
 import threading
 import time
+from codecs import BOM_UTF8
 from collections.abc import AsyncIterator
 from concurrent.futures import CancelledError
 from typing import Any
@@ -18,14 +19,15 @@ import numpy as np
 
 from wakeline.service.errors import InputError
 from wakeline.service.formats.batch import Source
+from wakeline.service.formats.context import MAX_RECORD_BYTES
 from wakeline.service.formats.messages import Decoded, MessageDecoder
 from wakeline.service.formats.options import ReadOptions
 from wakeline.service.kafka.settings import Address
 
 log = logging.getLogger(__name__)
 
-LONGEST_LINE = 1 << 20
 _READ_BYTES = 1 << 18
+_LONGEST_MESSAGE = 4000  # a first line of JSON that is longer is taken for a document
 _UDP_BACKLOG = 64 << 20  # bytes kept while Kafka is slow; a sender cannot be told to wait
 _GPSD_GREETING, _GPSD_WATCH = b'{"class":"VERSION"', b'?WATCH={"enable":true,"json":true,"scaled":true}\n'
 
@@ -46,37 +48,33 @@ class Lines:
     """Decodes a stream that arrives in arbitrary pieces. A line without end takes bounded memory."""
 
     def __init__(self, name: str, options: ReadOptions) -> None:
-        self._source, self._decoder = Source(name), MessageDecoder(options)
+        self.decoder, self._source = MessageDecoder(options), Source(name)
         self._partial, self._count = b"", 0
 
     def decode(self, piece: bytes) -> Decoded:
         """An empty piece ends the last line."""
         *lines, rest = (self._partial + (piece or b"\n" * bool(self._partial))).split(b"\n")
-        self._partial, now = rest[: LONGEST_LINE + 1], time.time()
+        # What is cut stays long enough for the decoder to reject it as too large.
+        self._partial, now = rest[: 2 * MAX_RECORD_BYTES], time.time()
         first, self._count = self._count + 1, self._count + len(lines)
         if first == 1 and lines:
-            lines[0] = lines[0].removeprefix(b"\xef\xbb\xbf")
-        kept = [row for row, line in enumerate(lines) if len(line) <= LONGEST_LINE and line.strip()]
-        values: list[bytes | None] = [lines[row].strip() for row in kept]
-        decoded = self._decoder.decode(
+            lines[0] = lines[0].removeprefix(BOM_UTF8)
+        kept = [row for row, line in enumerate(lines) if line.strip()]
+        values = [lines[row].strip() for row in kept]
+        return self.decoder.decode(
             values, first + np.array(kept, np.int64), self._source, arrival=lambda _: now
         )
-        decoded.rejects.extend(
-            self._source.reject("too_large", f"the line is over {LONGEST_LINE >> 20} MB", first + row, line)
-            for row, line in enumerate(lines)
-            if len(line) > LONGEST_LINE
-        )
-        return decoded
 
 
 def stdin_is_live() -> bool:
     """Whether it is a pipe of NMEA or JSON lines. Anything else is read to its end, like a file."""
     if stat.S_ISREG(os.fstat(0).st_mode):
         return False
-    start = sys.stdin.buffer.peek(1).removeprefix(b"\xef\xbb\xbf").lstrip()  # type: ignore[union-attr]
+    start = sys.stdin.buffer.peek(1).removeprefix(BOM_UTF8).lstrip()  # type: ignore[union-attr]
     line, newline, _ = start.partition(b"\n")
     if line.startswith(b"{"):
-        return b"FeatureCollection" not in line and (not newline or line.rstrip().endswith(b"}"))
+        whole = line.rstrip().endswith(b"}") if newline else len(line) < _LONGEST_MESSAGE
+        return whole and b"FeatureCollection" not in line
     return line.startswith((b"!", b"$", b"\\")) or any(mark in start for mark in (b"VDM,", b"RMC,", b"GGA,"))
 
 

@@ -2,13 +2,21 @@
 
 import asyncio
 import contextlib
+import logging
+import os
 import signal
+import sys
 import threading
 from collections.abc import Awaitable, Callable
 from concurrent.futures import Future
-from typing import TypeVar
+from typing import Any, NoReturn, TypeVar
+
+from numba.core import event
 
 from wakeline.service.errors import ServiceError
+from wakeline.service.progress import COMPILING
+
+log = logging.getLogger(__name__)
 
 FINISHING_SECONDS = 5.0
 _T = TypeVar("_T")
@@ -21,6 +29,12 @@ async def until_signalled(work: Awaitable[None]) -> bool:
         loop.add_signal_handler(number, task.cancel)
     await asyncio.wait([task])
     return task.cancelled() or bool(task.result())
+
+
+def exit_now(code: int) -> NoReturn:
+    """After a signal. A usual exit can crash while a background thread compiles or reads standard input."""
+    sys.stderr.flush()
+    os._exit(code)
 
 
 async def finishing(work: Awaitable[None]) -> None:
@@ -51,3 +65,21 @@ def in_background(function: Callable[[], _T]) -> "asyncio.Future[_T]":
 
     threading.Thread(target=run, daemon=True).start()
     return asyncio.wrap_future(future)
+
+
+class _CompileNotice(event.Listener):
+    said = False
+
+    def on_start(self, _: Any) -> None:
+        if not self.said:
+            self.said = True
+            log.info(COMPILING)
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+async def compile_kernels(warm_up: Callable[[], None]) -> None:
+    """Run a warm-up, and log once if that means compiling and not just loading."""
+    with event.install_listener("numba:compile", _CompileNotice()):
+        await in_background(warm_up)

@@ -4,6 +4,7 @@ import asyncio
 import gc
 import logging
 import math
+import time
 from collections.abc import Coroutine
 from typing import Any
 
@@ -16,14 +17,14 @@ from wakeline.service.kafka.models import ModelTable, UnusableModel
 from wakeline.service.kafka.monitor import Problem, Status
 from wakeline.service.kafka.owner import FixOwner, explain_added_partitions
 from wakeline.service.kafka.shared import Shared
-from wakeline.service.kafka.tasks import in_background
+from wakeline.service.kafka.tasks import compile_kernels
 from wakeline.service.kafka.topics import check_compaction, ensure_topics
 from wakeline.service.kafka.wire import Fenced, Refused, Unavailable, patiently
 
 log = logging.getLogger(__name__)
 
 _PROBLEMS: dict[type, Problem] = {Unavailable: "unavailable", Refused: "refused", Fenced: "fenced"}
-_SLOW_START = 4.0  # loading cached kernels takes less than this
+_STEADY, _LONGEST_PAUSE = 60.0, 15.0
 
 
 class Worker:
@@ -32,6 +33,7 @@ class Worker:
     def __init__(self, shared: Shared, fingerprint: str) -> None:
         self._shared, self._fingerprint = shared, fingerprint
         self._waiting_for: str | None = "compiling"
+        self._stopping = False
         self._models = ModelTable(shared.kafka)
         topics = shared.kafka.topics
         subscribed = [topics.fixes, topics.stats] if shared.learn else [topics.fixes]
@@ -43,7 +45,8 @@ class Worker:
 
     def status(self) -> Status:
         owners, model, learning = list(self._owners.values()), self._shared.model, self._models.learning()
-        reasons = [self._waiting_for, None if self._group.joined else "joining the consumer group"]
+        joining = None if self._group.joined else "joining the consumer group"
+        reasons = ["stopping" if self._stopping else self._waiting_for, joining]
         status = Status(next(filter(None, reasons + [owner.waiting_for for owner in owners]), None))
         status.model_id, status.model_version = model.id, model.version
         if learning and self._shared.learn:
@@ -68,7 +71,7 @@ class Worker:
                 await self._failure
             finally:
                 # Transactions finish before the group hears that their partitions are free.
-                self._waiting_for = "stopping"
+                self._stopping = True
                 for tasks in (list(self._tasks), [membership]):
                     for task in tasks:
                         task.cancel()
@@ -82,10 +85,7 @@ class Worker:
             batches.warm_up()
             Engine(shared.model, shared.engine, learn=shared.learn).warm_up()
 
-        warming = in_background(warm_up)
-        if not (await asyncio.wait([warming], timeout=_SLOW_START))[0]:
-            log.info("Compiling kernels. This takes about a minute the first time; later runs load them.")
-        await warming
+        await compile_kernels(warm_up)
         # Batches make few cycles, and each collection would walk all that was loaded so far.
         gc.collect()
         gc.freeze()
@@ -124,13 +124,14 @@ class Worker:
         shared = self._shared
         while True:
             try:
-                if not await self._models.advance(cluster, 0.5):
+                news = await self._models.advance(cluster, 0.5)
+                self._waiting_for = None
+                if not news:
                     continue
                 model = self._models.current(learnt=shared.learn)
             except (Unavailable, Refused) as error:
                 self._waiting_for = str(error)
                 await asyncio.sleep(0.5)
-                self._waiting_for = None
             except UnusableModel as error:
                 shared.monitor.noticed("unusable_model")
                 log.error("Keeping model %s: %s", shared.model.label, error)
@@ -142,7 +143,7 @@ class Worker:
 
     def _reassign(self, owned: set[Partition]) -> None:
         """Partitions that stay are not touched."""
-        if self._waiting_for == "stopping":
+        if self._stopping:
             return
         shared, fixes = self._shared, self._shared.kafka.topics.fixes
         owned = {partition for partition in owned if partition.topic == fixes or partition.number == 0}
@@ -170,16 +171,24 @@ class Worker:
             shared.partition_counts[fixes] = count
 
     async def _own(self, partition: Partition) -> None:
-        shared = self._shared
+        shared, pause = self._shared, 0.0
         while True:
             owner = self._owners.get(partition) or StatsOwner(shared, partition, self._models)
+            started = time.monotonic()
             try:
                 await owner.run()
             except (Unavailable, Refused) as error:
                 shared.monitor.noticed(_PROBLEMS[type(error)])
                 log.warning("Dropped %s, and will restore it if it is still ours: %s", partition, error)
+            finally:
+                asyncio.get_running_loop().call_later(1, gc.collect)  # its tracks may be most of the memory
+            if self._owning.get(partition) is not asyncio.current_task():
+                return
             if partition in self._owners:
                 self._owners[partition] = FixOwner(shared, partition)
+            # A refusal that lasts must not keep the broker busy with restores.
+            pause = 0 if time.monotonic() > started + _STEADY else min(1.5 * pause + 0.2, _LONGEST_PAUSE)
+            await asyncio.sleep(pause)
             await self._group.confirm()
 
     def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:

@@ -47,6 +47,17 @@ class Broker:
         # A killed broker cannot register again until its old session has run out.
         self.properties = {"broker.session.timeout.ms": 4000, "broker.heartbeat.interval.ms": 500}
 
+    def join(self, first):
+        """Before either starts: make this a second broker of the first one's cluster."""
+        for name in ("offsets.topic", "transaction.state.log"):
+            first.properties |= {f"{name}.replication.factor": 2, f"{name}.num.partitions": 4}
+        self.properties = first.properties | {
+            "process.roles": "broker",
+            "node.id": 2,
+            "controller.quorum.voters": f"1@127.0.0.1:{first.controller_port}",
+            "listeners": f"PLAINTEXT://{self.bootstrap}",
+        }
+
     def run(self, action):
         extra = self.folder / "extra.properties"
         extra.write_text("".join(f"{name}={value}\n" for name, value in self.properties.items()))

@@ -9,12 +9,13 @@ import pytest
 
 from wakeline.service import logs
 from wakeline.service.errors import InputError
+from wakeline.service.formats.context import MAX_RECORD_BYTES
 from wakeline.service.formats.options import ReadOptions
 from wakeline.service.kafka.feed import NOTABLE_GAP, FeedGaps
 from wakeline.service.kafka.group import share_out
 from wakeline.service.kafka.ingest import LONGEST_PAUSE, Pace, check_sources
 from wakeline.service.kafka.settings import KafkaSettings
-from wakeline.service.kafka.sources import LONGEST_LINE, Lines
+from wakeline.service.kafka.sources import Lines
 from wakeline.service.settings import Sources
 
 
@@ -77,8 +78,8 @@ def test_lines_are_the_same_however_they_are_cut(size):
 def test_an_endless_line_takes_bounded_memory():
     lines = Lines("feed", ReadOptions())
     for _ in range(20):
-        assert not lines.decode(b"x" * LONGEST_LINE).rejects
-    assert len(lines._partial) <= LONGEST_LINE + 1
+        assert not lines.decode(b"x" * MAX_RECORD_BYTES).rejects
+    assert len(lines._partial) <= 2 * MAX_RECORD_BYTES
     assert [reject.reason for reject in lines.decode(b"\n").rejects] == ["too_large"]
 
 

@@ -1,0 +1,26 @@
+FROM python:3.11-slim AS build
+COPY . /source
+RUN python -m venv /opt/wakeline \
+    && /opt/wakeline/bin/pip install --no-cache-dir --constraint /source/constraints.txt /source
+
+FROM python:3.11-slim
+# Kernels are cached for one processor. Naming a level, and not the build machine's own, lets the cache
+# serve on any x86 with AVX2. On other processors, build with --build-arg CPU=generic.
+ARG CPU=x86-64-v3
+ENV PATH=/opt/wakeline/bin:$PATH \
+    NUMBA_CACHE_DIR=/var/cache/wakeline \
+    NUMBA_CPU_NAME=$CPU \
+    NUMBA_CPU_FEATURES="" \
+    OPENBLAS_NUM_THREADS=1 \
+    MALLOC_ARENA_MAX=2
+COPY --from=build /opt/wakeline /opt/wakeline
+COPY deploy/warm_up.py /opt/wakeline/warm_up.py
+RUN useradd --uid 10001 --create-home wakeline \
+    && install -d -o wakeline /var/cache/wakeline \
+    && ln -s /opt/wakeline/lib/python3.11/site-packages/wakeline/service/data /data
+USER 10001
+WORKDIR /home/wakeline
+RUN python /opt/wakeline/warm_up.py
+EXPOSE 9464 8050
+ENTRYPOINT ["wakeline"]
+CMD ["serve", "--host", "0.0.0.0", "--port", "9464"]
