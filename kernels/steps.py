@@ -21,7 +21,7 @@ OPEN_STEP = np.dtype(
 )
 _UNSTARTED, _FIRST_OF_BURST, _WITHIN_BURST = range(3)
 # A speed or course reported at one instant says little about a step between fixes further apart.
-_REPORT_HOLDS = 600.0
+REPORT_HOLDS = 600.0
 
 # A track may supply this share of the steps that are learnt from, and may save up this many steps.
 CREDIT = np.dtype([("steps", "f4"), ("counted", "i8")])
@@ -69,7 +69,7 @@ def build_steps(fixes: Array, open_steps: Array, staggers: Array, model_step: fl
         if fix.starts_burst or start.phase == _UNSTARTED:
             start.phase, start.heading = _FIRST_OF_BURST, np.nan
         else:
-            if fix.reported and fix.interval <= _REPORT_HOLDS and start.speeds < 65535:
+            if fix.reported and fix.interval <= REPORT_HOLDS and start.speeds < 65535:
                 start.speed_sum += fix.speed
                 start.speeds += 1
             # Close a little early when the next fix would overshoot by more.

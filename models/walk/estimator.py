@@ -14,7 +14,7 @@ from wakeline.models.walk.likelihood import log_densities, predicted_states, run
 from wakeline.models.walk.observations import Observations, numbers, observe
 from wakeline.models.walk.parameters import StepFamily, Walk
 from wakeline.models.walk.residuals import Residuals, pseudo_residuals
-from wakeline.models.walk.search import Initial, search
+from wakeline.models.walk.search import Initial, flat_walk, search
 from wakeline.models.walk.simulation import Simulated, simulate
 from wakeline.models.walk.uncertainty import standard_errors
 
@@ -139,10 +139,10 @@ class HiddenWalk:
                 f"too few steps: {self.n_states} states need {5 * self.n_states} of positive length, "
                 f"and there are {len(data.lengths)}"
             )
+        flat = flat_walk(self.n_states, self.steps, data)
         fit = search(
             data,
-            self.n_states,
-            self.steps,
+            flat,
             self.dwell == "semi-markov",
             self.initial,
             self.n_starts,

@@ -49,15 +49,35 @@ def linear_terms(walk: Walk, simple: bool) -> Array:
 
 def log_densities(walk: Walk, data: Observations) -> Array:
     """(states, rows). What is missing counts as a factor of 1."""
-    densities = linear_terms(walk, data.simple) @ data.table
+    terms = linear_terms(walk, data.simple)
+    if data.simple and walk.stray is None and data.trust is None:
+        densities = terms @ data.table
+    else:
+        directions = consensus_log_densities(walk, data)
+        if walk.stray is not None:
+            stray = walk.stray[:, None]
+            directions = np.log((1 - stray) * np.exp(directions) + stray / (2 * np.pi))
+        densities = terms[:, : row.DIRECTED] @ data.table[: row.DIRECTED] + directions * direction_weights(
+            data
+        )
     if walk.family == "weibull":
         powers = walk.shape[:, None] * (data.table[row.LOG_LENGTH] - np.log(walk.scale)[:, None])
         densities -= np.exp(np.minimum(powers, 600.0)) * data.table[row.MOVED]
-    if not data.simple:
-        normalisers = np.empty(densities.size)
-        log_normalisers((walk.kappa @ data.cosines).ravel(), (walk.kappa @ data.sines).ravel(), normalisers)
-        densities -= normalisers.reshape(densities.shape) * data.table[row.DIRECTED]
     return densities
+
+
+def direction_weights(data: Observations) -> Array:
+    return data.table[row.DIRECTED] * (1.0 if data.trust is None else data.trust)
+
+
+def consensus_log_densities(walk: Walk, data: Observations) -> Array:
+    """(states, rows): the von Mises density of each direction."""
+    along = walk.kappa @ data.cosines
+    if data.simple:
+        return along + linear_terms(walk, True)[:, row.DIRECTED, None]
+    normalisers = np.empty(along.size)
+    log_normalisers(along.ravel(), (walk.kappa @ data.sines).ravel(), normalisers)
+    return along - normalisers.reshape(along.shape)
 
 
 def run_filter(walk: Walk, densities: Array, starts: Array) -> Filtered:

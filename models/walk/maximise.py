@@ -6,14 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from wakeline.kernels.jit import Array
-from wakeline.kernels.von_mises import LARGEST_KAPPA, concentration, consensus_score
+from wakeline.kernels.von_mises import concentration, consensus_score
 from wakeline.models.walk import observations as row
-from wakeline.models.walk.likelihood import Smoothed
+from wakeline.models.walk.likelihood import Smoothed, consensus_log_densities, direction_weights
 from wakeline.models.walk.observations import Observations
 from wakeline.models.walk.parameters import DWELL_PHASES, Walk, dwell_hazards
 
 # The likelihood grows without limit as a state closes in on one repeated length.
 LARGEST_SHAPE = 2000.0
+STRAY_RANGE = (1e-3, 0.99)
 _LEAST_CHANCE = 1e-12
 _LEAST_WEIGHT = 1e-6
 
@@ -35,24 +36,31 @@ def maximise_emissions(walk: Walk, data: Observations, weights: Array) -> Walk:
     shape, scale, zero_mass, kappa = (
         each.copy() for each in (walk.shape, walk.scale, walk.zero_mass, walk.kappa)
     )
-    for state, sums in enumerate(weights @ data.table.T):
-        moved, directed = sums[row.MOVED], sums[row.DIRECTED]
-        if moved + sums[row.STILL] > _LEAST_WEIGHT:
-            zero_mass[state] = sums[row.STILL] / (moved + sums[row.STILL])
+    sums, steered, stray = weights @ data.table.T, weights, walk.stray
+    if stray is not None or data.trust is not None:
+        steered = directed = weights * direction_weights(data)
+        if stray is not None:
+            consensus = (1 - stray[:, None]) * np.exp(consensus_log_densities(walk, data))
+            steered = directed * consensus / (consensus + stray[:, None] / (2 * np.pi))
+            stray = np.clip(1 - steered.sum(axis=1) / (directed.sum(axis=1) + _LEAST_WEIGHT), *STRAY_RANGE)
+        sums[:, row.DIRECTED :] = steered @ data.table[row.DIRECTED :].T
+    for state, (moved, still, log_length, length, turns, *cosines) in enumerate(sums.tolist()):
+        if moved + still > _LEAST_WEIGHT:
+            zero_mass[state] = still / (moved + still)
         if moved > _LEAST_WEIGHT and walk.family == "weibull":
             shape[state], scale[state] = _best_weibull(shape[state], data, weights[state])
         elif moved > _LEAST_WEIGHT:
-            mean = sums[row.LENGTH] / moved
             if walk.family == "gamma":
-                shape[state] = gamma_shape(math.log(mean) - sums[row.LOG_LENGTH] / moved)
-            scale[state] = mean / shape[state]
-        if directed > _LEAST_WEIGHT and data.simple:
-            resultant = sums[row.COSINES :] / directed
-            length = max(math.hypot(*resultant), 1e-300)
-            kappa[state] = resultant / length * concentration(length)
-        elif directed > _LEAST_WEIGHT:
-            kappa[state] = _better_kappa(kappa[state], data, weights[state] * data.table[row.DIRECTED])
-    return replace(walk, shape=shape, scale=scale, zero_mass=zero_mass, kappa=kappa)
+                shape[state] = gamma_shape(math.log(length / moved) - log_length / moved)
+            scale[state] = length / moved / shape[state]
+        if turns > _LEAST_WEIGHT and data.simple:
+            resultant = max(math.hypot(*cosines), 1e-300)
+            strength = min(concentration(resultant / turns), walk.largest_kappa)
+            kappa[state] = np.array(cosines) / resultant * strength
+        elif turns > _LEAST_WEIGHT:
+            directed = steered[state] * data.table[row.DIRECTED]
+            kappa[state] = _better_kappa(kappa[state], data, directed, walk.largest_kappa)
+    return replace(walk, shape=shape, scale=scale, zero_mass=zero_mass, kappa=kappa, stray=stray)
 
 
 def normalised(counts: Array) -> Array:
@@ -109,15 +117,15 @@ def _best_weibull(shape: float, data: Observations, weights: Array) -> tuple[flo
     return shape, math.exp(centre + tilt(shape)[1] / shape)
 
 
-def _better_kappa(kappa: Array, data: Observations, weights: Array) -> Array:
+def _better_kappa(kappa: Array, data: Observations, weights: Array, largest: float) -> Array:
     """One Newton step, halved until it helps. The log-likelihood is concave, so EM does the rest."""
     slope, information = np.zeros(len(kappa)), np.zeros((len(kappa), len(kappa)))
     before = consensus_score(data.cosines, data.sines, weights, kappa, slope, information)
     change = np.linalg.lstsq(information, slope, rcond=1e-10)[0]
     if slope @ change < 0.01:
-        return np.clip(kappa + change, -LARGEST_KAPPA, LARGEST_KAPPA)
+        return np.clip(kappa + change, -largest, largest)
     for _ in range(20):
-        tried = np.clip(kappa + change, -LARGEST_KAPPA, LARGEST_KAPPA)
+        tried = np.clip(kappa + change, -largest, largest)
         if consensus_score(data.cosines, data.sines, weights, tried, slope, information) >= before:
             return tried
         change /= 2

@@ -23,6 +23,7 @@ class Observations:
     sines: Array  # (pulls, rows)
     starts: Array  # the first row of each track
     simple: bool  # persistence alone, so that the consensus has one length throughout
+    trust: Array | None = None  # the power to which each direction's density is raised
 
     @classmethod
     def from_turns(
@@ -68,7 +69,10 @@ class Observations:
         firsts = np.sort(rng.choice(len(self) // run, rows // run, replace=False)) * run
         chosen = (firsts[:, None] + np.arange(run)).ravel()
         starts = self.starts[chosen] | (chosen % run == 0)
-        return Observations(self.table.take(chosen, 1), self.sines.take(chosen, 1), starts, self.simple)
+        trust = None if self.trust is None else self.trust[chosen]
+        return Observations(
+            self.table.take(chosen, 1), self.sines.take(chosen, 1), starts, self.simple, trust
+        )
 
 
 def numbers(values: Any, name: str) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 
 from wakeline.kernels.chain import Chain
 from wakeline.kernels.jit import Array
+from wakeline.kernels.von_mises import LARGEST_KAPPA
 
 StepFamily = Literal["gamma", "weibull", "exponential"]
 # Stays up to this long have their exact negative binomial chance; longer ones a geometric tail.
@@ -27,6 +28,8 @@ class Walk:
     zero_mass: Array
     kappa: Array  # (states, pulls)
     dwell: Array | None = None  # (states, 2): size and probability of the negative binomial
+    stray: Array | None = None  # the share of directions that are drawn at random
+    largest_kappa: float = LARGEST_KAPPA
 
     @property
     def states(self) -> int:

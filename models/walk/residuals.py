@@ -34,6 +34,9 @@ def pseudo_residuals(walk: Walk, data: Observations, predicted: Array) -> Residu
     centre, kappa = np.angle(consensus) + taken, np.maximum(np.abs(consensus), 1e-9)
     rightwards = vonmises.cdf(taken - centre, kappa) - vonmises.cdf(-np.pi - centre, kappa)
 
+    if walk.stray is not None:
+        rightwards += walk.stray[:, None] * ((taken + np.pi) / (2 * np.pi) - rightwards)
+
     def normal(chances: Array, known: Array) -> Array:
         return np.where(
             known > 0, ndtri(np.clip((predicted.T * chances).sum(axis=0), 1e-12, 1 - 1e-12)), np.nan

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from wakeline.kernels.von_mises import LARGEST_KAPPA
 from wakeline.models.walk import observations as row
 from wakeline.models.walk.likelihood import log_densities, run_filter, run_smoother
 from wakeline.models.walk.maximise import LARGEST_SHAPE, maximise, maximise_emissions, normalised, switches
@@ -41,15 +42,26 @@ def climb(improve: Callable[[Walk], tuple[Walk, float]], walk: Walk, most: int, 
     return Fit(walk, log_likelihood, iteration, iteration < most)
 
 
-def random_start(
-    states: int, family: StepFamily, data: Observations, rng: np.random.Generator, kind: int
-) -> Walk:
+def flat_walk(states: int, family: StepFamily, data: Observations) -> Walk:
+    """States that are all alike."""
+    return Walk(
+        family=family,
+        initial=np.full(states, 1 / states),
+        transition=np.full((states, states), 1 / states),
+        shape=np.ones(states),
+        scale=np.full(states, data.lengths.mean()),
+        zero_mass=np.zeros(states),
+        kappa=np.zeros((states, len(data.sines))),
+    )
+
+
+def random_start(flat: Walk, data: Observations, rng: np.random.Generator, kind: int) -> Walk:
     """Parameters that explain a random, soft partition of the rows.
 
     The kinds take turns: bands of length cut by rank, bands cut on the scale of length itself, which finds
     small states, and scattered centres in length and direction, which find states of equal speed.
     """
-    moved = data.table[row.MOVED] > 0
+    states, moved = flat.states, data.table[row.MOVED] > 0
     logs = np.where(moved, data.table[row.LOG_LENGTH], np.log(data.lengths.min()))
     if kind % 3 == 0:
         shares = np.cumsum(rng.dirichlet(np.full(states, 3.0)))[:-1]
@@ -64,39 +76,30 @@ def random_start(
         labels = ((features[:, :, None] - centres[:, None, :]) ** 2).sum(axis=0).argmin(axis=1)
     weights = 0.01 / states + (labels == np.arange(states)[:, None])
     stay = rng.uniform(0.6, 0.97)
-    flat = Walk(
-        family=family,
-        initial=np.full(states, 1 / states),
-        transition=stay * np.eye(states) + (1 - stay) / states,
-        shape=np.ones(states),
-        scale=np.full(states, data.lengths.mean()),
-        zero_mass=np.zeros(states),
-        kappa=np.zeros((states, len(data.sines))),
+    return maximise_emissions(
+        replace(flat, transition=stay * np.eye(states) + (1 - stay) / states), data, weights
     )
-    return maximise_emissions(flat, data, weights)
 
 
 def _standing(fit: Fit) -> tuple[bool, float]:
     """A sound fit beats one with a state that is never visited or has closed in on a few rows."""
     walk = fit.walk
     tightest = walk.shape.max() ** (2 if walk.family == "weibull" else 1)
-    collapsed = (
-        tightest > 0.99 * LARGEST_SHAPE
-        or (walk.stationary_phases * (np.abs(walk.kappa).max(axis=1) > 100)).any()
-    )
+    collapsed = tightest > 0.99 * LARGEST_SHAPE or np.abs(walk.kappa).max() > 0.99 * LARGEST_KAPPA
     sound = walk.stationary_phases.min() > 1e-3 and not collapsed
     return bool(sound), fit.log_likelihood if np.isfinite(fit.log_likelihood) else -np.inf
 
 
 def search(
     data: Observations,
-    states: int,
-    family: StepFamily,
+    flat: Walk,
     semi_markov: bool,
     initial: Initial,
     starts: int,
     seed: int,
+    precision: float = 1e-10,
 ) -> Fit:
+    """EM stops once the log-likelihood gains less than `precision` a row."""
     rng = np.random.default_rng(seed)
     part = data.sample(_SEARCH_ROWS, rng)
     part = part if len(part.lengths) else data
@@ -105,10 +108,10 @@ def search(
         return climb(lambda current: em_pass(current, rows, free_initial), walk, most, tolerance)
 
     # The initial distribution is freed late: it jumps to a corner at once, and EM never leaves one.
-    walks = (random_start(states, family, part, rng, kind) for kind in range(starts if states > 1 else 1))
+    walks = (random_start(flat, part, rng, kind) for kind in range(starts if flat.states > 1 else 1))
     trials = sorted((run(walk, part, _SHORT_RUN, 1e-2, False) for walk in walks), key=_standing)
     finalists = [run(trial.walk, part, 300, 1e-3, False) for trial in trials[-_FINALISTS:]]
-    tolerance = max(1e-7, 1e-10 * len(data))
+    tolerance = precision * max(1000, len(data))
     fits = []
     for finalist in sorted(finalists, key=_standing)[-(_FINALISTS if part is data else 1) :]:
         fits.append(run(finalist.walk, data, _LONG_RUN, 100 * tolerance, initial == "estimated"))

@@ -1,0 +1,150 @@
+"""Fitting the live walk to the engine's steps."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from wakeline.kernels.jit import Array
+from wakeline.models.annotator import Scale
+from wakeline.models.walk import observations as row
+from wakeline.models.walk.observations import Observations
+from wakeline.models.walk.parameters import Walk
+from wakeline.models.walk.places import Compass, read_targets
+from wakeline.models.walk.saved import State, WalkOptions, WalkParameters
+from wakeline.models.walk.search import climb, em_pass, flat_walk, search, with_dwell
+
+_NAMES = {
+    ("vessel", 2): ("stopped", "transit"),
+    ("vessel", 3): ("stopped", "manoeuvring", "transit"),
+    ("wildlife", 2): ("encamped", "travelling"),
+    ("wildlife", 3): ("resting", "foraging", "travelling"),
+}
+_MOST_ROWS = 80_000
+_STARTS, _PRECISION = 18, 1e-7
+_STEPS_A_STATE = 10
+# The three guards for real tracks; docs/walk.md gives the reason for each.
+_STILL_METRES, _TURN_TRUST, _LARGEST_KAPPA = 5.0, 0.5, 50.0
+# What training never saw stays possible.
+LEAST_TRANSITION, LEAST_STILL = 1e-5, 1e-6
+
+
+def observe_steps(
+    steps: Array, targets: Array, step: float, floor: float, turn_trust: float
+) -> tuple[Observations, Array]:
+    """A row for each model step of time, as the live filter counts them. Also returns each step's row."""
+    starts = steps["starts_burst"] | (np.diff(steps["slot"], prepend=-1) != 0)
+    rows = np.cumsum(np.clip(steps["duration"] / step + 0.5, 1, 200).astype(np.int64)) - 1
+    length, turn, trust = np.full((3, rows[-1] + 1), np.nan)
+    off_target, first = np.full((len(length), targets.shape[1]), np.nan), np.zeros(len(length), bool)
+    length[rows] = np.maximum(steps["speed"] - floor, 0.0)
+    moved = steps["speed"] > floor
+    turn[rows[moved]], trust[rows] = steps["turn"][moved], turn_trust * steps["reliability"]
+    off_target[rows[moved]] = steps["heading"][moved, None] - targets[moved]
+    first[np.append(0, rows[:-1] + 1)[starts]] = True
+    data = Observations.from_turns(length, turn, off_target, np.ones_like(off_target), first, False)
+    return replace(data, trust=np.nan_to_num(trust)), rows
+
+
+def state_names(options: WalkOptions, usual: tuple[str, ...]) -> tuple[str, ...]:
+    if options.names is not None and not len(options.names) == len(set(options.names)) == len(usual):
+        raise ValueError(f"names must be {len(usual)} different names, one for each state")
+    return options.names or usual
+
+
+def fit_live_walk(steps: Array, options: WalkOptions, scale: Scale, seed: int) -> WalkParameters:
+    count, semi_markov = options.states, options.dwell == "semi-markov" and options.states > 1
+    names = state_names(
+        options, _NAMES.get((scale.profile, count), tuple(f"state_{n + 1}" for n in range(count)))
+    )
+    targets = read_targets(options.targets) if options.targets else ()
+    directions = Compass(targets, options.memory).whole(steps)
+    rng = np.random.default_rng(seed)
+
+    def observed(floor: float, turn_trust: float) -> Observations:
+        return observe_steps(steps, directions, scale.step, floor, turn_trust)[0].sample(_MOST_ROWS, rng)
+
+    floor, turn_trust = _STILL_METRES / scale.step, _TURN_TRUST
+    data, guarded = observed(0.0, 1.0), observed(floor, turn_trust)
+    evidence = float(len(steps))
+    if len(data.lengths) < _STEPS_A_STATE * count:
+        walk, evidence = _generic_walk(count, len(data.sines), scale), 0.0
+    else:
+        part = data.sample(10_000, rng)
+        part = part if len(part.lengths) >= count else data
+        walk = search(part, flat_walk(count, "gamma", part), False, "uniform", _STARTS, seed, _PRECISION).walk
+        if len(guarded.lengths) >= _STEPS_A_STATE * count and _turns_have_tails(walk, part):
+            flat = flat_walk(count, "gamma", guarded)
+            flat = replace(
+                flat,
+                kappa=flat.kappa + 5 * (np.arange(len(data.sines)) == 0),
+                stray=np.full(count, 0.2),
+                largest_kappa=_LARGEST_KAPPA,
+            )
+            data, walk = guarded, search(guarded, flat, False, "uniform", _STARTS, seed, _PRECISION).walk
+        else:
+            floor, turn_trust = 0.0, 1.0
+        walk = with_dwell(walk) if semi_markov else walk
+        walk = climb(
+            lambda each: em_pass(each, data, False), walk, 200, 10 * _PRECISION * len(data)
+        ).walk.sorted_by_length()
+    return WalkParameters(
+        states=saved_states(walk, names, walk.by_state(walk.stationary_phases)),
+        floor=floor,
+        turn_trust=turn_trust,
+        largest_kappa=walk.largest_kappa,
+        evidence=evidence,
+        targets=targets,
+        memory=options.memory,
+    )
+
+
+def saved_states(walk: Walk, names: tuple[str, ...], shares: Array) -> tuple[State, ...]:
+    transition = np.maximum(walk.transition, LEAST_TRANSITION) * (
+        1.0 if walk.dwell is None else 1 - np.eye(walk.states)
+    )
+    transition /= transition.sum(axis=1, keepdims=True)
+    # A step with no movement belongs to the slowest state, unless the data say otherwise.
+    still = np.clip(walk.zero_mass, np.where(np.arange(walk.states), LEAST_STILL, 1e-3), 1 - 1e-4)
+    return tuple(
+        State(
+            name=name,
+            share=min(1.0, shares[state]),
+            still=still[state],
+            shape=walk.shape[state],
+            scale=walk.scale[state],
+            kappa=tuple(walk.kappa[state]),
+            stray=0.0 if walk.stray is None else walk.stray[state],
+            transition=tuple(transition[state]),
+            dwell=None if walk.dwell is None else tuple(walk.dwell[state]),
+        )
+        for state, name in enumerate(names)
+    )
+
+
+def _turns_have_tails(walk: Walk, data: Observations) -> bool:
+    """Whether turns are clearly not von Mises: a share of random ones wins by BIC, and by enough to matter."""
+    plain = em_pass(walk, data, False)[1]
+    with_strays = climb(
+        lambda each: em_pass(each, data, False), replace(walk, stray=np.full(walk.states, 0.1)), 30, 0.1
+    )
+    turns = max(2.0, data.table[row.DIRECTED].sum())
+    return with_strays.log_likelihood - plain > max(0.5 * walk.states * math.log(turns), 0.01 * turns)
+
+
+def _generic_walk(count: int, pulls: int, scale: Scale) -> Walk:
+    """For an input with too little movement to fit: states spread from rest to a usual travelling speed."""
+    rank = np.linspace(0, 1, count)
+    slowest = _STILL_METRES / scale.step
+    speeds = slowest * (max(6.0 if scale.profile == "vessel" else 1.0, 30 * slowest) / slowest) ** (rank**0.7)
+    return Walk(
+        family="gamma",
+        initial=np.full(count, 1 / count),
+        transition=0.9 * np.eye(count) + 0.1 / count,
+        shape=1 + 2 * rank,
+        scale=speeds / (1 + 2 * rank),
+        zero_mass=0.9 * 1e-4**rank,
+        kappa=np.outer(10 * rank**2, np.arange(pulls) == 0),
+        stray=np.full(count, 0.2),
+        largest_kappa=_LARGEST_KAPPA,
+    )
