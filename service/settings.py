@@ -24,6 +24,7 @@ SECTIONS = (
     "kafka.settings:KafkaSettings",
     "kafka.settings:WorkerSettings",
     "logs:LogSettings",
+    "web.map.settings:MapSettings",
 )
 
 

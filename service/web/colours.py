@@ -1,0 +1,19 @@
+"""Internal: the colours of the map and the report, from Paul Tol's schemes for colour-blind readers."""
+
+UNKNOWN = "#8a949c"
+WATER, LAND, SHORE = "#d3e6f1", "#f7f4ed", "#aabdc7"
+# Slowest first. They differ in lightness too, so they survive greyscale.
+STATES = ("#bb5566", "#ddaa33", "#004488")
+MANY = ("#332288", "#cc6677", "#44aa99", "#999933", "#aa4499", "#117733", "#88ccee", "#882255", "#ddcc77")
+EMBC = {"LL": "#bb5566", "LH": "#ddaa33", "HL": "#004488", "HH": "#44aa99"}
+EMBC_MEANINGS = {"LL": "slow, straight", "LH": "slow, turning", "HL": "fast, straight", "HH": "fast, turning"}
+
+
+def numbered(number: int) -> str:
+    return UNKNOWN if number < 0 else MANY[number % len(MANY)]
+
+
+def of_states(count: int) -> list[str]:
+    if count <= len(STATES):
+        return [STATES[0], STATES[-1]] if count == 2 else list(STATES[:count])
+    return [numbered(number) for number in range(count)]

@@ -1,0 +1,1 @@
+"""Internal: the live map of `demo` and `dashboard`."""

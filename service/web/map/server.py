@@ -1,0 +1,137 @@
+"""The map's HTTP server. Viewers poll, so one that stalls holds nothing but its own last answer."""
+
+import contextlib
+import errno
+import os
+from collections.abc import AsyncIterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import msgspec
+from aiohttp import web
+from xstatic.pkg import leaflet
+
+from wakeline.service.errors import InputError
+from wakeline.service.web import coastline, colours
+from wakeline.service.web.map.access import Access, Handler
+from wakeline.service.web.map.pace import Pace, PaceChange
+from wakeline.service.web.map.scene import Scene
+from wakeline.service.web.map.settings import MapSettings
+
+DEFAULT_PORT = 8050
+MOST_TRAILS = 400
+STATIC = Path(__file__).parent / "static"
+# Named here because the system's own table of types is often wrong about scripts.
+_TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
+_TrackIds = Annotated[list[str], msgspec.Meta(max_length=MOST_TRAILS)]
+
+
+def _json(document: Any) -> web.Response:
+    return web.Response(body=msgspec.json.encode(document), content_type="application/json")
+
+
+async def _body(request: web.Request, kind: Any) -> Any:
+    try:
+        return msgspec.json.decode(await request.read(), type=kind)
+    except (msgspec.DecodeError, UnicodeError) as error:
+        raise web.HTTPBadRequest(text=f"{error}\n") from None
+
+
+def _file(path: Path) -> Handler:
+    headers = {"Content-Type": "application/json", "Content-Encoding": "gzip"}
+    if path.suffix in _TYPES:
+        headers = {"Content-Type": f"{_TYPES[path.suffix]}; charset=utf-8"}
+
+    async def send(_: web.Request) -> web.FileResponse:
+        return web.FileResponse(path, headers=headers)
+
+    return send
+
+
+class _Api:
+    def __init__(self, scene: Scene, pace: Pace | None) -> None:
+        self._scene, self._pace = scene, pace
+
+    async def healthy(self, _: web.Request) -> web.Response:
+        return web.Response(text="ok\n")
+
+    async def setup(self, _: web.Request) -> web.Response:
+        settings = self._scene.settings
+        return _json(
+            {
+                "tiles": settings.tiles,
+                "attribution": settings.tiles_attribution,
+                "mostTrails": MOST_TRAILS,
+                "embc": [(f"{name}: {colours.EMBC_MEANINGS[name]}", c) for name, c in colours.EMBC.items()],
+                "colours": {"many": colours.MANY, "unknown": colours.UNKNOWN}
+                | {"water": colours.WATER, "land": colours.LAND, "shore": colours.SHORE},
+            }
+        )
+
+    async def changes(self, request: web.Request) -> web.Response:
+        try:
+            version, alerts = (int(request.query.get(name, 0)) for name in ("version", "alerts"))
+        except ValueError:
+            raise web.HTTPBadRequest(text="version and alerts are whole numbers\n") from None
+        changes = self._scene.changes(request.query.get("epoch", ""), version, alerts)
+        return _json(changes | {"title": self._scene.title, "replay": self._pace})
+
+    async def trails(self, request: web.Request) -> web.Response:
+        names, tracks = await _body(request, _TrackIds), self._scene.fleet.tracks
+        return _json([tracks[name].trail() if name in tracks else None for name in names])
+
+    async def track(self, request: web.Request) -> web.Response:
+        name = request.query.get("id", "")
+        track = self._scene.fleet.tracks.get(name)
+        return _json(track and track.details() | {"marks": self._scene.alerts.marks(name)})
+
+    async def replay(self, request: web.Request) -> web.Response:
+        if self._pace is None:
+            raise web.HTTPNotFound(text="Only the demo can be paused.\n")
+        change = await _body(request, PaceChange)
+        self._pace.speed = change.speed or self._pace.speed
+        self._pace.paused = self._pace.paused if change.paused is None else change.paused
+        return _json(self._pace)
+
+
+def build_app(scene: Scene, pace: Pace | None = None) -> web.Application:
+    """Raises InputError if the settings would open the map to the network with no token."""
+    app, api = web.Application(), _Api(scene, pace)
+    Access(scene.settings, (STATIC / "login.html").read_text(encoding="utf-8")).protect(app)
+    files = {"/": STATIC / "index.html", "/coastline.json": coastline.FILE}
+    files |= {f"/static/{path.name}": path for path in STATIC.iterdir() if path.suffix in _TYPES}
+    files |= {f"/leaflet/{name}": Path(leaflet.BASE_DIR, name) for name in ("leaflet.js", "leaflet.css")}
+    app.add_routes(web.get(route, _file(path)) for route, path in files.items())
+    app.add_routes(
+        [
+            web.get("/healthz", api.healthy),
+            web.get("/api/setup", api.setup),
+            web.get("/api/changes", api.changes),
+            web.get("/api/track", api.track),
+            web.post("/api/trails", api.trails),
+            web.post("/api/replay", api.replay),
+        ]
+    )
+    return app
+
+
+@contextlib.asynccontextmanager
+async def serving(app: web.Application, settings: MapSettings) -> AsyncIterator[str]:
+    """Yields the page's address. Given no port, it takes the usual one or else any that is free."""
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.5)
+    await runner.setup()
+    try:
+        for port in (DEFAULT_PORT, 0) if settings.port is None else (settings.port,):
+            try:
+                await web.TCPSite(runner, settings.host, port).start()
+                break
+            except OSError as error:
+                if settings.port is not None or error.errno != errno.EADDRINUSE:
+                    cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+                    raise InputError(
+                        f"cannot listen on {settings.host}:{port} ({cause}); see --port"
+                    ) from None
+        host = f"[{settings.host}]" if ":" in settings.host else settings.host
+        yield f"http://{host}:{runner.addresses[0][1]}/"
+    finally:
+        await runner.cleanup()

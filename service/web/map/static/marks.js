@@ -1,0 +1,81 @@
+// The shapes on the map's canvas.
+
+import { nearest, toX, toY } from "./mercator.js";
+
+export const INK = "#16232e";
+export const URGENT = "#9c2f12";
+const EQUATOR = 40_075_017; // metres
+const LONGEST_LINK = 8; // times a trail's usual interval; a longer one is a gap, and is not drawn
+
+// An arrow when under way; a dot in the slowest state or with no course.
+export function drawMarker(context, x, y, track, size) {
+  context.beginPath();
+  if (track.course === null || track.state <= 0) {
+    context.arc(x, y, 0.62 * size, 0, 2 * Math.PI);
+  } else {
+    const angle = (track.course * Math.PI) / 180;
+    const [east, south] = [size * Math.sin(angle), -size * Math.cos(angle)];
+    for (const [ahead, right] of [[1.3, 0], [-0.9, 0.78], [-0.45, 0], [-0.9, -0.78]]) {
+      context.lineTo(x + ahead * east - right * south, y + ahead * south + right * east);
+    }
+    context.closePath();
+  }
+  context.fill();
+}
+
+// Back in time from the marker at (x, y), fading, each link in the colour that the track then had.
+export function drawTrail(context, view, x, y, track, colouring, strength) {
+  const { trail } = track;
+  const last = trail.time.findLastIndex((time) => time < track.time);
+  const usual = (track.time - trail.time[0]) / (last + 1);
+  const [headX, values] = [view.x(track.x), trail[colouring.field]];
+  let [value, time, style] = [track[colouring.field], track.time, null];
+  context.beginPath();
+  for (let place = last; place >= 0; place--) {
+    const [nextX, nextY] = [headX + (nearest(trail.x[place], track.x) - track.x) * view.scale, view.y(trail.y[place])];
+    const fade = Math.ceil((4 * (place + 1)) / (last + 1));
+    if (style !== value * 5 + fade) {
+      context.stroke();
+      context.beginPath();
+      context.moveTo(x, y);
+      style = value * 5 + fade;
+      context.strokeStyle = colouring.colour(value);
+      context.globalAlpha = (strength * fade) / 4;
+    }
+    context[time - trail.time[place] > Math.max(LONGEST_LINK * usual, 600) ? "moveTo" : "lineTo"](nextX, nextY);
+    [x, y, value, time] = [nextX, nextY, values[place], trail.time[place]];
+  }
+  context.stroke();
+  context.globalAlpha = 1;
+}
+
+export function drawRing(context, x, y, radius, colour, dashes = []) {
+  Object.assign(context, { strokeStyle: colour, lineWidth: 1.75 });
+  context.setLineDash(dashes);
+  context.beginPath();
+  context.arc(x, y, radius, 0, 2 * Math.PI);
+  context.stroke();
+  context.setLineDash([]);
+}
+
+export function drawLabel(context, x, y, text, colour = INK) {
+  const shown = text.length > 40 ? `${text.slice(0, 39)}…` : text;
+  Object.assign(context, { font: "600 12px system-ui, sans-serif", lineWidth: 3.5, strokeStyle: "#fffe", fillStyle: colour });
+  context.strokeText(shown, x, y + 4);
+  context.fillText(shown, x, y + 4);
+}
+
+// Where an alert happened; for a range shift, the old range and the new.
+export function drawAlert(context, view, alert) {
+  const at = (lat, lon) => [view.x(toX(lon)), view.y(toY(lat))];
+  if (!alert.ranges) {
+    drawRing(context, ...at(alert.lat, alert.lon), 9, INK, [3, 3]);
+    return;
+  }
+  alert.ranges.forEach(([lat, lon, metres], isNew) => {
+    const [x, y] = at(lat, lon);
+    const radius = Math.max(8, (metres * view.scale) / (EQUATOR * Math.cos((lat * Math.PI) / 180)));
+    drawRing(context, x, y, radius, INK, isNew ? [] : [5, 4]);
+    drawLabel(context, x - 28, y - radius - 10, isNew ? "new range" : "old range");
+  });
+}

@@ -1,0 +1,76 @@
+"""One track as the map remembers it: its latest state, and a short history packed in bytes."""
+
+import math
+import struct
+from typing import Any
+
+import numpy as np
+
+from wakeline.service.web.colours import EMBC
+from wakeline.service.web.map.records import SeenState
+
+HISTORY = 300  # points
+SPACING = 30.0  # seconds between points, unless the state changes
+TRAIL = 30  # points
+_POINT = struct.Struct("<dfffbbhh")
+_FIELDS = [
+    *[("time", "<f8"), ("lat", "<f4"), ("lon", "<f4"), ("speed", "<f4")],
+    *[("state", "i1"), ("embc", "i1"), ("mode", "<i2"), ("route", "<i2")],
+]
+_EMBC = {name: place for place, name in enumerate(EMBC)}
+
+
+class Track:
+    __slots__ = ("_history", "_settled", "latest", "names", "row", "time", "version")
+
+    def __init__(self) -> None:
+        self.names: tuple[str, ...] = ()  # of the states, as the history's probabilities are ordered
+        self.time, self.version = -math.inf, 0
+        self._history = bytearray()
+        self._settled = (-math.inf, -1)  # time and state of the last point that will not be replaced
+
+    def add(self, seen: SeenState, time: float, names: tuple[str, ...]) -> None:
+        if time < self.time or (self.names and names != self.names):
+            self._history.clear()  # its clock was put back, or the model has other states
+        elif names != self.names:
+            size, blank = _POINT.size, bytes(len(names))
+            self._history = bytearray().join(
+                self._history[start : start + size] + blank for start in range(0, len(self._history), size)
+            )
+        size = _POINT.size + len(names)
+        if self._history and self.time > self._settled[0]:
+            del self._history[-size:]
+        state = names.index(seen.state) if seen.state in names else -1
+        if not self._history or time - self._settled[0] >= SPACING or state != self._settled[1]:
+            self._settled = time, state
+        labels = (
+            state,
+            _EMBC.get(seen.embc or "", -1),
+            -1 if seen.mode is None else seen.mode,
+            -1 if seen.route is None else seen.route,
+        )
+        speed = math.nan if seen.speed is None else seen.speed
+        self._history += _POINT.pack(time, seen.lat, seen.lon, speed, *labels)
+        self._history += bytes([round(255 * p) for p in seen.probs.values()] if seen.probs else len(names))
+        del self._history[: -HISTORY * size]
+        self.latest, self.time, self.names = seen, time, names
+        self.row = (seen.track, time, seen.lat, seen.lon, seen.speed, seen.course, *labels)
+
+    def _points(self, count: int) -> Any:
+        kind = np.dtype([*_FIELDS, ("probs", "u1", (len(self.names),))])
+        return np.frombuffer(self._history[-count * kind.itemsize :], kind)
+
+    def trail(self) -> dict[str, list[Any]]:
+        points = self._points(TRAIL)
+        places = {name: points[name].astype(float).round(5).tolist() for name in ("lat", "lon")}
+        return places | {name: points[name].tolist() for name in ("time", "state", "embc", "mode", "route")}
+
+    def details(self) -> dict[str, Any]:
+        points = self._points(HISTORY)
+        return {
+            "latest": self.latest,
+            "states": self.names,
+            "time": points["time"].tolist(),
+            "speed": points["speed"].astype(float).round(4).tolist(),
+            "probs": (points["probs"] / 255).round(3).tolist(),
+        }

@@ -1,0 +1,1 @@
+"""Internal: the page that `report` writes."""
