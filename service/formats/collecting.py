@@ -4,7 +4,7 @@ import bisect
 import dataclasses
 import itertools
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -55,6 +55,10 @@ class Collection:
         self._count += len(rows)
         self._sorter.add(rows)
         return rows[rows["unitless"]]
+
+    @property
+    def tracks(self) -> Iterable[str]:
+        return self._tracks
 
     def set_speed_unit(self, source: Source, unit: str) -> None:
         self._speed_units[self._sources[source]] = unit

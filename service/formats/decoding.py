@@ -2,7 +2,7 @@
 
 import functools
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,8 +10,8 @@ import numpy as np
 
 from wakeline.kernels.jit import Array
 from wakeline.service.formats import records
-from wakeline.service.formats.batch import MAX_ID_BYTES, FixBatch, Source
-from wakeline.service.formats.columns import Columns
+from wakeline.service.formats.batch import MAX_ID_BYTES, NUMBER_COLUMNS, FixBatch, Source
+from wakeline.service.formats.columns import Columns, is_absent
 from wakeline.service.formats.context import MAX_RECORD_BYTES, MAX_RECORDS_IN_PAGE, Chunk, Reading
 from wakeline.service.formats.extract import Fault, extract, first_present
 from wakeline.service.formats.nmea import NmeaError, NmeaFix, NmeaReader, looks_like_nmea
@@ -77,8 +77,8 @@ class RecordDecoder:
         self, values: Sequence[bytes | None], positions: Any, source: Source, envelope: Envelope
     ) -> Chunk:
         work = _Work(envelope, source)
-        if values:
-            self._slow_path(values, self._fast_path(values, work), work)
+        if len(values) and (unsettled := self._fast_path(values, work)):
+            self._slow_path(values, unsettled, work)
         if self._misses >= _MISSES_BEFORE_CHANGE:
             least = _LEAST_SHARE * self._seen.total()
             self._choose_fast_path(sorted(place for place, count in self._seen.items() if count >= least))
@@ -94,23 +94,24 @@ class RecordDecoder:
             paths += _FEED_GAP
         if not all(path.isprintable() and not set(path) & set('"\\') for path in paths):
             self._fast, self._fast_shapes, paths = set(), (), []  # a struct cannot have such a key
-        self._structs = struct_reader(tuple(dict.fromkeys(paths)))
+        numeric = (path for p in places for role in NUMBER_COLUMNS for path in getattr(self._shapes[p], role))
+        self._structs = struct_reader(tuple(dict.fromkeys(paths)), frozenset(numeric) - set(OUTSIDE_PATHS))
         self._seen, self._misses = Counter(), 0
 
     def _fast_path(self, values: Sequence[bytes | None], work: _Work) -> list[int]:
         """Returns the rows that it could not settle."""
         fetch, left_out = self._structs.read(values)
-        places = np.arange(len(values)) * _ROW
-        columns = _columns(fetch, places, work.envelope)
-        unclaimed = np.ones(len(values), bool)
-        unclaimed[left_out] = False
+        read = np.delete(np.arange(len(values)), left_out) if left_out else np.arange(len(values))
+        places = read * _ROW
+        columns = _columns(fetch, places, work.envelope, self._structs.never_boolean)
+        unclaimed = np.ones(len(read), bool)
         for place, rows in claims(self._fast_shapes, columns, unclaimed):
             if place in self._fast:
                 self._seen[place] += len(rows)
                 self._extract(self._shapes[place], columns.take(rows), places[rows], work)
             else:
-                left_out += rows.tolist()
-        return sorted(left_out + np.flatnonzero(unclaimed).tolist())
+                left_out += read[rows].tolist()
+        return sorted(left_out + read[unclaimed].tolist())
 
     def _slow_path(self, values: Sequence[bytes | None], rows: list[int], work: _Work) -> None:
         parsed = []
@@ -174,7 +175,7 @@ class RecordDecoder:
             self._enclosed_sentences(shape, columns, places, work)
             return
         fixes, faults, skipped, unitless = extract(shape, columns, self._reading)
-        if shape.name == CONTRACT.name and columns.present(_FEED_GAP[0]).any():
+        if shape.name == CONTRACT.name and not is_absent(columns["feed_gap"]):
             gap = np.column_stack([numbers(columns[path]) for path in _FEED_GAP])[fixes.position]
             fixes.feed_gap = np.where(np.isfinite(gap).all(axis=1, keepdims=True), gap, np.nan)
         fixes.position = places[fixes.position]
@@ -224,13 +225,15 @@ def _read_sentences(
     work.skipped += not fixes
 
 
-def _columns(fetch: Callable[[str], list[Any]], places: Array, envelope: Envelope) -> Columns:
+def _columns(
+    fetch: Callable[[str], list[Any]], places: Array, envelope: Envelope, never_boolean: Container[str] = ()
+) -> Columns:
     def with_envelope(path: str) -> list[Any]:
         if path in OUTSIDE_PATHS:
             return [envelope.value(path, row) for row in (places // _ROW).tolist()]
         return fetch(path)
 
-    return Columns(len(places), with_envelope)
+    return Columns(len(places), with_envelope, never_boolean=never_boolean)
 
 
 def _is_page(value: Any) -> bool:

@@ -80,7 +80,7 @@ def _one_by_one(
                 break
             for end, line in enumerate(texts[place + 1 : place + _MOST_LINES_IN_ROW], place + 2):
                 # A line that is a whole row in itself is not the inside of a cell.
-                is_row = len(cells_of(line, separator) or ()) == width
+                is_row = line.count(separator) >= width - 1
                 if is_row and ('"' not in line or text.count(separator) >= width - 1):
                     break
                 if '"' in line and (whole := cells_of("\n".join(texts[place:end]), separator)):

@@ -13,7 +13,7 @@ from wakeline.service.formats.opening import Part
 from wakeline.service.formats.shapes import PAGE_KEYS
 
 _BLOCK_RECORDS = 10_000
-_BETWEEN = re.compile(r"[\s,\[\]\x1e]*")
+_BETWEEN = re.compile(r"(?:[\s,\[\]\x1e]+|(?://|#|```).*)*+")
 _SPACE = re.compile(r"[\s,:]*")
 _PAGE = re.compile(rf'"(?:{"|".join(PAGE_KEYS)})"\s*:\s*\[\s*\{{')
 _NEXT_OBJECT = re.compile(r"\n\s*(?=\{)|(?<=\}),\s*(?=\{)")
@@ -31,11 +31,11 @@ def is_document(lines: list[str]) -> bool:
 def read_lines(file: TextFile, reading: Reading) -> Iterator[Chunk]:
     decoder, source = RecordDecoder(reading), Source(file.part.name)
     for first, lines, _ in file.blocks():
-        numbers = [n for n, line in enumerate(lines, first) if line[:1] == "{" or not _is_filler(line)]
+        numbers = [n for n, line in enumerate(lines, first) if line[:1] == "{" or not is_filler(line)]
         yield decoder.decode([as_bytes(lines[n - first]) for n in numbers], numbers, source, Envelope())
 
 
-def _is_filler(line: str) -> bool:
+def is_filler(line: str) -> bool:
     return not line.strip() or line.lstrip().startswith(("#", "//", "```"))
 
 

@@ -1,14 +1,13 @@
 """Columns of one shape to fixes. Files and messages, fast path and slow, all pass through here."""
 
 import re
-from types import NoneType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from wakeline.kernels.jit import Array
 from wakeline.service.formats.batch import FixBatch, Reason
-from wakeline.service.formats.columns import Columns, either
+from wakeline.service.formats.columns import Columns, either, is_absent, picker
 from wakeline.service.formats.context import Reading
 from wakeline.service.formats.ids import id_fault, id_text, id_texts, is_ship
 from wakeline.service.formats.numbers import number, numbers
@@ -16,7 +15,7 @@ from wakeline.service.formats.projection import to_degrees
 from wakeline.service.formats.shape import OUTSIDE_PATHS, SPEED_UNITS, Shape
 from wakeline.service.formats.shapes import NO_COG, NO_SOG
 from wakeline.service.formats.text import shown
-from wakeline.service.formats.times import TimeError
+from wakeline.service.formats.times import SPREADSHEET_EPOCH, TimeError
 
 _AIS_MISSING = {"lat": (91.0, 91.0), "lon": (181.0, 181.0), "speed": NO_SOG, "course": NO_COG}
 _HEMISPHERES = {"lat": "NS", "lon": "EW"}
@@ -45,17 +44,13 @@ def extract(shape: Shape, columns: Columns, reading: Reading) -> Extracted:
 
 def first_present(columns: Columns, paths: tuple[str, ...]) -> list[Any]:
     values: list[Any] = []
-    kinds: set[type]
     for path in paths:
         if "+" in path:
-            column, kinds = joined_times(columns, path), {str, NoneType}
-        else:
-            column, kinds = columns[path], columns.kinds(path)
-        if kinds == {NoneType}:
-            continue
-        values = either(values, column)
-        if NoneType not in kinds:
-            break
+            values = either(values, joined_times(columns, path))
+        elif columns.present(path).any():
+            values = either(values, columns[path])
+            if columns.present(path).all():
+                break
     return values or [None] * columns.count
 
 
@@ -69,6 +64,8 @@ def joined_times(columns: Columns, path: str) -> list[str | None]:
         if None in cells or not all(parts):
             return None
         if len(parts) == 2:
+            if re.fullmatch(r"[3-6][0-9]{4}", parts[0]):
+                parts[0] = str(np.datetime64(int(parts[0]) - SPREADSHEET_EPOCH, "D"))
             date = _DATE_PART.fullmatch(parts[0])
             return f"{date[1] if date else parts[0]} {parts[1].zfill(6) if parts[1].isdigit() else parts[1]}"
         year = parts[0] if len(parts[0]) != 2 else ("19" if parts[0] >= "70" else "20") + parts[0]
@@ -189,8 +186,11 @@ class _Extraction:
         values = first_present(self.columns, self.shape.time)
         rows = np.flatnonzero(self.open)
         time = np.full(len(values), np.nan)
-        wanted = values if len(rows) == len(values) else [values[row] for row in rows.tolist()]
-        time[rows] = self.reading.times.read_all(wanted, self.shape.time_unit)
+        wanted = values if len(rows) == len(values) else picker(rows, len(values))(values)
+        epochs = self.columns.plain_numbers(self.shape.time[0]) if "+" not in self.shape.time[0] else None
+        time[rows] = self.reading.times.read_all(
+            wanted, self.shape.time_unit, epochs if wanted is values else None
+        )
         for row in self._close(np.isnan(time)):
             if values[row] is None or values[row] == "":
                 advice = "; only a live message can take its time of arrival" * (
@@ -207,38 +207,38 @@ class _Extraction:
     def _numbers(self, role: str) -> Array:
         """The role in SI units. Rows where it is unreadable are at fault."""
         shape, columns = self.shape, self.columns
+        paths = [path for path in getattr(shape, role) if not is_absent(columns[path])]
         result = np.full(columns.count, np.nan)
-        if role == "speed" and self.reading.options.speed_unit == "none":
+        if not paths or (role == "speed" and self.reading.options.speed_unit == "none"):
             return result
         unfilled = np.ones(columns.count, bool)
-        for path in getattr(shape, role):
-            if columns.kinds(path) == {NoneType}:
-                continue
+        for path in paths:
             values = self._path_numbers(role, path)
+            unit = shape.units.get(path, shape.speed_unit) if role == "speed" else "m/s"
+            if len(paths) == 1 and unit in SPEED_UNITS and not np.isinf(values).any():
+                return values * SPEED_UNITS[unit]
             for row in self._close(np.isinf(values) & unfilled):
                 self._fail(
                     row, "malformed", f"{columns.label(path)} {shown(columns[path][row])} is not a number"
                 )
             fills = unfilled & np.isfinite(values)
-            unit = shape.units.get(path, shape.speed_unit) if role == "speed" else "m/s"
             if unit is None:
                 self.unitless = np.where(fills, values, np.nan if self.unitless is None else self.unitless)
             elif unit != "none":
                 np.copyto(result, values * SPEED_UNITS[unit], where=fills)
             unfilled &= ~fills
-            if not unfilled.any():
-                break
         return result
 
     def _path_numbers(self, role: str, path: str) -> Array:
-        shape, cells = self.shape, self.columns[path]
-        kinds = self.columns.kinds(path)
-        if path in shape.words and str in kinds:
-            words = shape.words[path]
-            cells = [words.get(cell, cell) for cell in cells]
-            kinds = set(map(type, cells))
-        projected = shape.crs is not None and role in _HEMISPHERES
-        values = numbers(cells, _HEMISPHERES.get(role, ""), projected or role == "accuracy", kinds)
+        shape, plain = self.shape, self.columns.plain_numbers(path)
+        if plain is not None:
+            values = plain.copy()
+        else:
+            cells = self.columns[path]
+            if path in shape.words:
+                cells = list(map(shape.words[path].get, cells, cells))
+            projected = shape.crs is not None and role in _HEMISPHERES
+            values = numbers(cells, _HEMISPHERES.get(role, ""), large=projected or role == "accuracy")
         if path in shape.wrap:
             wrapped = (values < 0) & (values > -shape.wrap[path])
             values[wrapped] = np.round(values[wrapped] + shape.wrap[path], 6)

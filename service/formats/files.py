@@ -1,5 +1,6 @@
 """Files in, fixes in time order out."""
 
+import itertools
 import os
 import warnings
 from collections import Counter
@@ -15,12 +16,13 @@ from wakeline.service.formats.account import Account, place_of
 from wakeline.service.formats.batch import FixBatch, Reject, Source
 from wakeline.service.formats.collecting import Collection
 from wakeline.service.formats.context import NotFixes, Reading
+from wakeline.service.formats.ids import look_alikes
 from wakeline.service.formats.opening import Part, check_readable, open_parts
 from wakeline.service.formats.options import ReadOptions
 from wakeline.service.formats.readers import read_part, start_reading
 from wakeline.service.formats.sorting import Sorter
 from wakeline.service.formats.speed_check import SpeedCheck, Verdict
-from wakeline.service.formats.text import counted, printable
+from wakeline.service.formats.text import counted, printable, shown
 from wakeline.service.settings import explain
 
 PathLike = str | os.PathLike[str]
@@ -77,6 +79,8 @@ def stream_fixes(
             for name in names:
                 for rejects in _collect_path(name, options, collection, account):
                     yield FixBatch.concatenate([]), rejects
+            if pair := look_alikes(itertools.islice(collection.tracks, 100_000)):
+                account.note(f"the ids {shown(pair[0])} and {shown(pair[1])} look alike, but are two tracks")
             for fixes in collection.batches(batch_size):
                 yield fixes, []
     except InputError as error:
@@ -158,7 +162,8 @@ def _unusable(name: str, tally: Counter[str], rejects: list[Reject], reading: Re
     if rejects:
         causes = Counter(reject.detail[:8] for reject in rejects)
         example = max(rejects, key=lambda reject: causes[reject.detail[:8]])
-        advice = "" if "--" in example.detail or "NMEA" in reading.layouts else " (--column names the fields)"
+        unnamed = "--" not in example.detail and not {"NMEA", "GPX"} & reading.layouts.keys()
+        advice = " (--column ROLE=NAME picks another field)" * unnamed
         count = counted(tally["rejects"], "record")
         return InputError(
             f"{name} has no usable fix in {count}; at{place_of(example)}: {example.detail}{advice}"

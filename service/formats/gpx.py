@@ -12,7 +12,8 @@ from wakeline.service.formats.batch import Source
 from wakeline.service.formats.columns import Columns
 from wakeline.service.formats.context import Chunk, NotFixes, Reading
 from wakeline.service.formats.extract import extract
-from wakeline.service.formats.lines import BLOCK_CHARACTERS, TextFile, as_bytes
+from wakeline.service.formats.ids import tidy_ids
+from wakeline.service.formats.lines import BLOCK_CHARACTERS, UNDECODED, TextFile, as_bytes
 from wakeline.service.formats.shape import Shape
 from wakeline.service.formats.text import shown
 
@@ -63,6 +64,7 @@ class _Handler:
         tag, text = self._open.pop(), self._text.strip()
         if self._point is None:
             if tag == "name" and self._open[-1:] == ["trk"] and text:
+                (text,) = tidy_ids([text])
                 self._track = f"{text} {self._tracks}" if text in self._taken else text
                 self._taken.add(text)
         elif tag == "trkpt":
@@ -86,6 +88,7 @@ def read_gpx(file: TextFile, reading: Reading) -> Iterator[Chunk]:
             except expat.ExpatError as error:
                 yield _chunk(handler, source, reading)
                 detail = f"broken XML ({expat.ErrorString(error.code)}), so the rest of the file is not read"
+                detail += "; give the --encoding" * bool(UNDECODED.search(piece))
                 yield Chunk.of_rejects([source.reject("malformed", detail, error.lineno, b"")])
                 return
             yield _chunk(handler, source, reading)

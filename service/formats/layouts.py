@@ -207,6 +207,12 @@ def _name_only_track(
                 f"{name} has no known column of track ids. Give --column track=NAME (is it"
                 f" {shown(sample.label(key))}?), or --track-id NAME if the file is one track"
             )
+    fixes = set(zip(*(first_present(sample, (roles[role],)) for role in ("time", "lat", "lon")), strict=True))
+    if len(fixes) - len({time for time, _, _ in fixes}) > max(1, len(fixes) / 10):
+        raise InputError(
+            f"{name} has no column of track ids, yet it has several positions at one time."
+            " Give --track-id NAME if it is one track all the same"
+        )
     reading.options = reading.options.model_copy(update={"track_id": reading.default_track})
     reading.notes[f"there are no ids, so it is one track, {shown(reading.default_track)} (--track-id)"] = None
 

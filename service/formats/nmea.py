@@ -96,7 +96,7 @@ class NmeaReader:
         if kind == b"PGHP":
             _remember(self._announced, receiver, _gatehouse_time(fields))
             return None
-        given = (tagged, announced, self._time_in(after), self._time_in(before))
+        given = (tagged, self._time_in(after), announced, self._time_in(before))
         time = next((time for time in given if time is not None), None)
         if kind in (b"VDM", b"VDO"):
             return self._ais(fields, receiver, time, self._gps_time(receiver) if arrival is None else arrival)
@@ -134,7 +134,7 @@ class NmeaReader:
 
     def _time_in(self, extra: bytes | None) -> float | None:
         """The time in the fields before or after a sentence. Station numbers and counts are too short."""
-        for field in reversed(re.split(rb"[,;\t]", extra or b"")):
+        for field in reversed(re.split(rb"[,;\t]", extra)) if extra else ():
             text = field.decode("latin-1").strip(" []:")
             if len(text.partition(".")[0] if text.count(".") == 1 else text) >= 10 and text[0].isdigit():
                 try:
@@ -169,7 +169,7 @@ class NmeaReader:
         receiver = self._receivers.get(track) or _Receiver()
         _remember(self._receivers, track, receiver)
         if kind == b"ZDA":
-            if all(fields[1:5]):
+            if len(fields) > 4 and all(fields[1:5]):
                 receiver.set_clock(_midnight(*map(int, fields[4:1:-1])) + _clock(fields[1]))
             return None
         if kind == b"RMC":

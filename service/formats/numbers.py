@@ -13,6 +13,7 @@ from wakeline.kernels.jit import Array
 
 MISSING_WORDS = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "unknown", "-", "--", ".", "\\n"))
 _LONGEST = 64
+_TOO_LARGE = 2**1024 - 2**970  # the least whole number that rounds to infinity
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?P<mark>[, .'])\d{3}(?:(?P=mark)\d{3})*(?:(?!(?P=mark))[.,]\d+)?")
 _ONE_COMMA = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _PART = r"(\d+(?:\.\d+)?)"
@@ -39,7 +40,7 @@ def number(value: Any, hemispheres: str = "", large: bool = False) -> float:
             return float(value)
         except ValueError:
             return _written_number(value, hemispheres, large) if value else math.nan
-    if type(value) is float or (type(value) is int and abs(value) < 10**300):
+    if type(value) is float or (type(value) is int and abs(value) < _TOO_LARGE):
         return float(value)
     return math.nan if value is None else math.inf
 
@@ -52,7 +53,8 @@ def _written_number(text: str, hemispheres: str, large: bool) -> float:
         return math.inf
     if large and _ONE_COMMA.fullmatch(text):
         return math.inf
-    if large and (grouped := _THOUSANDS.fullmatch(text)):
+    # 5.123.456 is refused, since the easting beside it, 512.345, would pass for a decimal.
+    if large and (grouped := _THOUSANDS.fullmatch(text)) and (grouped["mark"] != "." or "," in text):
         text = text.replace(grouped["mark"], "")
     text = text.replace(",", ".")
     try:
@@ -75,25 +77,23 @@ def _angle(text: str, hemispheres: str) -> float:
     return -degrees if side in ("-", "S", "W") else degrees
 
 
-def numbers(
-    values: list[Any], hemispheres: str = "", large: bool = False, kinds: set[type] | None = None
-) -> Array:
-    """`number` of each value, quickly where all are plain."""
-    count, kinds = len(values), kinds or set(map(type, values))
+def packed(values: list[Any]) -> Array | None:
+    """The values as an array, if all are numbers. Beware that true and false pass for 1 and 0."""
     try:
-        if kinds == {float}:
-            return np.frombuffer(bytearray(struct.pack(f"{count}d", *values)))
-        if kinds == {NoneType}:
-            return np.full(count, np.nan)
-        if kinds <= {float, NoneType}:
-            return np.array(values, np.float64)
+        return np.frombuffer(bytearray(struct.pack(f"{len(values)}d", *values)))
+    except (struct.error, OverflowError):
+        return None
+
+
+def numbers(values: list[Any], hemispheres: str = "", large: bool = False) -> Array:
+    """`number` of each value, quickly where all are plain."""
+    kinds = set(map(type, values))
+    try:
         if kinds <= {float, int, NoneType}:
-            column = np.array(values, np.float64)
-            if not (np.abs(column) >= 1e299).any():
-                return column
-        elif kinds == {str} and "_" not in "".join(values):
-            texts = [text or "nan" for text in values] if "" in values else values
-            return np.fromiter(map(float, texts), np.float64, count)
+            return np.array(values, np.float64)
+        if kinds == {str} and "_" not in "".join(values):
+            texts = values if all(values) else [text or "nan" for text in values]
+            return np.fromiter(map(float, texts), np.float64, len(values))
     except (ValueError, OverflowError):
         pass
     each = [value if type(value) is float else number(value, hemispheres, large) for value in values]

@@ -1,5 +1,6 @@
 """One file to chunks of fixes, in the file's order. Its kind is told from its content, never its name."""
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -58,14 +59,15 @@ def read_part(part: Part, reading: Reading) -> Iterator[Chunk]:
         if re.match(start, head):
             raise NotFixes(f"{part.name} is {kind}")
     file = TextFile(part, choose_encoding(head, reading))
-    first = next((block.lines for block in file.blocks()), [])
+    first = [line for block in itertools.islice(file.blocks(), 2) for line in block.lines]
     lines = [text for line in first[: 10 * HEADER_WITHIN] if (text := line.strip())][:HEADER_WITHIN]
     if not lines:
         raise NotFixes(f"{part.name} is empty")
     if lines[0].startswith("<"):
         return read_gpx(file, reading)
-    if _JSON_START.match(lines[0]):
-        return (documents.read_document if documents.is_document(lines) else documents.read_lines)(
+    content = [line for line in lines if not documents.is_filler(line)]
+    if content and _JSON_START.match(content[0]):
+        return (documents.read_document if documents.is_document(content) else documents.read_lines)(
             file, reading
         )
     messages = sum(bool(_JSON_LINE.match(line)) or looks_like_nmea(as_bytes(line[:200])) for line in lines)

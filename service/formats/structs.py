@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from wakeline.service.formats.columns import either
+from wakeline.service.formats.columns import either, is_absent
 from wakeline.service.formats.context import MAX_NESTING, MAX_RECORD_BYTES
 from wakeline.service.formats.records import Nested, is_msgpack
 
@@ -18,50 +18,49 @@ _Tree = dict[str, "_Tree"]
 class StructReader:
     """Reads the given paths as `records.dict_column` would, and leaves out any record where it might not."""
 
-    def __init__(self, paths: Sequence[str]) -> None:
+    def __init__(self, paths: Sequence[str], never_boolean: frozenset[str]) -> None:
+        self.never_boolean = never_boolean
         self._tree: _Tree = {}
         for path in paths:
             self._tree.setdefault(path, {})  # a key may have dots of its own
             branch = self._tree
             for step in path.split("."):
                 branch = branch.setdefault(step, {})
-        kind = _struct(self._tree, may_be_array=False)
-        self._blank = kind()
+        kind = _struct(self._tree, "", never_boolean)
         self._decoders = msgspec.json.Decoder(kind).decode, msgspec.msgpack.Decoder(kind).decode
 
     def read(self, values: Sequence[bytes | None]) -> tuple[Callable[[str], list[Any]], list[int]]:
-        """A function from a path to its column, and the rows that were left out. Those are all None."""
+        """A function from a path to its column, and the rows that are not in the columns."""
         votes = [is_msgpack(value) for value in (values[0], values[len(values) // 2], values[-1]) if value]
         packed = 2 * sum(votes) > len(votes)
         decode, rest = self._decoders[packed], iter(_within_limits(values, packed))
         structs: list[Any] = []
-        left_out = []
-        while len(structs) < len(values):
+        left_out: list[int] = []
+        while len(structs) + len(left_out) < len(values):
             try:
                 structs.extend(map(decode, rest))
             except (ValueError, RecursionError):
-                left_out.append(len(structs))
-                structs.append(self._blank)
+                left_out.append(len(structs) + len(left_out))
         return functools.partial(self._column, structs, {}), left_out
 
     def _column(self, structs: list[Any], branches: dict[str, list[Any]], path: str) -> list[Any]:
-        top = _getter(_field(self._tree, path, may_be_array=False), False)
+        top = _getter(_field(self._tree, path, may_be_array=False))
         if "." not in path:
             return top(structs)
         items, tree, walked = structs, self._tree, ""
         for depth, step in enumerate(path.split(".")):
             walked += "." + step
             if walked not in branches:
-                branches[walked] = _getter(_field(tree, step, depth > 0), depth > 0)(items)
+                branches[walked] = _getter(_field(tree, step, depth > 0))(items)
             items, tree = branches[walked], tree[step]
-            if items[0] is None and items.count(None) == len(items):
+            if is_absent(items):
                 break
         return either(top(structs), items)
 
 
 @functools.lru_cache(maxsize=64)
-def struct_reader(paths: tuple[str, ...]) -> StructReader:
-    return StructReader(paths)
+def struct_reader(paths: tuple[str, ...], never_boolean: frozenset[str]) -> StructReader:
+    return StructReader(paths, never_boolean)
 
 
 def _keys(tree: _Tree, may_be_array: bool) -> tuple[list[str], bool]:
@@ -78,23 +77,31 @@ def _field(tree: _Tree, key: str, may_be_array: bool) -> int:
     return list(tree).index(key)
 
 
-def _struct(tree: _Tree, may_be_array: bool = True) -> Any:
+def _struct(tree: _Tree, within: str, never_boolean: frozenset[str]) -> Any:
     if not tree:
         return Nested
-    keys, is_array = _keys(tree, may_be_array)
-    fields = [
-        (f"field{place}", _struct(tree.get(key, {})) | str | float | int | bool | None, None)
-        for place, key in enumerate(keys)
-    ]
+    keys, is_array = _keys(tree, may_be_array=bool(within))
+    fields = []
+    for place, key in enumerate(keys):
+        kind = _struct(tree.get(key, {}), f"{within}{key}.", never_boolean) | str | float | int | None
+        fields.append((f"field{place}", kind if within + key in never_boolean else kind | bool, None))
     names = {f"field{place}": key for place, key in enumerate(keys)}
     return msgspec.defstruct("Record", fields, bases=(Nested,), rename=names, array_like=is_array)
 
 
 @functools.cache
-def _getter(place: int, may_be_scalar: bool) -> Callable[[list[Any]], list[Any]]:
+def _getter(place: int) -> Callable[[list[Any]], list[Any]]:
     """Compiled, because a comprehension reads an attribute in half the time that `attrgetter` takes."""
-    guard = " if isinstance(item, Nested) else None" if may_be_scalar else ""
-    return eval(f"lambda items: [item.field{place:d}{guard} for item in items]", {"Nested": Nested})
+    name = f"field{place:d}"
+    read_all = eval(f"lambda items: [item.{name} for item in items]")
+
+    def read(items: list[Any]) -> list[Any]:
+        try:
+            return read_all(items)
+        except AttributeError:  # where some hold a plain value in place of an object
+            return [getattr(item, name, None) for item in items]
+
+    return read
 
 
 def _within_limits(values: Sequence[Any], packed: bool) -> Sequence[bytes]:

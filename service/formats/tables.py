@@ -2,7 +2,6 @@
 
 import itertools
 import re
-import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -14,14 +13,13 @@ from wakeline.service.formats.columns import Columns
 from wakeline.service.formats.context import Chunk, Reading
 from wakeline.service.formats.delimited import SEPARATORS, Rows, cells_of, split_rows
 from wakeline.service.formats.extract import extract
+from wakeline.service.formats.ids import tidy_ids
 from wakeline.service.formats.layouts import column_keys, header_score, table_shape
 from wakeline.service.formats.lines import UNDECODED, TextFile, as_bytes
 from wakeline.service.formats.shape import Shape
-from wakeline.service.formats.text import FORMULA, shown
+from wakeline.service.formats.text import shown
 
 HEADER_WITHIN = 100  # lines
-_GUARDED = re.compile(f"'(?={FORMULA})")
-_WHOLE_NUMBER = re.compile(r"\d+\.0")
 # A spreadsheet rounds a long id to this, and different ids then look like one.
 _ROUNDED_ID = re.compile(r"\d(?:[.,]\d+)?E\+\d\d")
 _KINDS = {",": "CSV", ";": "CSV with semicolons", "\t": "TSV", "|": "text with bars", " ": "text with spaces"}
@@ -57,9 +55,9 @@ def find_header(lines: Sequence[str], reading: Reading) -> Header:
 def read_delimited(file: TextFile, header: Header, reading: Reading) -> Iterator[Chunk]:
     source, separator, names = Source(file.part.name), header.separator, header.names
     blocks = file.blocks()
-    first = next(blocks)
-    header_text = first.lines[header.line - 1]
-    first = first._replace(first=header.line + 1, lines=first.lines[header.line :])
+    first = next(block for block in blocks if block.first + len(block.lines) > header.line)
+    header_text, *rest = first.lines[header.line - first.first :]
+    first = first._replace(first=header.line + 1, lines=rest)
     if _has_row_names(first.lines, header):
         names = ["", *names]
 
@@ -131,14 +129,19 @@ class Table:
             cells = column(self._places[path])
             if self.shape is not None and path in self.shape.words:
                 return [cell if cell is None else str(cell).strip() for cell in cells]
-            return _clean_ids(cells) if self.shape is not None and path in self.shape.track else cells
+            if self.shape is not None and path in self.shape.accuracy:
+                # The latitudes show which mark is the decimal one.
+                commas = any("," in str(cell) for cell in column(self._places[self.shape.lat[0]])[:50])
+                return _ungrouped(cells, "." if commas else ",")
+            is_typed_id = self.shape is not None and path in self.shape.track and self._kind != "Parquet"
+            return tidy_ids(cells, path == "mmsi") if is_typed_id else cells
 
         name = str(self._source.name)
         if self.shape is None:
             self.shape = table_shape(name, self._header, Columns(len(lines), fetch, label), self._reading)
             self._reading.layouts[f"{self._kind}, {self.shape.name}"] = None
         shape, columns = self.shape, Columns(len(lines), fetch, label)
-        if shape.track and columns.kinds(shape.track[0]) == {str}:
+        if shape.track and set(map(type, columns[shape.track[0]])) == {str}:
             ids = columns[shape.track[0]]
             joined = "".join(ids)
             if "E+" in joined:
@@ -162,17 +165,12 @@ class Table:
         return Chunk(fixes, rejects, skipped, unitless)
 
 
-def _clean_ids(cells: list[Any]) -> list[Any]:
-    if set(map(type, cells)) == {str} and (joined := "".join(cells)).isascii() and joined.isalnum():
-        return cells
-    clean = {cell: _clean_id(cell) if type(cell) is str else cell for cell in set(cells)}
-    return list(map(clean.__getitem__, cells))
-
-
-def _clean_id(text: str) -> str:
-    text = unicodedata.normalize("NFC", text).strip().strip("\0\ufeff\u200b")
-    if text.startswith('="') and text.endswith('"'):
-        return text[2:-1]
-    if _WHOLE_NUMBER.fullmatch(text):
-        return text[:-2]
-    return text[1:] if _GUARDED.match(text) else text
+def _ungrouped(cells: list[Any], mark: str) -> list[Any]:
+    """Without the marks between thousands."""
+    grouped = re.compile(rf" *[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:[^{mark}\d]\d+)? *")
+    plain = {
+        cell: re.sub(f"[{mark}]", "", cell)
+        for cell in set(cells)
+        if type(cell) is str and grouped.fullmatch(cell)
+    }
+    return list(map(plain.get, cells, cells)) if plain else cells

@@ -19,10 +19,11 @@ _PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 SPREADSHEET_EPOCH = 25_569  # 1970-01-01 as a spreadsheet counts days
 # A number too large for seconds is in the unit that puts it between 1990 and 2100.
 _EARLIEST, _LATEST = 631_152_000, 4_102_444_800
-_BLOCK = 256  # an odd value sends only its own block down the slow path
+_BLOCK = 96  # an odd value sends only its own block down the slow path
 _LONGEST = 80
 _ZONED = list[Annotated[datetime, msgspec.Meta(tz=True)]]
 _UNZONED = list[Annotated[datetime, msgspec.Meta(tz=False)]]
+_WHOLE_SECONDS = np.dtype([("mark", "V2"), ("seconds", ">u4")])
 _GO_SUFFIX = " +0000 UTC"
 _COMPACT = re.compile(r"(?:19[7-9]|20\d)\d(?:0[1-9]|1[0-2])[0-3]\d(?:\d{4}|\d{6}(?:\.\d+)?)?")
 
@@ -58,14 +59,15 @@ class TimeReader:
         self.saw_unzoned = False
         self.find_order: Callable[[], str | None] | None = None
 
-    def read_all(self, values: list[Any], unit: str | None = None) -> Array:
-        """NaN where a value cannot be read; `read` then says why."""
-        seconds = self._read_plain(values, unit)
+    def read_all(self, values: list[Any], unit: str | None = None, as_numbers: Array | None = None) -> Array:
+        """NaN where a value cannot be read; `read` then says why. `as_numbers` saves converting them again."""
+        seconds = self._read_plain(values, unit) if as_numbers is None else _from_epochs(as_numbers, unit)
         if seconds is not None:
             return seconds
         if len(values) > _BLOCK:
-            starts = range(0, len(values), _BLOCK)
-            return np.concatenate([self.read_all(values[start : start + _BLOCK], unit) for start in starts])
+            size = max(len(values) // 8, _BLOCK)
+            starts = range(0, len(values), size)
+            return np.concatenate([self.read_all(values[start : start + size], unit) for start in starts])
         known = dict.fromkeys((value for value in values if type(value) is str), math.nan)
         for text in known:
             known[text] = self._read_or_nan(text, unit)
@@ -113,9 +115,7 @@ class TimeReader:
             if first.endswith(_GO_SUFFIX):
                 values = [value.replace(_GO_SUFFIX, "Z") for value in values]
             if msgspec.convert(values[0], datetime).tzinfo:
-                return np.fromiter(
-                    map(datetime.timestamp, msgspec.convert(values, _ZONED)), float, len(values)
-                )
+                return _seconds(msgspec.convert(values, _ZONED))
             if self.zone is UTC:
                 local = [(moment - _EPOCH).total_seconds() for moment in msgspec.convert(values, _UNZONED)]
                 self.saw_unzoned = True
@@ -169,6 +169,25 @@ class TimeReader:
             happens = "happens twice" if first < last else "does not exist"
             raise TimeError(f"{happens} in {self.zone}, where the clocks changed then; give times in UTC")
         return first
+
+
+def _seconds(moments: list[datetime]) -> Array:
+    """The same bits as `datetime.timestamp`, several times sooner, by way of msgpack's timestamps.
+
+    After a two-byte mark, those have 32 bits of seconds, or else 30 of nanoseconds and 34 of seconds.
+    """
+    count = len(moments)
+    data = msgspec.msgpack.encode(moments)[1 if count < 16 else 3 if count < 65_536 else 5 :]
+    if len(data) == 6 * count:
+        return np.frombuffer(data, _WHOLE_SECONDS)["seconds"].astype(np.float64)
+    microseconds = np.array([moment.microsecond for moment in moments])
+    ends = np.cumsum(np.where(microseconds > 0, 10, 6))
+    if ends[-1] == len(data):  # else some year is before 1970 or after 2105
+        octets = np.frombuffer(data, np.uint8)
+        if not (octets[ends[microseconds > 0] - 5] & 3).any():
+            whole = octets[ends[:, None] - np.arange(4, 0, -1)].view(">u4")[:, 0]
+            return (whole.astype(np.int64) * 10**6 + microseconds) / 1e6
+    return np.fromiter(map(datetime.timestamp, moments), np.float64, count)
 
 
 def _all_epochs(values: list[Any]) -> bool:

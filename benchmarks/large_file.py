@@ -1,0 +1,107 @@
+"""Peak memory and CPU time for an unsorted NOAA-style CSV, at a tenth of its size and in full.
+
+python -m benchmarks.large_file [--rows 20000000] [--gzip] [--only reader|annotate]
+"""
+
+import argparse
+import gzip
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+FIXES_A_SHIP = 1000
+BLOCK = 250_000
+PEER = "import csv, gzip, sys\nfor _ in csv.reader((gzip.open if sys.argv[1][-1] == 'z' else open)(sys.argv[1], 'rt')): pass"
+READER = """
+import sys
+import numpy as np
+from wakeline.service.formats.files import stream_fixes
+count, last = 0, 0.0
+for fixes, rejects in stream_fixes([sys.argv[1]]):
+    assert not rejects and (np.diff(fixes.time, prepend=last) >= 0).all()
+    count, last = count + len(fixes), fixes.time[-1]
+assert count == int(sys.argv[2])
+"""
+
+
+def write_file(path: Path, rows: int) -> None:
+    """Ships that report every minute and alternately lie still and sail, in wholly shuffled rows."""
+    import numpy as np
+    import polars as pl
+
+    random = np.random.default_rng(0)
+    order = random.permutation(rows)
+    ships = -(-rows // FIXES_A_SHIP)
+    home, phase = random.uniform((25, -125), (48, -70), (ships, 2)), random.integers(0, 400, ships)
+    with gzip.open(path, "wb", 1) if path.suffix == ".gz" else path.open("wb") as file:
+        for start in range(0, rows, BLOCK):
+            ship, minute = np.divmod(order[start : start + BLOCK], FIXES_A_SHIP)
+            cycles, within = np.divmod(minute + phase[ship], 400)
+            sailed = 200 * cycles + np.maximum(within - 200, 0)
+            noise = random.normal(0, 2e-5, (2, len(ship)))
+            frame = pl.DataFrame(
+                {
+                    "MMSI": 367_000_000 + ship,
+                    "BaseDateTime": ((1_700_000_000 + minute * 60 + ship % 60) * 1000).astype("M8[ms]"),
+                    "LAT": (home[ship, 0] + sailed * 10 / 3600 + noise[0]).round(5),
+                    "LON": (home[ship, 1] + noise[1]).round(5),
+                    "SOG": np.where(within > 200, 10.0, 0.0),
+                    "COG": np.where(within > 200, 0.0, 360.0),
+                }
+            )
+            rest = {"Heading": 511.0, "VesselName": "DEMO ONE", "IMO": "IMO0000000", "CallSign": "WZZ0001"}
+            rest |= {"VesselType": 30, "Status": 7, "Length": 24, "Width": 7, "Draft": None, "Cargo": None}
+            frame = frame.with_columns(
+                pl.lit(v).alias(k) for k, v in (rest | {"TransceiverClass": "A"}).items()
+            )
+            file.write(
+                frame.write_csv(include_header=start == 0, datetime_format="%Y-%m-%dT%H:%M:%S").encode()
+            )
+
+
+def measure(*command: object) -> tuple[float, float]:
+    """CPU seconds and peak megabytes. A child starts at its parent's peak, so this process stays small."""
+    child = subprocess.Popen(list(map(str, command)))
+    _, status, usage = os.wait4(child.pid, 0)
+    child.returncode = os.waitstatus_to_exitcode(status)
+    if child.returncode:
+        raise SystemExit(f"{command[0]} failed with {child.returncode}")
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, default=20_000_000)
+    parser.add_argument("--gzip", action="store_true")
+    parser.add_argument("--only", choices=("reader", "annotate"))
+    parser.add_argument("--write", type=Path, help="only write the file, to this path")
+    arguments = parser.parse_args()
+    if arguments.write:
+        write_file(arguments.write, arguments.rows)
+        return
+    wakeline = Path(sys.executable).with_name("wakeline")
+    for rows in (arguments.rows // 10, arguments.rows):
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "noaa.csv.gz" if arguments.gzip else "noaa.csv")
+            measure(sys.executable, "-m", "benchmarks.large_file", "--rows", rows, "--write", path)
+            commands = {
+                "csv.reader": (sys.executable, "-c", PEER, path),
+                "reader": (sys.executable, "-c", READER, path, rows),
+                "annotate": (wakeline, "annotate", path, "--model", "vessel", "--out", os.devnull),
+            }
+            peer = 0.0
+            for name, command in commands.items():
+                if name == "csv.reader" or arguments.only in (None, name):
+                    seconds, megabytes = measure(*command)
+                    peer = peer or seconds
+                    print(
+                        f"{rows:>11,} rows  {name:10} {seconds:6.1f} s  {seconds / rows * 1e6:5.1f} us a row"
+                        f"  {seconds / peer:4.1f} x csv.reader  {megabytes:5.0f} MB",
+                        flush=True,
+                    )
+
+
+if __name__ == "__main__":
+    main()
