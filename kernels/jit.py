@@ -25,6 +25,11 @@ def vector_kernel(function: _Function) -> _Function:
     return cast(_Function, numba.njit(cache=True, fastmath=_REORDERING, **_COMMON)(function))
 
 
+def lean_kernel(function: _Function) -> _Function:
+    """A `vector_kernel` that allocates no array, and so can skip numba's atomic reference counts."""
+    return cast(_Function, numba.njit(cache=True, fastmath=_REORDERING, _nrt=False, **_COMMON)(function))
+
+
 def inline(function: _Function) -> _Function:
     """A small helper that LLVM folds into the kernels that call it."""
     return cast(_Function, numba.njit(forceinline=True, **_COMMON)(function))

@@ -1,0 +1,33 @@
+"""One mode's Ornstein-Uhlenbeck process, and the arrays in which kernels take them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from wakeline.kernels.jit import Array
+from wakeline.kernels.ou import TABLE_ROWS, TRANSITION_ROWS
+
+
+class Process(NamedTuple):
+    mean: Array
+    covariance: Array  # stationary
+    recall: Array
+    noise: float = 0.0  # the variance of a measured velocity about the true one
+
+    def diffusion(self) -> Array:
+        """The symmetric Sigma. The data determine only Sigma Sigma'."""
+        product = self.recall @ self.covariance
+        values, vectors = np.linalg.eigh(product + product.T)
+        return vectors * np.sqrt(np.maximum(values, 0.0)) @ vectors.T
+
+
+def columns(processes: Sequence[Process]) -> Array:
+    """The array of modes that the kernels take."""
+    rows = [(*p.mean, *p.covariance.ravel()[[0, 1, 3]], *p.recall.ravel(), p.noise) for p in processes]
+    return np.ascontiguousarray(np.transpose(rows))
+
+
+def empty_table(modes: int) -> tuple[Array, Array]:
+    """A table of transitions, and the flags of its filled rows."""
+    return np.empty((TABLE_ROWS, TRANSITION_ROWS, modes)), np.zeros(TABLE_ROWS, dtype=bool)

@@ -1,0 +1,108 @@
+"""Velocities checked, sorted by track and time, and put in units in which the fit's constants hold."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wakeline.kernels.jit import Array
+
+_LONGEST_SEQUENCE = 50_000  # bounds the memory of smoothing
+_FARTHEST = 1e6  # in units of the data's spread
+
+
+class Units(NamedTuple):
+    centre: Array
+    speed: float
+    time: float
+
+
+class Series(NamedTuple):
+    velocity: Array  # (rows, 2)
+    interval: Array  # since the row before; 0 on the first row of a track
+    starts: Array  # each track's first row, and then the number of rows
+
+    def sequences(self) -> Array:
+        """`starts`, with very long tracks cut."""
+        long = np.flatnonzero(np.diff(self.starts) > _LONGEST_SEQUENCE)
+        cuts = [np.arange(self.starts[j], self.starts[j + 1], _LONGEST_SEQUENCE) for j in long]
+        return np.unique(np.concatenate([self.starts, *cuts]))
+
+    def sample(self, most: int, rng: np.random.Generator) -> tuple["Series", Array]:
+        """Random stretches that hold about `most` rows, each as a track, and the rows that they came from."""
+        rows = len(self.velocity)
+        if rows <= most:
+            return self, np.arange(rows)
+        cuts = np.union1d(self.starts, np.arange(0, rows, max(most // 100, 1)))
+        order = rng.permutation(len(cuts) - 1)
+        chosen = np.sort(order[: np.searchsorted(np.cumsum(np.diff(cuts)[order]), most) + 1])
+        taken = np.concatenate([np.arange(cuts[piece], cuts[piece + 1]) for piece in chosen])
+        starts = np.r_[0, np.cumsum(np.diff(cuts)[chosen])]
+        interval = self.interval[taken]
+        interval[starts[:-1]] = 0.0
+        return Series(self.velocity[taken], interval, starts), taken
+
+
+class Prepared(NamedTuple):
+    series: Series
+    units: Units
+    source: Array  # for each input row, its row of the series; -1 if it is missing
+    ids: Array  # the distinct track ids, sorted
+    present: Array  # the places in `ids` of the series' tracks
+
+
+def prepare(velocity: Any, time: Any, tracks: Any, units: Units | None = None) -> Prepared:
+    """Rows with NaN are left out, and of a track's rows with the same time only the first is kept."""
+    velocity, time, tracks = _checked(velocity, time, tracks)
+    try:
+        ids, track = np.unique(tracks, return_inverse=True)
+    except TypeError:
+        raise ValueError("track ids must be all numbers or all text, with none missing") from None
+    rows = np.flatnonzero(~(np.isnan(velocity).any(axis=1) | np.isnan(time)))
+    if not len(rows):
+        raise ValueError("there are no rows, or every row has NaN in its velocity or time")
+    rows = rows[np.lexsort((time[rows], track[rows]))]
+    first = np.r_[True, np.diff(track[rows]) != 0]
+    interval = np.where(first, 0.0, np.r_[0.0, np.diff(time[rows])])
+    kept = first | (interval > 0)
+    source = np.full(len(time), -1)
+    source[rows] = np.cumsum(kept) - 1
+    rows, first, interval = rows[kept], first[kept], interval[kept]
+    velocity = velocity[rows]
+    units = units or _units(velocity, interval[~first])
+    velocity -= units.centre
+    velocity /= units.speed
+    np.clip(velocity, -_FARTHEST, _FARTHEST, out=velocity)
+    series = Series(velocity, interval / units.time, np.r_[np.flatnonzero(first), len(rows)])
+    return Prepared(series, units, source, ids, track[rows[first]])
+
+
+def _checked(velocity: Any, time: Any, tracks: Any) -> tuple[Array, Array, Array]:
+    time = np.asarray(time)
+    if time.dtype.kind == "M":
+        time = (time - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+    try:
+        velocity, time = np.asarray(velocity, dtype=np.float64), np.asarray(time, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"velocity and time must be arrays of numbers: {error}") from None
+    if velocity.ndim != 2 or velocity.shape[1] != 2:
+        raise ValueError(f"velocity must have shape (rows, 2), not {velocity.shape}")
+    tracks = np.zeros(len(velocity), dtype=np.int64) if tracks is None else np.asarray(tracks)
+    for name, column in (("time", time), ("tracks", tracks)):
+        if column.shape != (len(velocity),):
+            raise ValueError(f"{name} has shape {column.shape}, but velocity has {len(velocity)} rows")
+    for name, column in (("velocity", velocity), ("time", time)):
+        if np.isinf(column).any():
+            raise ValueError(f"{name} holds an infinite value; use NaN for a missing one")
+    if tracks.dtype.kind == "f" and np.isnan(tracks).any():
+        raise ValueError("tracks holds NaN; every row needs a track id")
+    return velocity, time, tracks
+
+
+def _units(velocity: Array, intervals: Array) -> Units:
+    if not len(intervals):
+        raise ValueError("too few rows: no track has two rows at different times")
+    some = velocity[:: max(len(velocity) // 100_000, 1)]
+    centre = np.median(some, axis=0)
+    distance = np.hypot(*(some - centre).T)
+    speed = np.quantile(distance, 0.99, method="lower") / 2 or distance.max() or np.abs(centre).max() or 1.0
+    return Units(centre, float(speed), float(np.median(intervals)))

@@ -1,0 +1,150 @@
+"""Training for the live method. Its modes stay regions of velocity, which online learning can follow."""
+
+from itertools import combinations
+
+import numpy as np
+
+from wakeline.kernels.jit import Array
+from wakeline.kernels.modes_learning import MOMENTS, empty_sums, sum_moves
+from wakeline.kernels.modes_watch import ROUTE_MEMORY, ROUTES
+from wakeline.models.annotator import CannotFit, Scale
+from wakeline.models.modes import mixture, routes, saved
+from wakeline.models.modes.likelihood import fit_process, pair_count, pair_moments
+from wakeline.models.modes.process import Process
+from wakeline.models.modes.refinement import LEAST_PAIRS, Runs
+from wakeline.models.modes.saved import Mode, Route
+from wakeline.models.modes.series import Series, prepare
+
+_LEAST_STEPS, _MOST_STEPS = 30, 100_000
+_RESTARTS = 3
+# Two components are one mode if one Gaussian fits them within so many nats a step of the smaller, or by BIC at one
+# independent draw in so many steps.
+_POOLING_LOSS, _STEPS_PER_DRAW = 0.04, 3.0
+_LEAST_LASTING = 0.02  # of a mode's steps; among many tracks, one long run can be chance
+_POLISHING_PASSES = 10
+
+
+def velocity_floor(scale: Scale) -> float:
+    """The variance added to every velocity, so that GPS noise at rest makes one mode and not several."""
+    return float(np.clip(scale.noise / scale.step, 1e-6, 0.15) ** 2)
+
+
+def fit_modes(
+    steps: Array, most: int, min_duration: float, scale: Scale, rng: np.random.Generator
+) -> list[Mode]:
+    """Step 1, then pooling of split modes, temporal consistency and each mode's recall. Slowest first."""
+    if (linked := np.count_nonzero(~steps["starts_burst"])) < _LEAST_STEPS:
+        raise CannotFit(f"it needs {_LEAST_STEPS} steps that follow another, and there are {linked}")
+    floor = velocity_floor(scale)
+    true = np.column_stack([steps["east"], steps["north"]]) / steps["duration"][:, None]
+    blurred = true + rng.normal(0.0, np.sqrt(floor), true.shape)
+    data = prepare(blurred, np.cumsum(steps["duration"]), np.cumsum(steps["starts_burst"]))
+    series, rows = data.series.sample(_MOST_STEPS, rng)
+    first = mixture.fit_mixture(series, most, ROUTES, _RESTARTS, rng)
+    shares = first.posterior.counts.sum(axis=0)
+    _, means, scatters = first.posterior.gaussians()
+    centre, speed, time = data.units
+    series = Series(blurred[rows], series.interval * time, series.starts)
+    components = [
+        _moments(count, centre + speed * mean, speed**2 * scatter / (count + 3))
+        for count, mean, scatter in zip(shares, means, scatters, strict=True)
+        if count > 2
+    ]
+    moments = np.array(_pooled(components))
+    runs = Runs.of(series, _likeliest(moments, series.velocity))
+    lasting = np.flatnonzero(runs.lasting_shares(min_duration) > _LEAST_LASTING)
+    moments = _polished(moments[lasting] if len(lasting) else moments, true[rows], floor, scale)
+    moments = moments[np.argsort((moments[:, 3] + moments[:, 5]) / moments[:, 0])]
+    labels = _likeliest(moments, series.velocity)
+    labels[Runs.of(series, labels).first] = -1
+    modes = []
+    for sums, pairs in zip(moments, pair_moments(series, labels, len(moments)), strict=True):
+        law = saved.gaussian(sums, 0.0)
+        recall = np.eye(2) / scale.step
+        if pair_count(pairs) >= LEAST_PAIRS:
+            recall = fit_process(pairs, law)[0].recall + 1e-3 * recall
+        modes.append(saved.new_mode(saved.region(*law, sums[0] / moments[:, 0].sum()), recall, sums[0]))
+    return modes
+
+
+def _moments(count: float, mean: Array, covariance: Array) -> Array:
+    return count * np.r_[1.0, mean, (covariance + np.outer(mean, mean)).ravel()[[0, 1, 3]]]
+
+
+def _likeliest(moments: Array, velocity: Array) -> Array:
+    scores = np.empty((len(moments), len(velocity)))
+    for k, sums in enumerate(moments):
+        mean, covariance = saved.gaussian(sums, 0.0)
+        root = np.linalg.cholesky(covariance)
+        white = np.linalg.inv(root) @ (velocity - mean).T
+        scores[k] = np.log(sums[0] / (root[0, 0] * root[1, 1])) - 0.5 * (white**2).sum(axis=0)
+    return scores.argmax(axis=0)
+
+
+def _pooling_loss(one: Array, other: Array) -> float:
+    """The divergence of two components' mixture from their pooled Gaussian, by Gauss-Hermite quadrature."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(7)
+    grid = np.stack(np.meshgrid(nodes, nodes)).reshape(2, -1)
+    laws = [saved.gaussian(sums, 0.0) for sums in (one, other)]
+    shares, roots = (
+        np.array([one[0], other[0]]) / (one[0] + other[0]),
+        [np.linalg.cholesky(c) for _, c in laws],
+    )
+    points = np.hstack([mean[:, None] + root @ grid for (mean, _), root in zip(laws, roots, strict=True)])
+    logs = [
+        np.log(share / (2 * np.pi * root[0, 0] * root[1, 1]))
+        - 0.5 * (np.linalg.solve(root, points - mean[:, None]) ** 2).sum(axis=0)
+        for share, (mean, _), root in zip(shares, laws, roots, strict=True)
+    ]
+    mass = np.outer(shares, np.outer(weights, weights) / (2 * np.pi)).ravel()
+    return float(mass @ np.logaddexp(*logs)) - saved.log_likelihood(one + other, 0.0) / (one[0] + other[0])
+
+
+def _pooled(components: list[Array]) -> list[Array]:
+    """Autocorrelation makes step 1 cut modes into pieces. Put them together again, closest first."""
+    parts, draws = dict(enumerate(components)), sum(sums[0] for sums in components) / _STEPS_PER_DRAW
+
+    def excess(i: int, j: int) -> float:
+        smaller, both = min(parts[i][0], parts[j][0]), parts[i][0] + parts[j][0]
+        allowed = max(_POOLING_LOSS * smaller, min(3 * np.log(draws) * _STEPS_PER_DRAW, 0.3 * both))
+        return both * _pooling_loss(parts[i], parts[j]) / allowed
+
+    pairs = {pair: excess(*pair) for pair in combinations(parts, 2)}
+    while pairs and min(pairs.values()) < 1:
+        kept, gone = min(pairs, key=pairs.__getitem__)
+        parts[kept] = parts[kept] + parts.pop(gone)
+        pairs = {
+            pair: excess(*pair) if kept in pair else old for pair, old in pairs.items() if gone not in pair
+        }
+    return list(parts.values())
+
+
+def _polished(moments: Array, velocity: Array, floor: float, scale: Scale) -> Array:
+    """A few passes of the live learner's own sums, which leave out the steps between modes."""
+    moves = np.column_stack([velocity, np.full((len(velocity), 3), np.nan)])
+    for _ in range(_POLISHING_PASSES):
+        processes = [Process(*saved.gaussian(sums, 0.0), np.eye(2)) for sums in moments]
+        found = empty_sums()
+        sum_moves(
+            saved.make_bank(processes, moments[:, 0], floor, scale), moves, np.ones(len(moves)), 1.0, found
+        )
+        sums = found.modes
+        moments = sums[:MOMENTS, sums[0] >= min(3.0, sums[0].max())].T
+        moments[:, [3, 5]] += floor * moments[:, :1]
+    return moments
+
+
+def fit_routes(steps: Array, labels: Array, modes: int, rng: np.random.Generator) -> list[Route]:
+    """Clusters of tracks by their steps' modes. A long track counts once for each span of the live memory."""
+    steps, labels = steps[labels >= 0], labels[labels >= 0]
+    begins = np.r_[True, (np.diff(steps["slot"]) != 0) | (np.diff(steps["number"] // ROUTE_MEMORY) != 0)]
+    series = Series(np.empty((0, 2)), steps["duration"], np.r_[np.flatnonzero(begins), len(steps)])
+    usage = routes.Usage.of(series, labels, modes)
+    clusters = routes.find_routes(usage, rng.dirichlet(np.ones(ROUTES), len(usage.tracks)), None, rng)
+    counts = np.zeros((clusters.max() + 1, modes))
+    np.add.at(counts, (clusters[np.cumsum(begins) - 1], labels), 1.0)
+    shares = (counts / counts.sum(axis=1, keepdims=True)).round(6).tolist()
+    weights = np.bincount(clusters) / len(clusters)
+    return [
+        Route(weight=weight, shares=each, home=each) for weight, each in zip(weights, shares, strict=True)
+    ]
