@@ -15,6 +15,8 @@ DAYS, DAYS_A_PAGE = 96, 4
 _APART = 1.75  # radii of the wider range by which the centres must differ
 # A range seen for a few weeks looks smaller than it is, so a shift of fewer radii needs more evidence.
 _WELL_APART, _DOUBT = 2.25, 12.0
+_MOVES_A_RADIUS = 5.0
+_SHORTEST = 2  # days in a segment, so that the journey between two ranges gets its own
 _LEAST_SHIFT = 10.0  # in units of noise
 _NEARLY = 0.98  # so that a daily fix that comes a little early still closes its day
 _Home = tuple[float, float, float]  # east and north of the latest day, and the root mean square radius
@@ -23,7 +25,7 @@ RULES = np.dtype(
     [
         ("day", "f8"),  # seconds
         ("least_shift", "f8"),  # metres
-        ("usual_radius", "f8"),
+        ("wandering", "f8"),  # metres: how far a usual animal's centre may seem to move by chance
         ("evidence", "f8"),
         ("hold", "i8"),  # days
     ]
@@ -102,6 +104,21 @@ def _home(days: Array, track: Record, work: Array, start: int, end: int, unit: f
     return east, north, math.sqrt(east_variance + north_variance + within / unit**2)
 
 
+@inline
+def _has_settled(work: Array, start: int, end: int, shift: float) -> bool:
+    """Whether these days spread by their usual move from day to day, and not by a few long flights."""
+    _, _, east_variance, north_variance = moments(work, start, end)
+    least = (math.sqrt(east_variance + north_variance) - 0.02 * shift - 1.0) / _MOVES_A_RADIUS
+    long_enough = 0
+    for place in range(start + 1, end):
+        east, north = (
+            work[FIRST, place] - work[FIRST, place - 1],
+            work[SECOND, place] - work[SECOND, place - 1],
+        )
+        long_enough += math.hypot(east, north) >= least
+    return 2 * long_enough > end - start - 1
+
+
 @kernel
 def _support(work: Array, old: _Home, new: _Home, cuts: tuple[int, int, int], rules: Record) -> float:
     """The evidence for a shift between two ranges; 0 if they overlap, or the animal has lately been back."""
@@ -109,10 +126,12 @@ def _support(work: Array, old: _Home, new: _Home, cuts: tuple[int, int, int], ru
     shift = math.hypot(east, north)
     if shift < max(_LEAST_SHIFT, _APART * max(old[2], new[2])):
         return 0.0
+    if not _has_settled(work, settled, size, shift):
+        return 0.0
     for place in range(size - rules.hold, size):
         if (work[FIRST, place] - old[0]) * east + (work[SECOND, place] - old[1]) * north < 0.5 * shift**2:
             return 0.0
-    near = shift < _WELL_APART * max(old[2], rules.usual_radius / _unit(rules))
+    near = shift < max(_WELL_APART * old[2], rules.wandering / _unit(rules))
     return _evidence(work, left, settled, size) - _DOUBT * near
 
 
@@ -132,10 +151,8 @@ def _find_shift(days: Array, track: Record, rules: Record, room: tuple[Array, Ar
         east, north = displacement(lat, lon, np.float64(day.lat), np.float64(day.lon))
         work[FIRST, place], work[SECOND, place] = east / unit, north / unit
     accumulate(work, size)
-    # Segments may be shorter than a range, so that the journey between two ranges gets its own.
-    shortest = (rules.hold + 1) // 2
     best, arrival = rules.evidence, 0
-    for last in range(1, partition(work, size, shortest, rules.evidence, bounds)):
+    for last in range(1, partition(work, size, _SHORTEST, rules.evidence, bounds)):
         for first in range(1, last + 1):
             left, settled = bounds[first], bounds[last]
             if min(left, size - settled) < rules.hold:
@@ -147,7 +164,7 @@ def _find_shift(days: Array, track: Record, rules: Record, room: tuple[Array, Ar
                 found.old_lat, found.old_lon, found.old_radius = _place(lat, lon, old, unit)
                 found.lat, found.lon, found.radius = _place(lat, lon, new, unit)
     if arrival:
-        track.length = size - arrival - shortest  # the first days there may hold the end of the journey
+        track.length = size - arrival - 1  # the first day there may hold the end of the journey
     return arrival > 0
 
 
@@ -179,7 +196,7 @@ def advance_ranges(
     room: tuple[Array, Array],
     shifts: Array,
 ) -> int:
-    """`tracks` is open days, rings of days, and marks of changed pages. Returns how many `shifts` it wrote."""
+    """`tracks` is open days, rings of days and their changed pages. Returns how many `shifts` it wrote."""
     (ranges, rings, changed), rules, count = tracks, settings[0], 0
     for row in range(len(fixes)):
         fix = fixes[row]

@@ -20,7 +20,7 @@ from wakeline.models.annotator import (
     TrackArray,
     Tracks,
 )
-from wakeline.models.segclust.range_size import usual_radius
+from wakeline.models.segclust.range_size import chance_shift, usual_range
 from wakeline.models.units import DAY, Duration, say_distance, say_duration
 
 _HOLD_DAYS, _LEAST_HOLD_DAYS = 7, 4
@@ -31,6 +31,7 @@ _COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", 
 
 class RangeParameters(Saved):
     radius: float = Field(ge=0, le=1e8)  # metres: of the median animal's range
+    memory: float = Field(ge=1, le=1e9)  # seconds: the autocorrelation time of its position
 
 
 class RangeOptions(Saved):
@@ -64,13 +65,15 @@ class Ranges(Annotator[RangeParameters, RangeOptions]):
         tries = 365.25 * DAY / (hold * day)
         rarity = math.log(max(tries / options.false_alerts_per_year, 4.0))
         evidence = 2 * (rarity + math.log(1 + rarity)) + _SEARCH_ALLOWANCE
-        self._rules = np.array([(day, least_shift, parameters.radius, evidence, hold)], ranges.RULES)
+        wandering = parameters.radius * chance_shift(parameters.memory, hold * day, rarity)
+        self._rules = np.array([(day, least_shift, wandering, evidence, hold)], ranges.RULES)
 
     @classmethod
     def fit(cls, batch: Batch, options: RangeOptions, scale: Scale, seed: int) -> RangeParameters:
         if scale.profile != "wildlife":
             raise CannotFit("only wildlife has home ranges")
-        return RangeParameters(radius=usual_radius(batch.fixes))
+        radius, memory = usual_range(batch.fixes)
+        return RangeParameters(radius=radius, memory=memory)
 
     def arrays(self) -> dict[str, TrackArray]:
         pages = ranges.DAYS // ranges.DAYS_A_PAGE
@@ -89,6 +92,7 @@ class Ranges(Annotator[RangeParameters, RangeOptions]):
         day, least_shift, _, _, hold = self._rules[0].tolist()
         return {
             "radius of a usual range": say_distance(self.parameters.radius),
+            "time to cross it": say_duration(self.parameters.memory),
             "shortest shift": say_distance(least_shift),
             "a shift must hold": say_duration(hold * day),
             "false alerts per animal-year": self.options.false_alerts_per_year,
