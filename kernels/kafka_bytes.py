@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
 from numba.core.registry import cpu_target
-from numba.extending import intrinsic
 
 from wakeline.kernels.jit import Array, kernel
 from wakeline.kernels.packed import Packed
+
+intrinsic: Any = extending.intrinsic  # its callers do not pass the first parameter
 
 
 def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
@@ -51,7 +52,7 @@ def has_crc_instruction() -> bool:
 
 @kernel
 def crc32c(data: Array) -> int:
-    crc = 0xFFFFFFFF
+    crc: Any = 0xFFFFFFFF
     whole = len(data) & ~7
     for at in range(0, whole, 8):
         crc = _crc_of_word(crc, data, at)
@@ -70,7 +71,7 @@ def assign_partitions(keys: Packed, partitions: int, out: Array) -> None:
         at, stop = keys.bounds[row], keys.bounds[row + 1]
         state = 0x9747B28C ^ (stop - at)
         while at < stop:
-            word = 0
+            word: Any = 0
             for place in range(min(4, stop - at)):
                 word |= np.int64(data[at + place]) << (8 * place)
             if stop - at >= 4:

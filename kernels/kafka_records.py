@@ -1,5 +1,7 @@
 """The records inside a Kafka record batch (format 2), written and read without an object for each."""
 
+from typing import Any
+
 import numpy as np
 
 from wakeline.kernels.jit import Array, inline, kernel
@@ -35,7 +37,8 @@ def _put_varint(out: Array, at: int, number: int) -> int:
 @inline
 def _get_varint(data: Array, at: int, end: int) -> tuple[int, int]:
     """The number and the place after it, which is past `end` if the number is cut short."""
-    number, shift = 0, 0
+    number: Any = 0
+    shift = 0
     while at < end and shift < 64:
         byte = np.int64(data[np.uint64(at)])
         number |= (byte & 127) << shift

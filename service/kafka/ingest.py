@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from wakeline.kernels.jit import Array
 from wakeline.service.errors import InputError
 from wakeline.service.formats.account import Account
 from wakeline.service.formats.batch import FixBatch, Reject
@@ -64,7 +65,7 @@ class Pace:
     def __init__(self, speed: float) -> None:
         self._speed, self._event, self._wall = speed, math.nan, math.nan
 
-    def schedule(self, times: Any, now: float) -> Any:
+    def schedule(self, times: Array, now: float) -> Array:
         if math.isnan(self._event):
             self._event, self._wall = times[0], now
         reached = np.fmax.accumulate(np.concatenate([[self._event], times]))
@@ -118,7 +119,7 @@ class Ingest:
         self.files_left = True
         stream = stream_fixes(paths, self._options, account=self.account)
         while batch := await in_background(partial(next, stream, None)):
-            await self._send_paced(*batch, pace)
+            await self._send_paced(batch[0], batch[1], pace)
         self.files_left = False
 
     async def _follow(self, name: str, feed: Feed) -> None:

@@ -32,10 +32,7 @@ def held_key(number: int) -> bytes:
 
 
 def newer_format(place: object, detail: object) -> ServiceError:
-    return ServiceError(
-        f"{place} was written by a newer wakeline ({detail}) and is left as it is. "
-        "Run that release again, or start afresh under another --prefix."
-    )
+    return ServiceError(f"{place} was written by a newer wakeline and is left as it is: {detail}")
 
 
 def read_progress(value: bytes, place: Partition) -> Progress | None:
@@ -43,7 +40,9 @@ def read_progress(value: bytes, place: Partition) -> Progress | None:
     try:
         fields = msgspec.json.decode(value, type=dict[str, Any])
         if isinstance(fields.get("format"), int) and fields["format"] > FORMAT:
-            raise newer_format(place, f"format {fields['format']}; this one reads {FORMAT}")
+            raise newer_format(
+                place, f"its format is {fields['format']}; upgrade wakeline, or use another prefix"
+            )
         progress = msgspec.convert(fields, Progress)
     except (ValueError, RecursionError):
         return None

@@ -23,6 +23,7 @@ from wakeline.service.formats.context import MAX_RECORD_BYTES
 from wakeline.service.formats.messages import Decoded, MessageDecoder
 from wakeline.service.formats.options import ReadOptions
 from wakeline.service.kafka.settings import Address
+from wakeline.service.kafka.wire import cause_of
 
 log = logging.getLogger(__name__)
 
@@ -110,7 +111,7 @@ async def tcp_pieces(url: str) -> AsyncIterator[bytes]:
                 asyncio.open_connection(*address_of(url), limit=_READ_BYTES), 15
             )
         except OSError as error:
-            log.warning("Cannot connect to %s, and will try again: %s", url, _cause(error))
+            log.warning("Cannot connect to %s, and will try again: %s", url, cause_of(error))
         else:
             log.info("Connected to %s", url)
             _keep_alive(writer.get_extra_info("socket"))
@@ -123,16 +124,12 @@ async def tcp_pieces(url: str) -> AsyncIterator[bytes]:
                     yield piece
                 log.warning("%s closed the connection; connecting again", url)
             except OSError as error:
-                log.warning("Lost %s (%s); connecting again", url, _cause(error))
+                log.warning("Lost %s (%s); connecting again", url, cause_of(error))
             finally:
                 writer.close()
             yield b""
         await asyncio.sleep(pause)
         pause = min(2 * pause, 5)
-
-
-def _cause(error: OSError) -> str:
-    return os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror or str(error) or "no answer"
 
 
 def _keep_alive(connection: Any) -> None:
@@ -155,7 +152,7 @@ class Datagrams(asyncio.DatagramProtocol):
             opening = asyncio.get_running_loop().create_datagram_endpoint(lambda: self, address_of(self._url))
             self._transport, _ = await opening
         except OSError as error:
-            raise InputError(f"cannot listen on {self._url}: {_cause(error)}") from None
+            raise InputError(f"cannot listen on {self._url}: {cause_of(error)}") from None
         self._transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4 << 20)
         log.info("Listening on %s", self._url)
 

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 from aiokafka.protocol.admin import CreatePartitionsRequest, CreateTopicsRequest, DescribeConfigsRequest
 
@@ -67,7 +68,7 @@ async def _describe_all(cluster: Cluster, names: list[str]) -> dict[str, int]:
 
 async def _create(cluster: Cluster, names: dict[str, str], partitions: int) -> None:
     replication = cluster.settings.replication or min(3, len(cluster.brokers))
-    topics = [
+    topics: list[Any] = [
         (
             name,
             1 if role in _SINGLE else partitions,

@@ -4,6 +4,7 @@ Its producer and fetcher are not used: see docs/guarantees.md for why.
 """
 
 import asyncio
+import os
 import ssl
 import time
 from collections.abc import Awaitable, Callable
@@ -49,6 +50,12 @@ def check(code: int, what: str, message: str | None = None) -> None:
     text = f"Kafka would not {what}: {message or (known.message if known else f'error {code}')}"
     kinds = ((_PASSING, Unavailable), (_FENCED, Fenced), (_DENIED, Denied))
     raise next((kind for codes, kind in kinds if code in codes), Refused)(text)
+
+
+def cause_of(error: OSError) -> str:
+    """In the system's own few words, which asyncio buries under addresses."""
+    number = error.errno or 0
+    return os.strerror(number) if number > 0 else error.strerror or str(error) or "no answer"
 
 
 async def patiently(attempt: Callable[[], Awaitable[_T]], seconds: float) -> _T:
@@ -120,5 +127,6 @@ class Connections:
             return Unavailable(
                 f"{broker} closed the connection; it is down, or wants other TLS or SASL settings"
             )
-        cause = "nothing is listening there" if isinstance(error, ConnectionRefusedError) else str(error)
-        return Unavailable(f"cannot reach {broker}: {cause or 'no answer'}")
+        return Unavailable(
+            f"cannot reach {broker}: {cause_of(error) if isinstance(error, OSError) else error}"
+        )

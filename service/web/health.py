@@ -3,7 +3,6 @@
 import contextlib
 import errno
 import logging
-import os
 from collections.abc import AsyncIterator, Callable
 
 from aiohttp import web
@@ -11,6 +10,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_l
 
 from wakeline.service.errors import InputError
 from wakeline.service.kafka.monitor import Status
+from wakeline.service.kafka.wire import cause_of
 
 log = logging.getLogger(__name__)
 
@@ -46,9 +46,8 @@ async def serving(app: web.Application, host: str, port: int | None) -> AsyncIte
                 break
             except OSError as error:
                 if port is not None or error.errno != errno.EADDRINUSE:
-                    cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror
                     raise InputError(
-                        f"cannot listen on {host}:{choice} ({cause}); see --host and --port"
+                        f"cannot listen on {host}:{choice} ({cause_of(error)}); see --host and --port"
                     ) from None
         bound = runner.addresses[0][1]
         log.info("Metrics and health are at http://%s:%d", host, bound, extra={"port": bound})

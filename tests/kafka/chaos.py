@@ -77,11 +77,19 @@ class Chaos:
             self._start()
 
     def kill_in_restore(self):
+        """A restore here takes some tens of milliseconds, so it may take a few tries to land in one."""
         self._pick().kill()
-        self._start().says("Owning")
-        time.sleep(self.rng.uniform(0, 0.1))
-        self.workers.pop().kill()
-        self._start()
+        for _ in range(20):
+            victim = self._start()
+            deadline = time.monotonic() + 180
+            while "Owning" not in victim.log and time.monotonic() < deadline:
+                time.sleep(0.001)
+            time.sleep(self.rng.uniform(0, 0.02))
+            self.workers.pop().kill()
+            owned = next(line for line in victim.log.splitlines() if "Owning" in line).count(".fixes/")
+            if victim.log.count("Restored ") < owned:
+                return self._start()
+        raise AssertionError("no kill landed in a restore")
 
     def join(self):
         if len(self.workers) == MOST_WORKERS:

@@ -1,5 +1,7 @@
 """Learning across workers, and choosing the model from outside."""
 
+import json
+
 import msgpack
 
 from tests.kafka.broker import wait_for
@@ -23,6 +25,11 @@ def steps_in(payloads):
     return learner.steps
 
 
+def send_tenth(site, fixes, part):
+    tenth = fixes.take(slice(part * len(fixes) // 10, (part + 1) * len(fixes) // 10))
+    site.send(map(json.loads, encode_fixes(tenth)))
+
+
 def folding(workers):
     """The one that owns `stats`, once all of them share the partitions."""
 
@@ -36,15 +43,10 @@ def folding(workers):
 
 def test_workers_learn_one_model_and_count_each_step_once_though_the_folder_dies(site, tmp_path):
     fixes = service.read_fixes(DEMO)
-    records = list(zip(fixes.track, encode_fixes(fixes), strict=True))
-    keys = {value: track for track, value in records}
     workers = [site.serve(**QUICK), site.serve(**QUICK)]
     folder = folding(workers)
     for part in range(10):
-        site.send(
-            [value for _, value in records[part * len(records) // 10 : (part + 1) * len(records) // 10]],
-            key=keys.get,
-        )
+        send_tenth(site, fixes, part)
         if part == 4:
             folder.until(lambda: folder.metric("model_version") > 0, "a version was learnt")
         elif part == 5:
@@ -65,20 +67,19 @@ def test_workers_learn_one_model_and_count_each_step_once_though_the_folder_dies
     assert learnt.version >= 2 and learnt.methods != service.load_model("vessel").methods
     for worker in workers:
         worker.until(lambda w=worker: label(w) == learnt.label, "it adopted the last version")
-        assert worker.metric("learnt_steps_total") == expected and worker.samples("model_fit")
+        worker.until(lambda w=worker: w.metric("learnt_steps_total") == expected, "it heard of all steps")
+        assert worker.samples("model_fit")
     assert len({state["model"] for state in site.records("states")}) >= 2
 
     # A rollback reaches both, and learning goes on from it under numbers that were never used.
     site.run("model", "publish", "vessel")
     for worker in workers:
         worker.until(lambda w=worker: label(w) == service.load_model("vessel").label, "it rolled back")
-    start = int(fixes.time[-1] - fix("", 0)["time"]) // 60 + 1
-    batches = (
-        [fix(f"new{n}", start + 5 * turn + s) for s in range(5) for n in range(40)] for turn in range(9999)
-    )
-    workers[0].until(
-        lambda: site.send(next(batches)) or workers[0].metric("model_version"), "it learnt again"
-    )
+    fixes.time += 86_400
+    for part in range(3):
+        send_tenth(site, fixes, part)
+        site.drain(*workers)
+    workers[0].until(lambda: workers[0].metric("model_version"), "it learnt again")
     assert workers[0].metric("model_version") > learnt.version
 
     site.drain(*workers)

@@ -3,6 +3,7 @@
 import asyncio
 import json
 
+import numpy as np
 import pytest
 from confluent_kafka import TopicPartition
 from confluent_kafka.admin import NewPartitions
@@ -10,6 +11,7 @@ from confluent_kafka.admin import NewPartitions
 from tests.kafka.broker import wait_for
 from tests.kafka.harness import assert_same_tracks, by_track, fix
 from wakeline import service
+from wakeline.kernels import checkpoint
 from wakeline.service.kafka.cluster import Cluster, Partition
 from wakeline.service.kafka.saved import PROGRESS_KEY
 from wakeline.service.kafka.settings import KafkaSettings
@@ -38,6 +40,11 @@ def serve_and_stop(site, fixes, *arguments, **settings):
 
 def put(site, key, value):
     site.send([value], "checkpoints", key=lambda _: key, partition=0)
+
+
+def in_a_later_format(value):
+    body = np.frombuffer(bytearray(b"\x7f" + value[1:-4]), np.uint8)
+    return body.tobytes() + int(checkpoint._checksum(body, 0, len(body))).to_bytes(4, "little")
 
 
 def has_empty_control_batch(site):
@@ -109,12 +116,13 @@ def test_damage_costs_only_its_track_and_a_newer_format_stops_the_worker(site):
 
     good = site.table("checkpoints")
     site.send(fleet([60]))
-    newer = {PROGRESS_KEY: json.dumps({"format": 2}).encode(), b"anna": b"\x7f" + good[0, b"anna"][1:]}
+    newer = {PROGRESS_KEY: json.dumps({"format": 2}).encode(), b"anna": in_a_later_format(good[0, b"anna"])}
     for key, value in newer.items():
         put(site, key, value)
         before = site.ends("checkpoints")
         worker = site.serve()
-        assert worker.wait() == 1 and "written by a newer wakeline" in worker.log
+        worker.until(lambda w=worker: "newer wakeline" in w.log or "Restored" in w.log, "it had looked")
+        assert "written by a newer wakeline" in worker.log and worker.wait() == 1
         assert site.ends("checkpoints") == before
         put(site, key, good[0, key])
 

@@ -23,7 +23,7 @@ def test_output_equals_annotate_fits_its_schemas_and_is_counted(site, value_form
     site.send([b"{broken"], key=lambda _: b"key")
     site.drain(worker)
 
-    found = {role: site.records(role) for role in ("fixes", "states", "alerts", "rejects") if role != "fixes"}
+    found = {role: site.records(role) for role in ("states", "alerts", "rejects")}
     decode = json.loads if value_format == "json" else msgpack.unpackb
     found["fixes"] = [decode(m.value()) for m in site.messages("fixes") if m.key() != b"key"]
     for role, name in (("fixes", "fix"), ("states", "state"), ("alerts", "alert"), ("rejects", "reject")):
@@ -54,17 +54,17 @@ def test_published_schemas_are_those_of_the_code():
         assert published == schema, f"run: wakeline schema {name} > docs/schemas/{name}.json"
 
 
+def test_a_first_run_says_that_it_is_compiling_and_can_be_stopped_meanwhile(site, tmp_path):
+    worker = site.serve(env={"NUMBA_CACHE_DIR": str(tmp_path / "empty")})
+    worker.says("Compiling kernels")
+    assert worker.get("/readyz") == (503, "compiling\n") and worker.get("/healthz")[0] == 200
+    worker.stop()
+    assert "Owning" not in worker.log
+
+
 def test_input_of_every_sort_on_one_worker(site):
     site.create("fixes", 2)
-    worker = site.serve()
-    seen = []
-
-    def not_ready_at_first():
-        seen.append(worker.get("/readyz"))
-        return seen[-1][0] == 200
-
-    worker.until(not_ready_at_first, "it was ready")
-    assert seen[0] == (503, "compiling\n")
+    worker = site.serve().ready()
     assert "cannot listen" in site.run("serve", "--port", worker.port, code=2)
 
     bad = {
