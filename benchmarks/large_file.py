@@ -13,7 +13,11 @@ from pathlib import Path
 
 FIXES_A_SHIP = 1000
 BLOCK = 250_000
-PEER = "import csv, gzip, sys\nfor _ in csv.reader((gzip.open if sys.argv[1][-1] == 'z' else open)(sys.argv[1], 'rt')): pass"
+PEER = """
+import csv, gzip, sys
+for _ in csv.reader((gzip.open if sys.argv[1].endswith(".gz") else open)(sys.argv[1], "rt")):
+    pass
+"""
 READER = """
 import sys
 import numpy as np

@@ -43,7 +43,14 @@ class Source:
         text = bytes(raw[:REJECT_INPUT_BYTES]).decode(errors="replace")
         text = text.encode()[:REJECT_INPUT_BYTES].decode(errors="ignore")
         line, offset = (position, None) if self.counts == "line" else (None, position)
-        return Reject(reason, detail, track, self.name, line, offset, text)
+        return Reject(
+            reason, _encodable(detail), track, self.name and _encodable(self.name), line, offset, text
+        )
+
+
+def _encodable(text: str) -> str:
+    """The name of a file or a column may hold bytes that are not UTF-8."""
+    return text.encode(errors="backslashreplace").decode()
 
 
 @dataclass

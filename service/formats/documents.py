@@ -16,7 +16,7 @@ _BLOCK_RECORDS = 10_000
 _BETWEEN = re.compile(r"(?:[\s,\[\]\x1e]+|(?://|#|```).*)*+")
 _SPACE = re.compile(r"[\s,:]*")
 _PAGE = re.compile(rf'"(?:{"|".join(PAGE_KEYS)})"\s*:\s*\[\s*\{{')
-_NEXT_OBJECT = re.compile(r"\n\s*(?=\{)|(?<=\}),\s*(?=\{)")
+_NEXT_OBJECT = re.compile(r"\n[ \t]*+(?=\{)|(?<=\}),\s*+(?=\{)")
 _SKIM = json.JSONDecoder(parse_int=len, parse_float=len, strict=False)
 
 

@@ -104,7 +104,7 @@ class _Extraction:
                 self._fail(row, "outlier", f"marked as wrong at the source: {columns.label(path)} is {value}")
         if shape.crs is not None:
             lon, lat = to_degrees(shape.crs, lon, lat)
-            for row in self._close(~np.isfinite(lat + lon)):
+            for row in self._close(~(np.isfinite(lat) & np.isfinite(lon))):
                 cells = f"{self._cell('lon', row)} and {self._cell('lat', row)}"
                 self._fail(row, "out_of_range", f"{cells}, which is outside {shape.crs}")
         elif shape.lon_to_360:
@@ -237,6 +237,8 @@ class _Extraction:
             cells = self.columns[path]
             if path in shape.words:
                 cells = list(map(shape.words[path].get, cells, cells))
+            if role == "accuracy" and bool in map(type, cells):  # AIS has a flag of that name
+                cells = [None if type(cell) is bool else cell for cell in cells]
             projected = shape.crs is not None and role in _HEMISPHERES
             values = numbers(cells, _HEMISPHERES.get(role, ""), large=projected or role == "accuracy")
         if path in shape.wrap:

@@ -142,7 +142,7 @@ def _collect_part(
 
 def _refuse_other_coordinates(name: str, fixes: FixBatch) -> None:
     lat, lon = np.abs(fixes.lat), np.abs(fixes.lon)
-    worst = np.argsort(lat + lon)[len(fixes) // 2]
+    worst = np.argsort(np.maximum(lat, lon))[len(fixes) // 2]
     example = f"lat {fixes.lat[worst]:.10g}, lon {fixes.lon[worst]:.10g}"
     if np.mean((lat > 180) | (lon > 360)) >= 0.8:
         raise InputError(

@@ -54,6 +54,7 @@ _ARGOS_COLUMNS = ("argoslc", "argoslocationclass", "locationclass", "locclass", 
 _OUTLIER_COLUMNS = ("manuallymarkedoutlier", "algorithmmarkedoutlier", "importmarkedoutlier")
 _NO_ID = ("NA", "N/A", "n/a", "#N/A", "NULL", "null", "None", "nan", "NaN", "\\N", "#REF!", "#VALUE!")
 _MEASURED = re.compile(r"(alt|ele|height|depth|[hvp]?dop|n?sat|temp|batt|volt|head|activ|fix|status).*|z|")
+_WORD = re.compile(r"\D+")
 _SAMPLE = 2000
 
 
@@ -81,7 +82,9 @@ def table_shape(name: str, header: Sequence[str], sample: Columns, reading: Read
     layout = next((layout for layout in LAYOUTS if set(layout.has) <= set(keys)), None)
     given = {role: _given_path(name, role, text, header, keys) for role, text in options.columns.items()}
     lat, lon = names.position(options.crs)
-    found = {role: names.first(role) for role in ("speed", "course", "accuracy")}
+    found = {
+        role: _number_column(names.all(role), sample, reading) for role in ("speed", "course", "accuracy")
+    }
     found |= {"lat": lat, "lon": lon, "track": _track_column(names, sample)}
     found["time"] = given.get("time") or _time_columns(names, sample)
     roles = {role: path for role, path in found.items() if path} | given
@@ -141,6 +144,16 @@ def _track_column(names: Names, sample: Columns) -> str | None:
     return None
 
 
+def _number_column(paths: list[str], sample: Columns, reading: Reading) -> str | None:
+    """The first that is not a column of words, as a `direction` of "inbound" is."""
+    for path in paths:
+        words = sum(isinstance(cell, bool) or bool(_WORD.fullmatch(str(cell or ""))) for cell in sample[path])
+        if sample.count < 3 or 2 * min(words, np.isinf(numbers(sample[path])).sum()) <= sample.count:
+            return path
+        reading.notes[f"{shown(sample.label(path))} holds words, and is not used"] = None
+    return None
+
+
 def _time_columns(names: Names, sample: Columns) -> str | None:
     ways = names.times()
     few = sample.take(np.arange(0, sample.count, 1 + sample.count // 20))
@@ -167,7 +180,7 @@ def _quality_terms(keys: list[str], terms: dict[str, Any]) -> dict[str, Any]:
 def _position_terms(name: str, roles: dict[str, str], sample: Columns, reading: Reading) -> dict[str, Any]:
     crs, names = reading.options.crs, Names((path, path) for path in (roles["lat"], roles["lon"]))
     y, x = (numbers(sample[roles[role]]) for role in ("lat", "lon"))
-    placed = np.isfinite(x + y)
+    placed = np.isfinite(x) & np.isfinite(y)
     x, y = x[placed], y[placed]
     says_degrees = bool(names.first("lat") and names.first("lon"))
     fits_degrees = 2 * np.sum((np.abs(y) <= 90) & (np.abs(x) <= 360)) > len(x)
@@ -230,6 +243,8 @@ def _settle_times(name: str, path: str, sample: Columns, layout: Layout | None, 
     if len(parts) == 1 and not options.time_unit:
         days = numbers(sample[path]) - SPREADSHEET_EPOCH
         days = days[np.isfinite(days)]
+        if 2 * len(days) <= sample.count:
+            reading.times.least_number = 1e8
         if 2 * len(days) > sample.count and ((days > 3650) & (days < 36_500)).all():
             raise InputError(
                 f"{name}: {shown(label)} holds numbers such as {days[0] + SPREADSHEET_EPOCH:g}."

@@ -20,6 +20,7 @@ from typing import IO, Any
 from wakeline.service.errors import InputError
 
 _ZSTD_STEP = 1024  # this much expands to 32 MB at most
+_ABOUT_THE_DATA = re.compile(r"\.|(readme|licen[cs]e|metadata|datapackage)\b", re.IGNORECASE)
 _COMPRESSED_SUFFIX = re.compile(r"\.(gz|zst|zstd|bz2|xz)$", re.IGNORECASE)
 
 
@@ -143,11 +144,11 @@ def open_parts(name: str) -> Iterator[list[Part]]:
             for member in archive.infolist()
             if member.filename
             and not member.is_dir()
-            and not PurePath(member.filename).name.startswith(".")
+            and not _ABOUT_THE_DATA.match(PurePath(member.filename).name)
             and not member.filename.startswith("__MACOSX/")
         ]
         if not members:
-            raise InputError(f"{name} is an empty archive")
+            raise InputError(f"{name} is an archive with no data in it")
         yield [Part(f"{name}/{m.filename}", partial(_open_member, archive, m, name)) for m in members]
 
 

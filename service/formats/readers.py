@@ -25,7 +25,7 @@ _MSGPACK = re.compile(
     rb"(?:[\x90-\x9f]|\xdc..|\xdd....)?(?:[\x81-\x8f]|\xde..|\xdf....)(?:[\xa1-\xbf]|\xd9.)[ -~]", re.DOTALL
 )
 _JSON_START = re.compile(r'\x1e?\{\s*(?:["}]|$)|\[\s*(?:[{\]]|$)')
-_JSON_LINE = re.compile(r'(?:\S+/\S+ )?\{\s*"')
+_JSON_LINE = re.compile(r'(?:[^\s/]++/\S++ )?\{\s*"')
 _OTHER_KINDS = (
     (rb"\xd0\xcf\x11\xe0", "an old Excel or other office file; save it as CSV"),
     (rb"(?s).{257}ustar", "a tar archive; unpack it first"),
@@ -91,9 +91,10 @@ class _DateSurvey(TimeReader):
         self.readings: Counter[tuple[tuple[str, date], ...]] = Counter()
 
     def date_of(self, stamp: Stamp) -> date:
-        if not stamp.year_first_or_named:
-            self.readings[tuple(stamp.dates.items())] += 1
-        return next(iter(stamp.dates.values()))
+        if stamp.year_first_or_named:
+            return next(iter(stamp.dates.values()))
+        self.readings[tuple(stamp.dates.items())] += 1
+        return date(1000, 1, 1)  # so that these fixes can be counted
 
     def misfits(self) -> dict[str, int]:
         return {o: sum(n for dates, n in self.readings.items() if o not in dict(dates)) for o in ORDERS}
@@ -103,11 +104,15 @@ def _survey_dates(part: Part, reading: Reading) -> str | None:
     """The order that the file's dates have, from a second pass as far as the first date that tells."""
     survey = _DateSurvey()
     best = list(ORDERS)
-    for _ in read_part(part, _reading(part, reading.options, survey)):
+    fixes = doubtful = 0
+    for chunk in read_part(part, _reading(part, reading.options, survey)):
+        fixes, doubtful = fixes + len(chunk.fixes), doubtful + int((chunk.fixes.time < 0).sum())
         misfits = survey.misfits()
         best = [order for order in ORDERS if misfits[order] == min(misfits.values())]
-        if survey.readings and (len(best) == 1 or reading.usual_date_order in best):
+        if 2 * doubtful >= fixes > 0 and (len(best) == 1 or reading.usual_date_order in best):
             break
+    if 2 * doubtful < fixes:
+        return None  # strays among dates of another spelling: each stands or falls alone
     misfits = survey.misfits()
     flags = " or ".join(f"--date-order {order}" for order in (best if len(best) > 1 else ORDERS[:2]))
     # A few slips of the pen are rejects, but a file that mixes two orders also has dates that fit both.

@@ -12,7 +12,7 @@ from wakeline.service.formats.context import MAX_NESTING, MAX_RECORD_BYTES
 
 _SCALARS = frozenset((str, int, float, bool, type(None)))
 _BOM = b"\xef\xbb\xbf"
-_AFTER_TOPIC = re.compile(rb"([^\s{\"]+/[^\s{\"]+) (\{.*)", re.DOTALL)  # as `mosquitto_sub -v` prints
+_AFTER_TOPIC = re.compile(rb'([^\s{"/]++/[^\s{"]++) (\{.*)', re.DOTALL)  # as `mosquitto_sub -v` prints
 _TOO_DEEP = f"the record is nested more than {MAX_NESTING} deep"
 
 

@@ -22,7 +22,6 @@ _EARLIEST, _LATEST = 631_152_000, 4_102_444_800
 _BLOCK = 96  # an odd value sends only its own block down the slow path
 _LONGEST = 80
 _ZONED = list[Annotated[datetime, msgspec.Meta(tz=True)]]
-_UNZONED = list[Annotated[datetime, msgspec.Meta(tz=False)]]
 _WHOLE_SECONDS = np.dtype([("mark", "V2"), ("seconds", ">u4")])
 _GO_SUFFIX = " +0000 UTC"
 _COMPACT = re.compile(r"(?:19[7-9]|20\d)\d(?:0[1-9]|1[0-2])[0-3]\d(?:\d{4}|\d{6}(?:\.\d+)?)?")
@@ -57,10 +56,11 @@ class TimeReader:
         self.zone = UTC if zone is None else find_zone(zone)
         self.order = order
         self.saw_unzoned = False
+        self.least_number = -math.inf  # among written dates, a small number is damage and not 1970
         self.find_order: Callable[[], str | None] | None = None
 
     def read_all(self, values: list[Any], unit: str | None = None, as_numbers: Array | None = None) -> Array:
-        """NaN where a value cannot be read; `read` then says why. `as_numbers` saves converting them again."""
+        """NaN where a value cannot be read; `read` then says why. `as_numbers` saves a conversion."""
         seconds = self._read_plain(values, unit) if as_numbers is None else _from_epochs(as_numbers, unit)
         if seconds is not None:
             return seconds
@@ -117,15 +117,15 @@ class TimeReader:
             if msgspec.convert(values[0], datetime).tzinfo:
                 return _seconds(msgspec.convert(values, _ZONED))
             if self.zone is UTC:
-                local = [(moment - _EPOCH).total_seconds() for moment in msgspec.convert(values, _UNZONED)]
+                moments = msgspec.convert([value + "Z" for value in values], _ZONED)
                 self.saw_unzoned = True
-                return np.array(local)
+                return _seconds(moments)
         except (ValueError, TypeError, AttributeError):
             pass
         return None
 
     def _from_number(self, value: float, unit: str | None) -> float:
-        if not math.isfinite(value):
+        if not math.isfinite(value) or (unit is None and value < self.least_number):
             raise TimeError("is not a time")
         if unit == "days":
             return round((value - SPREADSHEET_EPOCH) * 86_400, 0) if abs(value) < 1e9 else value

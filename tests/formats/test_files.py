@@ -56,7 +56,7 @@ def test_compression_is_told_from_content_and_a_cut_file_is_refused(pack, write)
     "content",
     [
         zstandard.compress(CSV[:999]) + zstandard.compress(CSV[999:]),
-        zipped(gzip.compress(CSV), **{"README.txt": "Some ships, at sea.", "__MACOSX/._a.csv": "\0"}),
+        zipped(gzip.compress(CSV), **{"notes.txt": "Some ships, at sea.", "__MACOSX/._a.csv": "\0"}),
         b"".join(map(msgpack.packb, RECORDS)),
         msgpack.packb(RECORDS),
         json.dumps(RECORDS),
@@ -157,15 +157,22 @@ def test_files_merge_in_stable_time_order_through_the_disk(write, small_blocks, 
 
 
 def test_the_account_names_layout_counts_and_examples_and_steers_no_terminal(write):
-    text = f"MMSI,BaseDateTime,LAT,LON\nAda,{ISO},1,2\nADA,{ISO},1,2\n\x1b[2J,\x9b1m,1,2\n2190064,{ISO},1,2\n"
+    text = f"MMSI,BaseDateTime,LAT,LON\nAda,{ISO},1,2\nADA,{ISO},1,2\n"
+    text += f"\x1b[2J,\x9b1m,1,2\n2190064,{ISO},1,2\n"
     path = write(text, "a\x1b.csv")
     name = str(path).replace("\x1b", "\\x1b")
     assert read(path)[2].lines(2) == [
         f"{name}: CSV, NOAA MarineCadastre",
         "the ids 'Ada' and 'ADA' look alike, but are two tracks",
         "Read 2 fixes of 2 tracks; 1 reject; 1 other message skipped.",
-        f"  malformed: 1, such as {name} line 4 (track \\x1b[2J): BaseDateTime '\\x9b1m' is not a date and time",
+        f"  malformed: 1, such as {name} line 4 (track \\x1b[2J):"
+        " BaseDateTime '\\x9b1m' is not a date and time",
     ]
+
+
+def test_names_that_are_not_utf8_leave_a_reject_writable(write):
+    _, (reject,), _ = read(write(b"track,time,lat\xff,lon\na,1,2,3\na,1,x,3\n", "\udcff.csv"))
+    assert (reject.source[-10:], reject.detail) == ("\\udcff.csv", "lat\\udcff 'x' is not a number")
 
 
 def test_read_fixes_warns_of_rejects_and_explains_bad_options(write):

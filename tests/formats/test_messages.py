@@ -63,7 +63,7 @@ def test_ships_with_a_default_mmsi_are_ships(mmsi):
 @pytest.mark.parametrize(
     "message",
     [
-        FIX | {"sog": 102.3, "cog": 360},
+        FIX | {"sog": 102.3, "cog": 360, "accuracy": True},
         FIX | {"speed": None, "course": float("nan")},
         ex.aisstream(Sog=102.30000305, Cog=409.5),
         ex.gpsd(speed="n/a", course=360),
@@ -71,7 +71,7 @@ def test_ships_with_a_default_mmsi_are_ships(mmsi):
     ],
 )
 def test_not_available_is_missing(message):
-    assert rows(decode([message], envelope=LIVE).fixes)[0][4:6] == (None, None)
+    assert rows(decode([message], envelope=LIVE).fixes)[0][4:] == (None, None, None)
 
 
 @pytest.mark.parametrize(
@@ -102,6 +102,7 @@ def test_not_available_is_missing(message):
         ([FIX["lat"]] * 3, "malformed", "no object", None),
         ([{}] * 1001, "too_large", "1,000", None),
         (b'{"track": "a", "time"', "malformed", "broken JSON", None),
+        (b"a/" * 30_000, "malformed", "not JSON", None),
         (b"42", "malformed", "not an object", None),
         (b"\xff\x00", "malformed", "not JSON", None),
         ({"colour": "red"}, "malformed", "--column", None),

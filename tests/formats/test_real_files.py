@@ -131,7 +131,7 @@ def test_timed_ais(name):
     lines = text.split("\n")
     assert (rejects, len(fixes) + account.skipped) == ([], sum(line[:1] not in "#" for line in lines))
     for time, line in zip(fixes.time, fixes.position, strict=True):
-        if epoch := re.search(r"c:(\d+)|,(\d{10})$", lines[line - 1]):
+        if epoch := re.search(r"c:(\d{10})|,(\d{10})$", lines[line - 1]):
             assert time == int(epoch[1] or epoch[2])
         else:
             *parts, milliseconds = map(int, lines[line - 2].split(",")[2:9])
@@ -179,3 +179,23 @@ def test_gpx():
 def test_the_rest_are_refused_with_the_cause(name):
     with pytest.raises(InputError, match=REFUSED[name]):
         read(data(name))
+
+
+@pytest.mark.parametrize("factor", [1, KNOT, 1 / 3.6])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "ais/noaa-new-york-hour.csv.gz",
+        "feeds/gps_rmc_gga_boat.nmea",
+        "wildlife/movebank_oystercatcher.csv.gz",
+    ],
+)
+def test_real_speeds_under_an_unknown_unit(name, factor, write):
+    fixes = read(data(name))[0]
+    written = zip(fixes.track, fixes.time, fixes.lat, fixes.lon, fixes.speed / factor, strict=True)
+    found = read(
+        write("id,time,lat,lon,speed\n" + "".join(",".join(map(str, row)) + "\n" for row in written))
+    )[0]
+    # A bird's speed at one instant says little about the next five minutes, so it may be left out.
+    if "wildlife" not in name or not np.isnan(found.speed).all():
+        np.testing.assert_allclose(found.speed, fixes.speed)

@@ -14,6 +14,8 @@ GOOD = f"a,{ISO},1.5,2.5,\n"
         ("a,17:42.0,1,2,", "time '17:42.0' has no date", "a"),
         ("a,10:15:30,1,2,", "time '10:15:30' has no date", "a"),
         ("a,,1,2,", "no time", "a"),
+        ("a,0.0123,1,2,", "time '0.0123' is not a time", "a"),
+        ("a,01/02/2025 10:00,1,2,", "--date-order", "a"),
         *(
             (f"{bad},{ISO},1,2,", "no track id", None)
             for bad in ("", "  ", "NA", "null", "#N/A", '""', "3.67E+08")
@@ -51,11 +53,13 @@ def test_a_file_cut_off_in_its_last_row_and_files_joined_end_to_end(write):
     ("text", "options"),
     [
         (
-            "Collar ID;UTC_Date;UTC_Time;LMT_Date;LMT_Time;Latitude [°];Longitude [°]\n7;2025-03-04;10:15:30;2025-03-04;12:15:30;1,5;2,5",
+            "Collar ID;UTC_Date;UTC_Time;LMT_Date;LMT_Time;Latitude [°];Longitude [°]\n"
+            "7;2025-03-04;10:15:30;2025-03-04;12:15:30;1,5;2,5",
             {},
         ),
         (
-            "Device Name,Date & Time [Local],Date & Time [GMT],Latitude,Longitude\n7,2025-03-04 12:15:30,2025-03-04 10:15:30,1.5,2.5",
+            "Device Name,Date & Time [Local],Date & Time [GMT],Latitude,Longitude\n"
+            "7,2025-03-04 12:15:30,2025-03-04 10:15:30,1.5,2.5",
             {},
         ),
         ("tag,date,time,lat,long\n7,2025-03-04 00:00:00,101530,1.5N,2°30'E", {}),
@@ -65,6 +69,7 @@ def test_a_file_cut_off_in_its_last_row_and_files_joined_end_to_end(write):
         ("track,Time (UTC+2),lat,lon\n7,2025-03-04 12:15:30,1.5,2.5", {}),
         (f'"track" "time" "lat" "lon"\n"1" 7 "{ISO}" 1.5 2.5\n"2"   7 "{ISO}" 1.5 2.5', {}),
         (f"time,lat,lon,altitude\n{ISO},1.5,2.5,30", {}),
+        ("track,time,lat,lon,direction\n" + f"7,{ISO},1.5,2.5,inbound\n" * 3, {}),
         (f"Tier,time,lat,lon\nx,{ISO},1.5,2.5", {"track_id": 7}),
         ("track,time,lat,lon\n7,45720.427430556,1.5,2.5", {"time_unit": "days"}),
         ("track,time,lat,lon\n7,2025-03-04 11:15:30,1.5,2.5", {"time_zone": "Europe/Oslo"}),
