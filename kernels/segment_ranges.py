@@ -15,7 +15,7 @@ DAYS, DAYS_A_PAGE = 96, 4
 _APART = 1.75  # radii of the wider range by which the centres must differ
 # A range seen for a few weeks looks smaller than it is, so a shift of fewer radii needs more evidence.
 _WELL_APART, _DOUBT = 2.25, 12.0
-_MOVES_A_RADIUS = 5.0
+_MOVES_A_RADIUS = 5.0  # at most, in a range; more is a journey in stages
 _SHORTEST = 2  # days in a segment, so that the journey between two ranges gets its own
 _LEAST_SHIFT = 10.0  # in units of noise
 _NEARLY = 0.98  # so that a daily fix that comes a little early still closes its day

@@ -62,7 +62,7 @@ class SegmentOptions(Saved):
         None, description="How long a change must hold; by default 3 steps, and 3 min for a vessel."
     )
     false_alerts_per_day: float = Field(
-        0.1, ge=1e-6, le=100, description="Change points to tolerate per track-day of unchanging movement."
+        0.25, ge=1e-6, le=100, description="Change points to tolerate per track-day of unchanging movement."
     )
     speed_noise: float | None = Field(
         None, ge=1e-9, le=1e3, description="In training: the change of speed, in m/s, that counts as noise."

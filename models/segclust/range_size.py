@@ -40,7 +40,7 @@ def _stays(fixes: Array) -> list[tuple[Array, Array]]:
     points = EARTH_RADIUS * np.column_stack(
         [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
     )
-    stays = []
+    stays: list[tuple[Array, Array]] = []
     for first, end in pairwise([0, *np.flatnonzero(np.diff(fixes["slot"])) + 1, len(fixes)]):
         times, own = fixes["time"][first:end], points[first:end]
         if len(times) < 2:

@@ -83,7 +83,7 @@ def test_false_alerts_follow_the_tolerated_rate(profile, step, speed):
     rng = np.random.default_rng(0)
     fixes = as_fixes(sail(rng.gamma(2, speed / 2, (10, 3000)), rng.normal(0, 1, (10, 3000)), step), step)
     model, days = trained("segments", fixes, profile, step), len(fixes) * step / 86_400
-    assert len(change_points(fixes, model)) / days < 0.2
+    assert len(change_points(fixes, model, false_alerts_per_day=0.1)) / days < 0.2
     assert 0.3 < len(change_points(fixes, model, false_alerts_per_day=1)) / days < 2
 
 
