@@ -9,12 +9,12 @@ ANIMALS, DAYS = 12, 36
 MIGRANTS, LEAVING_DAY = ("deer-02", "deer-05", "deer-07", "deer-11"), 13
 DEAD, DYING_DAY = "deer-04", 8
 _START = 1_743_465_600.0  # 1 April 2025
-_HOME = (39.35, -74.93)
+_HOME = (39.07, -74.83)  # Cape May, where the bundled coastline is detailed
 _METRES_A_DEGREE = 111_195.0
-_NEW_RANGE = 13_000 + 4_000j  # metres east and north
+_NEW_RANGE = 6_000 + 11_000j  # metres east and north
 _GPS_NOISE = 6.0
 # Resting, foraging and travelling, by the hour.
-_TRANSITIONS = np.array([[0.78, 0.19, 0.03], [0.13, 0.77, 0.10], [0.05, 0.27, 0.68]])
+_TRANSITIONS = np.array([[0.87, 0.11, 0.02], [0.07, 0.88, 0.05], [0.03, 0.17, 0.80]])
 _MEAN_STEP = np.array([18.0, 130.0, 560.0])
 _PERSISTENCE = np.array([0.0, 0.8, 4.0])
 _RANGE_RADIUS = 1200.0
@@ -25,7 +25,7 @@ def simulate_herd(seed: int = 0, eventful: bool = True) -> FixBatch:
     rng = np.random.default_rng(seed)
     names = np.array([f"deer-{number:02}" for number in range(1, ANIMALS + 1)])
     around = np.exp(2j * np.pi * np.arange(ANIMALS) / ANIMALS)
-    centre = around * rng.uniform(1000, 3800, ANIMALS)
+    centre = around * rng.uniform(1200, 3400, ANIMALS)
     place, heading = centre.copy(), around.copy()
     state = rng.integers(3, size=ANIMALS)
     places = []

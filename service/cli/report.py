@@ -40,7 +40,7 @@ def command(
     from wakeline.service.formats.atomic import atomic_file
     from wakeline.service.progress import say, showing_progress
     from wakeline.service.settings import Sources
-    from wakeline.service.web.report.findings import Survey
+    from wakeline.service.web.report.findings import survey
     from wakeline.service.web.report.page import render
 
     check_outputs(files, {"--out": out})
@@ -49,11 +49,14 @@ def command(
     with showing_progress() as progress, ExitStack() as exits:
         inputs = Inputs(files, sources, progress, exits)
         page = exits.enter_context(atomic_file(out))
-        survey = Survey(inputs.model(), inputs.settings)
-        for fixes, unread in inputs.batches():
-            inputs.account.add_rejects(unread + survey.add(fixes))
-            progress(f"Annotated {survey.fixes:,} fixes")
+        findings = survey(
+            inputs.model(),
+            inputs.settings,
+            inputs.batches(),
+            lambda rejects: inputs.account.add_rejects(rejects),  # reading starts a new account
+            progress,
+        )
         progress("Drawing")
-        size = page.write(render(survey.finish(), inputs.account, [file.name for file in files]).encode())
+        size = page.write(render(findings, inputs.account, [file.name for file in files]).encode())
     say("\n".join(inputs.account.lines(len(inputs.tracks))))
     say(f"Wrote {out} ({size / 1e6:.1f} MB).")

@@ -72,7 +72,7 @@ export class Painter {
     };
     context.lineJoin = "round";
     if (tracks.length > MOST_MARKERS) this.#paintDots(context, view, tracks);
-    else this.#paintMarkers(context, view, tracks, at, selected ? 0.35 : 0.55);
+    else this.#paintMarkers(context, view, tracks, at);
     if (this.alert) drawAlert(context, view, this.alert);
     if (selected) {
       context.lineWidth = 3;
@@ -98,8 +98,9 @@ export class Painter {
     }
   }
 
-  #paintMarkers(context, view, tracks, at, strength) {
-    context.lineWidth = 1.5;
+  #paintMarkers(context, view, tracks, at) {
+    const [width, strength] = tracks.length > MOST_LABELS ? [1.5, 0.5] : [2.25, 1];
+    context.lineWidth = width;
     for (const track of tracks) {
       if (track.trail) drawTrail(context, view, ...at(track), track, this.colouring, strength);
     }

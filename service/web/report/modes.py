@@ -1,0 +1,82 @@
+"""Movement modes: their ellipses over the velocities."""
+
+import numpy as np
+import polars as pl
+from bokeh.models import DataRange1d
+
+from wakeline.kernels.jit import Array
+from wakeline.service.web import colours
+from wakeline.service.web.report.findings import Findings
+from wakeline.service.web.report.parts import (
+    INK,
+    Bar,
+    Figure,
+    compact,
+    new_plot,
+    speed_unit,
+    thinned,
+    thinning_note,
+)
+
+MOST_POINTS = 8000
+_RARE = 0.005
+
+
+def ellipse(mean: Array, covariance: Array) -> Array:
+    """(2, n): the outline at two standard deviations."""
+    around = np.linspace(0, 2 * np.pi, 65)
+    return mean[:, None] + 2 * np.linalg.cholesky(covariance) @ np.array([np.cos(around), np.sin(around)])
+
+
+def figures(findings: Findings) -> list[Figure]:
+    return [_ellipses(findings), _shares(findings)]
+
+
+def _shares(findings: Findings) -> Figure:
+    steps = findings.steps.filter(pl.col("mode") >= 0)
+    count = len(findings.annotators["modes"].parameters.modes)
+    legend = [(f"mode {number}", colours.numbered(number)) for number in range(count)]
+    routes = sorted(steps.filter(pl.col("route") >= 0).partition_by("route", as_dict=True).items())
+    bars = []
+    for name, own in [("All routes", steps), *((f"Route {route}", own) for (route,), own in routes)]:
+        shares = np.bincount(own["mode"], minlength=count) / max(len(own), 1)
+        parts = [(share, colour, mode) for share, (mode, colour) in zip(shares, legend, strict=True)]
+        bars.append(Bar(name, parts, f"{len(own):,}"))
+    reading = (
+        "A route is a cluster of tracks that use the modes alike. "
+        "Each bar splits a route's steps, counted on the right, among the modes in order."
+    )
+    return Figure("Modes by route", reading, legend=legend, bars=bars)
+
+
+def _ellipses(findings: Findings) -> Figure:
+    modes = findings.annotators["modes"].parameters.modes
+    unit, factor = speed_unit(findings.model.profile)
+    tools = "pan,box_zoom,wheel_zoom,reset"
+    plot = new_plot(f"Eastward, {unit}", f"Northward, {unit}", 480, tools, match_aspect=True)
+    shown = thinned(findings.steps, MOST_POINTS)
+    for (mode,), steps in sorted(shown.partition_by("mode", as_dict=True).items()):
+        east, north = compact(steps["east"] * factor), compact(steps["north"] * factor)
+        plot.scatter(east, north, size=3, color=colours.numbered(mode), alpha=0.4, line_color=None)
+    rims = [ellipse(np.array(mode.mean), np.array(mode.covariance)) * factor for mode in modes]
+    shades = [colours.numbered(number) for number in range(len(modes))]
+    for (east, north), shade, mode in zip(rims, shades, modes, strict=True):
+        style = {"line_width": 2} if mode.weight >= _RARE else {"line_dash": "dotted"}
+        plot.line(compact(east), compact(north), color=shade, **style)
+    # A rare, wild mode must not squeeze the rest into a corner.
+    common = [np.abs(rim).max() for rim, mode in zip(rims, modes, strict=True) if mode.weight >= _RARE]
+    reach = max([*common, factor * np.quantile(np.hypot(shown["east"], shown["north"]), 0.995), 1e-3])
+    frame = plot.scatter([-reach, reach], [-reach, reach], alpha=0)
+    plot.x_range, plot.y_range = (DataRange1d(renderers=[frame]) for _ in "xy")
+    # On the rim, away from the origin, as many modes can share one centre.
+    places = np.array([rim[:, np.argmax(np.hypot(*rim))] for rim in rims])
+    plot.scatter(*places.T, size=17, fill_color="white", line_color=shades, line_width=2)
+    numbers = [str(number) for number in range(len(modes))]
+    plot.text(*places.T, numbers, anchor="center", text_font_size="10px", text_color=INK)
+    reading = (
+        "Each dot is a step's velocity. A numbered ellipse holds about 86% of one mode's: "
+        "away from the middle it is steady travel one way, and round the middle it is rest or wandering."
+    )
+    reading += " Dotted modes are rare." * (len(common) < len(modes))
+    reading += thinning_note(len(shown), len(findings.steps), "steps")
+    return Figure("Modes in velocity", reading, [("", plot)])
