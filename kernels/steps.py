@@ -25,7 +25,7 @@ REPORT_HOLDS = 600.0
 
 # A track may supply this share of the steps that are learnt from, and may save up this many steps.
 CREDIT = np.dtype([("steps", "f4"), ("counted", "i8")])
-_LARGEST_SHARE, _LARGEST_CREDIT = 0.05, 24.0
+_LARGEST_SHARE, _LARGEST_CREDIT = 0.02, 24.0
 
 
 @inline

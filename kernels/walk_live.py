@@ -20,7 +20,11 @@ WATCH = np.dtype(
         ("lon", "f4"),
         ("held_for", "f4"),
         ("evidence", "f4"),  # log likelihood ratio against the held state since then
+        ("east", "f4"),  # metres from where it last came to rest
+        ("north", "f4"),
+        ("rested", "f4"),  # seconds since then
         ("held", "u1"),  # 1 + the state last announced, or 0
+        ("latest", "u1"),  # the likeliest state at the step before
         ("doubted", "?"),
         ("seen", "?"),  # the filter has had an observation
     ]
@@ -43,6 +47,7 @@ SUMS = 7
 _LARGEST_SURPRISE = 40.0
 # After this many missed steps, nothing is assumed but the long-run shares.
 _FORGETTING_STEPS = 200
+_SETTLING_HOLDS = 8.0
 
 
 class LiveWalk(NamedTuple):
@@ -52,6 +57,7 @@ class LiveWalk(NamedTuple):
     step: float
     floor: float  # speeds up to this count as no movement
     turn_trust: float
+    forgetting: float
     uses_lone_speed: bool  # a reported speed may stand in for a step where a burst begins
 
 
@@ -95,9 +101,20 @@ def _consensus(kappa: Array, state: int, step: Record, targets: Array, index: in
 
 
 @inline
-def _watch(watch: Record, step: Record, likeliest: int, support: float, alertness: Alertness) -> bool:
-    """True when the likeliest state is to be announced. `support` is this step's evidence for it."""
+def _watch(
+    watch: Record, step: Record, likeliest: int, passing: bool, support: float, alertness: Alertness
+) -> bool:
+    """True when the likeliest state is to be announced. `support` is this step's evidence for it.
+
+    Every stop and start leads through the states between, so a `passing` one waits one more hold.
+    So does any change that comes soon after the last, or a ferry would fill the list.
+    """
     watch.held_for += step.duration
+    watch.east, watch.north = watch.east + step.east, watch.north + step.north
+    watch.rested += step.duration
+    if watch.east**2 + watch.north**2 > alertness.departure**2:
+        watch.east = watch.north = watch.rested = 0.0
+    repeated, watch.latest = watch.latest == likeliest, likeliest
     if watch.held == likeliest + 1:
         watch.doubted = False
         return False
@@ -105,7 +122,12 @@ def _watch(watch: Record, step: Record, likeliest: int, support: float, alertnes
         watch.doubted, watch.evidence, watch.since = True, 0.0, step.time - step.duration
         watch.lat, watch.lon = step.lat, step.lon
     watch.evidence = max(0.0, watch.evidence + support)
-    if step.time - watch.since < alertness.hold or (watch.held and watch.evidence < alertness.evidence):
+    restless = watch.held_for - (step.time - watch.since) < _SETTLING_HOLDS * alertness.hold
+    hold = alertness.hold * (1.0 + passing + restless if watch.held else 1.0)
+    if step.time - watch.since < hold or (watch.held and watch.evidence < alertness.evidence):
+        return False
+    # One still step is a ferry touching a pier, and no stop.
+    if likeliest == 0 and not repeated and step.duration < alertness.hold:
         return False
     # A ship that swings at anchor moves, but goes nowhere.
     return (
@@ -159,9 +181,12 @@ def filter_walk(walk: LiveWalk, alertness: Alertness, given: Filtering, found: F
             )
             _predict(chain, phases, spare, transitions)
             if fix.starts_burst:
-                watch.held, watch.doubted, watch.held_for = 0, False, 0.0
+                watch.held, watch.doubted = 0, False
+                watch.held_for = watch.east = watch.north = watch.rested = 0.0
 
             if index >= 0 or lone:
+                for phase in range(len(phases)):
+                    phases[phase] += walk.forgetting * (1.0 / len(phases) - phases[phase])
                 excess = (steps[index].speed if index >= 0 else fix.speed) - walk.floor
                 log_excess = fast_log(max(excess, 1e-300))
                 trust = cosine = 0.0
@@ -191,14 +216,8 @@ def filter_walk(walk: LiveWalk, alertness: Alertness, given: Filtering, found: F
                 for phase in range(len(phases)):
                     phases[phase] /= total
                 if len(sums) and index >= 0:
-                    _count(
-                        chain,
-                        steps[index].weight / total if transitions == 1 else 0.0,
-                        stored,
-                        fix.slot,
-                        spare,
-                        moves,
-                    )
+                    if transitions == 1:
+                        _count(chain, steps[index].weight, stored, fix.slot, spare, moves)
                     for phase in range(len(phases)):
                         state, weight = phase // each, phases[phase] * steps[index].weight
                         sums[state, MOVED if excess > 0.0 else STILL] += weight
@@ -224,9 +243,11 @@ def filter_walk(walk: LiveWalk, alertness: Alertness, given: Filtering, found: F
 
         if index >= 0:
             step = steps[index]
-            if _watch(
-                watch, step, best, evidence[best] - evidence[max(np.int64(watch.held) - 1, 0)], alertness
-            ):
+            support = evidence[best] - evidence[max(np.int64(watch.held) - 1, 0)]
+            if _watch(watch, step, best, 0 < best < states - 1, support, alertness):
+                if best == 0:
+                    # A stop dates from reaching the place, however long the settling took.
+                    watch.since = min(watch.since, step.time - min(watch.rested, watch.held_for))
                 lately = step.time - watch.since
                 if watch.held:
                     change = changes[count]
@@ -245,11 +266,12 @@ def filter_walk(walk: LiveWalk, alertness: Alertness, given: Filtering, found: F
 @inline
 def _count(chain: Chain, weight: float, before: Array, slot: int, likelihoods: Array, moves: Array) -> None:
     """Add each edge's chance of having been taken, given the steps so far."""
-    for phase in range(len(chain.state)):
-        for edge in range(chain.bounds[phase], chain.bounds[phase + 1]):
-            moves[edge] += (
-                weight
-                * before[slot, chain.source[edge]]
-                * chain.chance[edge]
-                * likelihoods[chain.state[phase]]
-            )
+    total = 0.0
+    for adding in (False, True):
+        for phase in range(len(chain.state)):
+            for edge in range(chain.bounds[phase], chain.bounds[phase + 1]):
+                flow = before[slot, chain.source[edge]] * chain.chance[edge] * likelihoods[chain.state[phase]]
+                if adding:
+                    moves[edge] += weight * flow / total
+                else:
+                    total += flow

@@ -38,7 +38,8 @@ from wakeline.models.walk.residuals import Residuals, pseudo_residuals
 from wakeline.models.walk.saved import WalkOptions, WalkParameters
 from wakeline.models.walk.training import fit_live_walk, observe_steps, state_names
 
-_HOLD_STEPS = 3
+# The third step in a row, even if each comes a little early.
+_HOLD_STEPS = 2.25
 # In standard deviations of a position.
 _DEPARTURE = 8.0
 
@@ -71,11 +72,12 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
             scale.step,
             parameters.floor,
             parameters.turn_trust,
+            parameters.forgetting,
             scale.step <= REPORT_HOLDS,
         )
         # Against a right model, evidence passes h by chance about once in exp(h) steps.
         self._alertness = walk_live.Alertness(
-            hold=(_HOLD_STEPS - 0.25) * scale.step if options.hold is None else options.hold,
+            hold=_HOLD_STEPS * scale.step if options.hold is None else options.hold,
             evidence=math.log(DAY / scale.step / options.false_alerts_per_day),
             departure=_DEPARTURE * scale.noise,
         )

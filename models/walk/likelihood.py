@@ -56,7 +56,7 @@ def log_densities(walk: Walk, data: Observations) -> Array:
         directions = consensus_log_densities(walk, data)
         if walk.stray is not None:
             stray = walk.stray[:, None]
-            directions = np.log((1 - stray) * np.exp(directions) + stray / (2 * np.pi))
+            directions = np.log((1 - stray) * np.exp(directions) + stray / (2 * np.pi) + _TINY)
         densities = terms[:, : row.DIRECTED] @ data.table[: row.DIRECTED] + directions * direction_weights(
             data
         )

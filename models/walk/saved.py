@@ -33,7 +33,7 @@ class WalkOptions(Saved):
         None, description="Names of the states, slowest first."
     )
     hold: Duration | None = Field(
-        None, description="How long a new state must hold before `state_change`; 3 steps unless set."
+        None, description="How long a change must hold to raise `state_change`; 2.25 steps unless set."
     )
     false_alerts_per_day: float = Field(
         0.1, gt=0, le=100, description="False `state_change` alerts that a track may raise."
@@ -62,7 +62,8 @@ class Target(Saved):
 class WalkParameters(Saved):
     states: tuple[State, ...] = Field(min_length=1, max_length=12)
     floor: float = Field(ge=0)  # m/s
-    turn_trust: Chance
+    turn_trust: Chance  # the power of the density of a turn
+    forgetting: Chance  # the part of its belief that the filter spreads evenly before each step
     largest_kappa: Positive
     evidence: float = Field(ge=0)  # steps learnt from
     targets: tuple[Target, ...] = ()

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from wakeline.kernels.jit import Array
 from wakeline.kernels.von_mises import LARGEST_KAPPA
 from wakeline.models.walk import observations as row
 from wakeline.models.walk.likelihood import log_densities, run_filter, run_smoother
@@ -58,17 +59,26 @@ def flat_walk(states: int, family: StepFamily, data: Observations) -> Walk:
 def random_start(flat: Walk, data: Observations, rng: np.random.Generator, kind: int) -> Walk:
     """Parameters that explain a random, soft partition of the rows.
 
-    The kinds take turns: bands of length cut by rank, bands cut on the scale of length itself, which finds
-    small states, and scattered centres in length and direction, which find states of equal speed.
+    The kinds take turns: bands of length cut by rank; bands cut on the scale of length itself, which finds
+    small states; a narrow, crowded band among wide ones, which finds work done at one steady speed; and
+    scattered centres in length and direction, which find states of equal speed.
     """
     states, moved = flat.states, data.table[row.MOVED] > 0
     logs = np.where(moved, data.table[row.LOG_LENGTH], np.log(data.lengths.min()))
-    if kind % 3 == 0:
-        shares = np.cumsum(rng.dirichlet(np.full(states, 3.0)))[:-1]
-        labels = np.searchsorted(np.quantile(logs[moved], shares), logs)
-    elif kind % 3 == 1:
+
+    def by_rank(bands: int) -> Array:
+        shares = np.cumsum(rng.dirichlet(np.full(bands, 3.0)))[:-1]
+        return np.searchsorted(np.quantile(logs[moved], shares), logs)
+
+    if kind % 4 == 0 or states == 1:
+        labels = by_rank(states)
+    elif kind % 4 == 1:
         cuts = np.sort(rng.uniform(*np.sqrt(np.quantile(data.lengths, [0.01, 0.99])), states - 1))
         labels = np.searchsorted(cuts, np.exp(logs / 2))
+    elif kind % 4 == 2:
+        bands = np.quantile(logs[moved], rng.uniform(0, 0.88, (5, 1)) + np.array([0.0, 0.12]))
+        low, high = bands[np.argmin(np.diff(bands))]
+        labels = np.where((logs >= low) & (logs <= high), states - 1, by_rank(states - 1))
     else:
         features = np.vstack([logs, data.cosines])
         features *= rng.exponential(size=(len(features), 1)) / (features.std(axis=1, keepdims=True) + 1e-9)

@@ -8,6 +8,7 @@ import numpy as np
 from wakeline.kernels.jit import Array
 from wakeline.models.annotator import Scale
 from wakeline.models.walk import observations as row
+from wakeline.models.walk.likelihood import log_densities, run_smoother
 from wakeline.models.walk.observations import Observations
 from wakeline.models.walk.parameters import Walk
 from wakeline.models.walk.places import Compass, read_targets
@@ -21,10 +22,10 @@ _NAMES = {
     ("wildlife", 3): ("resting", "foraging", "travelling"),
 }
 _MOST_ROWS = 80_000
-_STARTS, _PRECISION = 18, 1e-7
+_STARTS, _PRECISION = 24, 1e-7
 _STEPS_A_STATE = 10
-# The three guards for real tracks; docs/walk.md gives the reason for each.
-_STILL_METRES, _TURN_TRUST, _LARGEST_KAPPA = 5.0, 0.5, 50.0
+# The guards for real tracks; docs/walk.md gives the reason for each.
+_STILL_METRES, _TURN_TRUST, _LARGEST_KAPPA, _FORGETTING = 5.0, 0.6, 50.0, 0.25
 # What training never saw stays possible.
 LEAST_TRANSITION, LEAST_STILL = 1e-5, 1e-6
 
@@ -64,7 +65,7 @@ def fit_live_walk(steps: Array, options: WalkOptions, scale: Scale, seed: int) -
     def observed(floor: float, turn_trust: float) -> Observations:
         return observe_steps(steps, directions, scale.step, floor, turn_trust)[0].sample(_MOST_ROWS, rng)
 
-    floor, turn_trust = _STILL_METRES / scale.step, _TURN_TRUST
+    floor, turn_trust, forgetting = _STILL_METRES / scale.step, _TURN_TRUST, _FORGETTING
     data, guarded = observed(0.0, 1.0), observed(floor, turn_trust)
     evidence = float(len(steps))
     if len(data.lengths) < _STEPS_A_STATE * count:
@@ -73,7 +74,7 @@ def fit_live_walk(steps: Array, options: WalkOptions, scale: Scale, seed: int) -
         part = data.sample(10_000, rng)
         part = part if len(part.lengths) >= count else data
         walk = search(part, flat_walk(count, "gamma", part), False, "uniform", _STARTS, seed, _PRECISION).walk
-        if len(guarded.lengths) >= _STEPS_A_STATE * count and _turns_have_tails(walk, part):
+        if len(guarded.lengths) >= _STEPS_A_STATE * count and not _fits_textbook(walk, part):
             flat = flat_walk(count, "gamma", guarded)
             flat = replace(
                 flat,
@@ -83,7 +84,7 @@ def fit_live_walk(steps: Array, options: WalkOptions, scale: Scale, seed: int) -
             )
             data, walk = guarded, search(guarded, flat, False, "uniform", _STARTS, seed, _PRECISION).walk
         else:
-            floor, turn_trust = 0.0, 1.0
+            floor, turn_trust, forgetting = 0.0, 1.0, 0.0
         walk = with_dwell(walk) if semi_markov else walk
         walk = climb(
             lambda each: em_pass(each, data, False), walk, 200, 10 * _PRECISION * len(data)
@@ -92,6 +93,7 @@ def fit_live_walk(steps: Array, options: WalkOptions, scale: Scale, seed: int) -
         states=saved_states(walk, names, walk.by_state(walk.stationary_phases)),
         floor=floor,
         turn_trust=turn_trust,
+        forgetting=0.0 if walk.dwell is not None else forgetting,
         largest_kappa=walk.largest_kappa,
         evidence=evidence,
         targets=targets,
@@ -120,6 +122,22 @@ def saved_states(walk: Walk, names: tuple[str, ...], shares: Array) -> tuple[Sta
         )
         for state, name in enumerate(names)
     )
+
+
+def _fits_textbook(walk: Walk, data: Observations) -> bool:
+    return not _speeds_linger(walk, data) and not _turns_have_tails(walk, data)
+
+
+def _speeds_linger(walk: Walk, data: Observations) -> bool:
+    """Whether a step that is fast for its state is clearly followed by another."""
+    states = run_smoother(walk, log_densities(walk, data), data.starts).states.argmax(axis=0)
+    moved = data.table[row.MOVED] > 0
+    pairs = np.flatnonzero(moved[1:] & moved[:-1] & ~data.starts[1:] & (np.diff(states) == 0))
+    roots = np.sqrt(data.table[row.LENGTH] / walk.scale[states])
+    means = np.bincount(states, roots, walk.states) / np.maximum(np.bincount(states, moved, walk.states), 1)
+    misses = roots - means[states]
+    correlation = misses[pairs] @ misses[pairs + 1] / (misses[pairs] @ misses[pairs] + 1e-12)
+    return bool(correlation > 0.1 + 3 / math.sqrt(len(pairs) + 1))
 
 
 def _turns_have_tails(walk: Walk, data: Observations) -> bool:
