@@ -57,5 +57,6 @@ def publish(
 
     kafka = Sources(config, {"bootstrap": bootstrap, "prefix": prefix}, assignments).build(KafkaSettings)
     model = load_model(name)
-    asyncio.run(publish_model(kafka, model))
-    print(f"Published {model.label} to {kafka.topics.models}.", file=sys.stderr)
+    served = asyncio.run(publish_model(kafka, model))
+    caution = "" if served else " No worker has started there yet; check --prefix."
+    print(f"Published {model.label} to {kafka.topics.models}.{caution}", file=sys.stderr)

@@ -67,6 +67,9 @@ def command(
         ):
             await worker.run()
 
-    asyncio.run(until_signalled(serve()))
-    logging.getLogger(__name__).info("Stopped")
-    exit_now(0)
+    async def serve_and_exit() -> None:
+        await until_signalled(serve())
+        logging.getLogger(__name__).info("Stopped")
+        exit_now(0)
+
+    asyncio.run(serve_and_exit())

@@ -19,6 +19,7 @@ from wakeline.service.kafka.saved import Table
 from wakeline.service.kafka.settings import KafkaSettings
 from wakeline.service.kafka.topics import ensure_topics
 from wakeline.service.kafka.wire import patiently
+from wakeline.service.model_files import BUNDLED
 
 BASE, LEARNT, LEARNER, STARTED = b"base", b"learnt", b"learner", b"started"
 
@@ -86,7 +87,8 @@ class ModelTable(Table):
         started, changes = self.values.get(STARTED), {}
         if started != fingerprint.encode():
             changes[STARTED] = fingerprint.encode()
-        if BASE not in self.values or (changes and started is not None):
+        # A model that was published before any worker started gives way only to a file.
+        if BASE not in self.values or (changes and (started or fingerprint not in BUNDLED)):
             # Workers that start together agree on this, so neither restarts the other's learning.
             lineage = hashlib.sha256(f"{self.lineage} {fingerprint}".encode()).hexdigest()[:32]
             changes[BASE] = entry_of(lineage, model)
@@ -114,7 +116,11 @@ async def fetch_model(settings: KafkaSettings, *, learnt: bool = True) -> Model:
     return table.current(learnt=learnt)
 
 
-async def publish_model(settings: KafkaSettings, model: Model) -> None:
+async def publish_model(settings: KafkaSettings, model: Model) -> bool:
+    """Returns whether a worker has ever started on this topic."""
+    table = ModelTable(settings)
     with Cluster(settings) as cluster:
         await patiently(partial(ensure_topics, cluster, ["models"]), settings.connect_timeout)
-        await ModelTable(settings).write(cluster, {BASE: entry_of(uuid.uuid4().hex, model)})
+        await table.catch_up(cluster, settings.connect_timeout, settled=False)
+        await table.write(cluster, {BASE: entry_of(uuid.uuid4().hex, model)})
+    return STARTED in table.values

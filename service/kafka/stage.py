@@ -73,8 +73,12 @@ class Stage:
         return self._transaction(Released(self.window.held, [], False), None, alerts, [])
 
     def _share_feed_time(self) -> None:
-        if self.engine.feed_time > self._shared.feed.newest:
-            self._shared.feed = FeedTime(self.engine.feed_time, self.engine.feed_pause)
+        feed, known = FeedTime(self.engine.feed_time, self.engine.feed_pause), self._shared.feed
+        if feed.pause[1] == feed.newest:
+            # One fix that seems to end an outage may have a wrong clock. Wait for a second.
+            feed = FeedTime(feed.pause[0], known.pause)
+        if feed.newest > known.newest:
+            self._shared.feed = feed
 
     def _window_seconds(self) -> float:
         given = self._shared.worker.reorder_window

@@ -4,6 +4,7 @@ Its producer and fetcher are not used: see docs/guarantees.md for why.
 """
 
 import asyncio
+import logging
 import os
 import ssl
 import time
@@ -16,7 +17,10 @@ from aiokafka.conn import AIOKafkaConnection
 from wakeline.service.errors import ServiceError
 from wakeline.service.kafka.settings import Address, KafkaSettings
 
+log = logging.getLogger(__name__)
+
 REQUEST_SECONDS = 20
+_QUIET_SECONDS = 5
 _T = TypeVar("_T")
 
 # Kafka's error codes. aiokafka has no name for some of them, and gives others no `retriable` mark.
@@ -60,13 +64,16 @@ def cause_of(error: OSError) -> str:
 
 async def patiently(attempt: Callable[[], Awaitable[_T]], seconds: float) -> _T:
     """Repeat an attempt while Kafka is unavailable, for so long."""
-    deadline, pause = time.monotonic() + seconds, 0.004
+    deadline, report_at, pause = time.monotonic() + seconds, time.monotonic() + _QUIET_SECONDS, 0.004
     while True:
         try:
             return await attempt()
-        except Unavailable:
+        except Unavailable as error:
             if time.monotonic() > deadline:
                 raise
+            if time.monotonic() > report_at:
+                log.warning("Still trying: %s", error)
+                report_at = time.monotonic() + 6 * _QUIET_SECONDS
         await asyncio.sleep(pause)
         pause = min(1.5 * pause, 0.5)
 

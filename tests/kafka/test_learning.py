@@ -98,7 +98,9 @@ def test_a_published_model_needs_no_restart_and_outlasts_one_until_the_flag_chan
         return tmp_path / name
 
     assert "holds no model yet" in site.run("model", "export", "--out", tmp_path / "none.json", code=1)
+    assert "No worker has started" in site.run("model", "publish", saved("early"))
     worker = site.serve("--partitions", 1).ready()
+    assert label(worker) == "early@0"
     site.run("model", "publish", saved("published"))
     worker.says("Adopted model published@0")
     site.send([fix("ship", 0)])
