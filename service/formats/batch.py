@@ -113,6 +113,10 @@ class FixBatch:
             feed_gap=None if self.feed_gap is None else self.feed_gap[places],
         )
 
+    def in_time_order(self) -> "FixBatch":
+        """Fixes of equal time keep their order."""
+        return self.take(np.argsort(self.time, kind="stable"))
+
     @classmethod
     def concatenate(cls, batches: Sequence["FixBatch"]) -> "FixBatch":
         """One batch that holds all of these, in order."""
