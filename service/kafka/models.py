@@ -82,8 +82,8 @@ class ModelTable(Table):
         except ValueError:
             return None
 
-    async def start_from(self, cluster: Cluster, model: Model, fingerprint: str) -> bool:
-        """Make this the base model if --model differs from last time. Returns whether it did."""
+    async def start_from(self, cluster: Cluster, model: Model, fingerprint: str) -> None:
+        """Make this the base model if --model differs from last time."""
         started, changes = self.values.get(STARTED), {}
         if started != fingerprint.encode():
             changes[STARTED] = fingerprint.encode()
@@ -94,7 +94,6 @@ class ModelTable(Table):
             changes[BASE] = entry_of(lineage, model)
         if changes:
             await self.write(cluster, changes)
-        return BASE in changes
 
     async def write(self, cluster: Cluster, changes: dict[bytes, bytes]) -> None:
         producer = await Producer.start(cluster, patience=cluster.settings.connect_timeout)

@@ -6,6 +6,7 @@ makes another, so recovery and a first start are the same path.
 
 import asyncio
 import logging
+import math
 import time
 from functools import partial
 from typing import NamedTuple
@@ -105,12 +106,13 @@ class FixOwner:
 
     async def _pump(self, cluster: Cluster, producer: Producer, stage: Stage) -> None:
         """Under a backlog, one batch is fetched while the last is computed and the one before commits."""
-        shared, busy_at, passed_time = self._shared, time.monotonic(), -float("inf")
+        shared, busy_at, passed_time = self._shared, time.monotonic(), -math.inf
         while True:
             fetch = await (self._fetching or self._fetch(cluster, stage, stage.window.due))
             self._fetching = None
             if fetch.seen_until is None:
-                self._fetching = asyncio.create_task(self._fetch(cluster, stage, 0))
+                self._fetching = asyncio.create_task(self._fetch(cluster, stage, math.inf))
+                busy_at = fetch.arrived
             transaction = None
             if stage.has_work(fetch.records, fetch.seen_until):
                 transaction = await shared.compute(stage.step, *fetch[:3])

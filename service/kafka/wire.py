@@ -107,17 +107,15 @@ class Connections:
         async with self._opening:
             connection = self._open.get((address, lane))
             if connection is None or not connection.connected():
-                connection = self._open[address, lane] = AIOKafkaConnection(
+                connection = AIOKafkaConnection(
                     *address,
                     client_id="wakeline",
                     request_timeout_ms=REQUEST_SECONDS * 1000,
                     **self._security,
                 )
-                try:
-                    await connection.connect()
-                except BaseException:
-                    del self._open[address, lane]
-                    raise
+                await connection.connect()
+                # Only now, since it says that it is connected before versions and SASL are settled.
+                self._open[address, lane] = connection
             return connection
 
     def _explain(self, address: Address, error: Exception) -> ServiceError:

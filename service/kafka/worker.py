@@ -99,7 +99,7 @@ class Worker:
                 shared.partition_counts = await ensure_topics(cluster)
                 await check_compaction(cluster)
                 await models.catch_up(cluster, 5, settled=False)
-                replaced = await models.start_from(cluster, shared.model, self._fingerprint)
+                await models.start_from(cluster, shared.model, self._fingerprint)
                 break
             except Unavailable as error:
                 if self._waiting_for != str(error):
@@ -107,17 +107,9 @@ class Worker:
                 self._waiting_for = str(error)
                 await asyncio.sleep(0.5)
         given, shared.model = shared.model, models.current(learnt=shared.learn)
-        origin = (
-            "as given" if replaced or shared.model.label == given.label else f"from {models.partition.topic}"
-        )
-        learning = "on" if shared.learn else "off"
-        log.info(
-            "Serving %s with model %s, %s; learning is %s",
-            shared.kafka.topics.fixes,
-            shared.model.label,
-            origin,
-            learning,
-        )
+        topics, label, learning = shared.kafka.topics, shared.model.label, "on" if shared.learn else "off"
+        origin = "as given" if label == given.label else f"from {topics.models}"
+        log.info("Serving %s with model %s, %s; learning is %s", topics.fixes, label, origin, learning)
         self._waiting_for = None
 
     async def _follow_models(self, cluster: Cluster) -> None:

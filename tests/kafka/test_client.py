@@ -133,6 +133,17 @@ def test_a_lost_answer_to_any_request_doubles_nothing(site):
     assert values(site, "states") == [b"once"] and site.committed("states") == {0: 1}
 
 
+def test_no_request_uses_a_connection_before_its_handshake_is_over(site):
+    async def scenario(cluster):
+        asking = [asyncio.create_task(cluster.describe([]))]
+        while not asking[0].done() and len(asking) < 500:
+            await asyncio.sleep(0)
+            asking.append(asyncio.create_task(cluster.describe([])))
+        return await asyncio.gather(*asking)
+
+    assert not any(with_cluster(site, scenario))
+
+
 def test_a_topic_made_after_the_producer_started_is_usable(site):
     site.create("states")
 
