@@ -192,7 +192,7 @@ def filter_walk(walk: LiveWalk, alertness: Alertness, given: Filtering, found: F
                 trust = cosine = 0.0
                 if index >= 0 and excess > 0.0:
                     step = steps[index]
-                    if not math.isnan(step.heading if targets.shape[1] else step.turn):
+                    if not math.isnan(step.turn):
                         trust, cosine = walk.turn_trust * step.reliability, math.cos(step.turn)
                 top = -math.inf
                 for state in range(states):

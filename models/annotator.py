@@ -121,6 +121,8 @@ class Annotator(ABC, Generic[P, O]):
     name: ClassVar[str]  # its section in model files and settings
     rank: ClassVar[int]  # its place in the state record
     fields: ClassVar[tuple[str, ...]] = ()  # its columns, which are null while it is off
+    kinds: ClassVar[tuple[str, ...]] = ()  # the alerts that it raises
+    profiles: ClassVar[tuple[Profile, ...]] = ("vessel", "wildlife")  # those that it is trained for
     Parameters: type[P]  # the saved form
     Options: type[O]  # what a user may set; every field has a default and a description
 

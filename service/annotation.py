@@ -14,7 +14,7 @@ from wakeline.service.engine.whole_tracks import whole_tracks
 from wakeline.service.engine.wiring import build_annotators
 from wakeline.service.formats.batch import FixBatch
 from wakeline.service.model_files import load_model
-from wakeline.service.training import train
+from wakeline.service.training import train, trained_or_bundled
 
 BATCH = 20_000
 # A version can only follow a whole batch, so learning takes small ones.
@@ -97,7 +97,5 @@ def annotate(
     ['manoeuvring', 'stopped', 'transit']
     """
     if not isinstance(model, Model):
-        model = train(fixes, settings=settings) if model is None else load_model(model)
-    return Run(model, settings, learn).process_all(
-        fixes.take(np.argsort(fixes.time, kind="stable")), hindsight
-    )
+        model = load_model(model) if model else trained_or_bundled(lambda: train(fixes, settings=settings))
+    return Run(model, settings, learn).process_all(fixes.in_time_order(), hindsight)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from wakeline.service.engine.model import Model
 from wakeline.service.errors import InputError
+from wakeline.service.formats.atomic import atomic_file
 
 DATA = Path(__file__).parent / "data"
 BUNDLED = {"vessel": DATA / "vessel.json"}
@@ -34,11 +35,5 @@ def save_model(model: Model, path: str | os.PathLike[str]) -> None:
     text = json.dumps(json.loads(model.to_json()), indent=1)
     # A list of numbers on one line keeps the file short enough to read.
     text = re.sub(r"\[\n[-+\d.e,\s]+\]", lambda found: "".join(found[0].split()), text) + "\n"
-    target = Path(path)
-    draft = target.with_name(f".{target.name}.{os.getpid()}.part")
-    try:
-        draft.write_text(text)
-        draft.replace(target)
-    except OSError as error:
-        draft.unlink(missing_ok=True)
-        raise InputError(f"cannot write the model {path}: {error.strerror}") from None
+    with atomic_file(path) as file:
+        file.write(text.encode())

@@ -87,8 +87,7 @@ def one_track(speeds, track="ship", step=60.0, start=START, lat=10.0, lon=20.0, 
 
 
 def merged(*batches):
-    fixes = FixBatch.concatenate(batches)
-    return fixes.take(np.argsort(fixes.time, kind="stable"))
+    return FixBatch.concatenate(batches).in_time_order()
 
 
 def dirtied(fixes, seed):

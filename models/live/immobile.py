@@ -11,7 +11,6 @@ from wakeline.models.annotator import (
     Annotation,
     Annotator,
     Batch,
-    CannotFit,
     Event,
     Saved,
     Scale,
@@ -32,13 +31,11 @@ class ImmobileOptions(Saved):
 
 
 class ImmobileAnnotator(Annotator[Saved, ImmobileOptions]):
-    name, rank = "immobile", 70
+    name, rank, kinds, profiles = "immobile", 70, ("immobile",), ("wildlife",)
     Parameters, Options = Saved, ImmobileOptions
 
     @classmethod
     def fit(cls, batch: Batch, options: ImmobileOptions, scale: Scale, seed: int) -> Saved:
-        if scale.profile != "wildlife":
-            raise CannotFit("it is usual for a ship to lie still")
         return Saved()
 
     @property

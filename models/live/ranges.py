@@ -13,7 +13,6 @@ from wakeline.models.annotator import (
     Annotation,
     Annotator,
     Batch,
-    CannotFit,
     Event,
     Saved,
     Scale,
@@ -53,6 +52,8 @@ class RangeOptions(Saved):
 class Ranges(Annotator[RangeParameters, RangeOptions]):
     name = "ranges"
     rank = 60
+    kinds = ("range_shift",)
+    profiles = ("wildlife",)
     Parameters = RangeParameters
     Options = RangeOptions
 
@@ -70,8 +71,6 @@ class Ranges(Annotator[RangeParameters, RangeOptions]):
 
     @classmethod
     def fit(cls, batch: Batch, options: RangeOptions, scale: Scale, seed: int) -> RangeParameters:
-        if scale.profile != "wildlife":
-            raise CannotFit("only wildlife has home ranges")
         radius, memory = usual_range(batch.fixes)
         return RangeParameters(radius=radius, memory=memory)
 

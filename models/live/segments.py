@@ -105,6 +105,7 @@ def _speed_noise(batch: Batch, scale: Scale) -> float:
 class Segments(Annotator[SegmentParameters, SegmentOptions]):
     name = "segments"
     rank = 50
+    kinds = ("change_point",)
     fields = ("segment", "segment_cluster")
     Parameters = SegmentParameters
     Options = SegmentOptions

@@ -45,7 +45,7 @@ _DEPARTURE = 8.0
 
 
 class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
-    name, rank, fields = "walk", 10, ("state", "probs")
+    name, rank, fields, kinds = "walk", 10, ("state", "probs"), ("state_change",)
     Parameters, Options = WalkParameters, WalkOptions
 
     def __init__(self, parameters: WalkParameters, options: WalkOptions, scale: Scale) -> None:

@@ -87,7 +87,7 @@ def run_filter(walk: Walk, densities: Array, starts: Array) -> Filtered:
     likelihoods = np.exp(np.maximum(densities, _LEAST_LOG_RATIO, out=densities), out=densities)
     phases, scales = np.empty((len(starts), len(walk.chain.state))), np.empty(len(starts))
     chain.forward(walk.chain, likelihoods, starts, phases, scales)
-    return Filtered(float(largest.sum() + np.log(scales).sum()), likelihoods, phases, scales)
+    return Filtered(float(largest.sum() + np.log(scales, out=largest).sum()), likelihoods, phases, scales)
 
 
 def run_smoother(walk: Walk, densities: Array, starts: Array) -> Smoothed:

@@ -34,6 +34,9 @@ class Observations:
         strengths = np.ones_like(angles)
         strengths[1 : 1 + weights.shape[1]] = weights.T
         known = ~np.isnan(angles + strengths)
+        directed = known.any(axis=0)
+        # Without the last heading the consensus is unknown, and the targets alone would overstate their pull.
+        known &= known[0]
         angles, strengths = np.where(known, angles, 0.0), np.where(known, strengths, 0.0)
         moved = length > 0
         positive = np.where(moved, length, 1.0)
@@ -43,7 +46,7 @@ class Observations:
                 length == 0,
                 np.log(positive),
                 positive * moved,
-                known.any(axis=0),
+                directed,
                 strengths * np.cos(angles),
             ]
         )

@@ -27,9 +27,9 @@ def pseudo_residuals(walk: Walk, data: Observations, predicted: Array) -> Residu
     shorter = -np.expm1(-(scaled**shape)) if walk.family == "weibull" else gammainc(shape, scaled)
     shorter = np.where(data.table[row.STILL] > 0, zero_mass / 2, zero_mass + (1 - zero_mass) * shorter)
 
-    # Directions are counted anticlockwise from straight back or, with no last heading, from behind a target.
+    # Directions are counted anticlockwise from straight back.
     pulls = data.cosines + 1j * data.sines
-    taken = -np.angle(pulls[(pulls != 0).argmax(axis=0), np.arange(len(data))])
+    taken = -np.angle(pulls[0])
     consensus = walk.kappa @ pulls
     centre, kappa = np.angle(consensus) + taken, np.maximum(np.abs(consensus), 1e-9)
     rightwards = vonmises.cdf(taken - centre, kappa) - vonmises.cdf(-np.pi - centre, kappa)
@@ -43,4 +43,4 @@ def pseudo_residuals(walk: Walk, data: Observations, predicted: Array) -> Residu
         )
 
     measured = data.table[row.MOVED] + data.table[row.STILL]
-    return Residuals(normal(shorter, measured), normal(rightwards, data.table[row.DIRECTED]))
+    return Residuals(normal(shorter, measured), normal(rightwards, pulls[0] != 0))

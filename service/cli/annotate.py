@@ -17,6 +17,7 @@ from wakeline.service.cli.options import (
     Step,
 )
 from wakeline.service.cli.reading import with_read_options
+from wakeline.service.errors import InputError
 
 
 @with_read_options
@@ -58,6 +59,10 @@ def command(
     from wakeline.service.settings import Sources
 
     check_outputs(files, {"--out": out, "--alerts": alerts, "--rejects": rejects, "--save-model": save_model})
+    if model and any(value is not None for value in (profile, step, states, seed)):
+        raise InputError(
+            "--profile, --step, --states and --seed are for training, so they cannot go with --model"
+        )
     flags = {
         "model": model,
         "learn": learn,

@@ -15,8 +15,9 @@ from wakeline.service.formats.files import stream_fixes
 from wakeline.service.formats.options import ReadOptions
 from wakeline.service.model_files import load_model
 from wakeline.service.progress import Progress, say
+from wakeline.service.sampling import sample_tracks
 from wakeline.service.settings import Sources
-from wakeline.service.training import sample_tracks, train
+from wakeline.service.training import train, trained_or_bundled
 
 # Up to this many fixes stay in memory between training and annotating; a larger input is read twice.
 _KEPT_FIXES = 1_000_000
@@ -53,7 +54,7 @@ class Inputs:
             return load_model(name)
         say("No --model given, so training on the input first.")
         self._files = [self._rereadable(file) for file in self._files]
-        return self.train()
+        return trained_or_bundled(self.train, say)
 
     def train(self, count_rejects: bool = False) -> Model:
         chosen = self._sources.build(TrainSettings)

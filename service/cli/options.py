@@ -24,7 +24,7 @@ ModelName = Annotated[
 ]
 ProfileName = Annotated[
     str | None,
-    Option("--profile", metavar="vessel|wildlife", help="What moves. [default: inferred from ids]"),
+    Option("--profile", metavar="vessel|wildlife", help="What moves. [default: inferred]"),
 ]
 Step = Annotated[
     str | None, Option("--step", metavar="DURATION", help="The model's step, such as 5m. [default: inferred]")

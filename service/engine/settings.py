@@ -14,7 +14,7 @@ Positive = Annotated[float, Field(gt=0)]
 
 
 class EngineSettings(Section):
-    """Durations are seconds, or text such as `5m`. What is left unset follows the model's profile and step."""
+    """Durations are seconds, or text such as `5m`. What is unset follows the model's profile and step."""
 
     off: tuple[str, ...] = Field((), description="Methods to switch off; their fields are null.")
     mute: tuple[str, ...] = Field((), description="Kinds of alert not to raise.")
@@ -34,6 +34,10 @@ class EngineSettings(Section):
         for name in (*self.off, *self.methods):
             if name not in annotators():
                 raise ValueError(f"{name!r} is not a method; there are {', '.join(annotators())}")
+        kinds = ["silent", "jump", *(kind for each in annotators().values() for kind in each.kinds)]
+        for kind in self.mute:
+            if kind not in kinds:
+                raise ValueError(f"mute: {kind!r} is not a kind of alert; there are {', '.join(kinds)}")
         for name in self.methods:
             try:
                 self.options_of(name)

@@ -88,6 +88,7 @@ def test_each_method_fills_its_own_fields_or_raises_an_alert(method):
     filled = {name for name in frame.columns[6:-1] if frame[name].null_count() < len(frame)}
     assert filled == set(annotators()[method].fields)
     assert filled or alerts
+    assert {alert.kind for alert in alerts} <= set(annotators()[method].kinds)
 
 
 @pytest.mark.parametrize("name", ["ships", "herd", "memory"])

@@ -22,7 +22,7 @@ def densities(model, length, heading, targets, weights):
             model.kappa_[state] * np.append(1, weights[row]) * np.exp(1j * np.append(previous, targets[row]))
         )
         if not np.isnan(heading[row]) and not np.isnan(pulls).all():
-            consensus = np.nansum(pulls)
+            consensus = 1e-12 if np.isnan(previous) else np.nansum(pulls)
             result[row, state] *= stats.vonmises.pdf(heading[row], abs(consensus), loc=np.angle(consensus))
     return result
 

@@ -6,7 +6,7 @@ from wakeline.models import HiddenWalk
 
 # Transition, mean step, kappa, and a start from which the walk takes about as many steps as the paper's.
 SCENARIOS = {
-    1: ([[0.9, 0.1], [0.2, 0.8]], [0.7, 1.2], [[20, 10], [15, -6.5]], 215.0),
+    1: ([[0.9, 0.1], [0.2, 0.8]], [0.7, 1.2], [[20, 10], [15, -6.5]], 180.0),
     2: ([[0.6, 0.4], [0.1, 0.9]], [2.0, 5.0], [[5, 4.5], [2, 0.4]], 1330.0),
 }
 

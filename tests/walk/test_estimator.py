@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -122,7 +124,7 @@ def test_bad_input_names_its_cause(call, cause):
 def test_the_memory_target_is_the_nearest_patch_so_far():
     walk = TWO.simulate(200)
     places, patches, expected = walk.x + 1j * walk.y, [], [np.nan]
-    for place, following in zip(places, places[1:], strict=False):
+    for place, following in pairwise(places):
         if not patches or abs(place - np.mean(patches[-1])) > 5:
             patches.append([])
         patches[-1].append(place)
