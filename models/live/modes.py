@@ -38,8 +38,8 @@ from wakeline.models.units import DAY, Duration, say_duration, say_speed
 
 _NAMES = tuple(map(str, range(PLACES)))
 _LASTING_STEPS, _HOLD_STEPS = 10, 5
-_LEVELS = tuple(round(10 * 1.15**rung, 1) for rung in range(20))  # squared standard deviations
-_FALSE_ALERTS = {"vessel": 0.1, "wildlife": 0.003}
+_LEVELS = tuple(round(16 * 1.1**rung, 1) for rung in range(40))  # squared standard deviations
+_FALSE_ALERTS = {"vessel": 0.04, "wildlife": 0.003}
 _COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 
 
@@ -51,7 +51,7 @@ class ModesOptions(Saved):
         None,
         gt=0,
         description="The `anomaly` alerts a track-day to accept on data like the training data; "
-        "by default 0.1 for vessels and 0.003 for wildlife.",
+        "by default 0.04 for vessels and 0.003 for wildlife.",
     )
     max_modes: int = Field(16, ge=1, le=PLACES, description="In training: the most modes to find.")
     min_duration: Duration | None = Field(
@@ -62,6 +62,7 @@ class ModesOptions(Saved):
 class Modes(Annotator[ModesParameters, ModesOptions]):
     name = "modes"
     rank = 30
+    kinds = ("anomaly",)
     fields = ("mode", "mode_probs", "route", "route_prob", "surprise")
     Parameters = ModesParameters
     Options = ModesOptions
