@@ -61,9 +61,8 @@ def soak(broker, site, tracks=20_000, generations=24):
         work_off(site, worker.popen, (traffic.report(STEP) for _ in range(20)))
         sizes.append(megabytes(worker.popen.pid))
     quarters = ", ".join(f"{np.mean(part):.0f}" for part in np.array_split(sizes, 4))
-    print(
-        f"{tracks * generations:,} tracks came, {worker.metric('live_tracks'):,.0f} are live; MB by quarter: {quarters}"
-    )
+    live = worker.metric("live_tracks")
+    print(f"{tracks * generations:,} tracks came, {live:,.0f} are live; MB by quarter: {quarters}")
 
 
 def main():

@@ -65,7 +65,7 @@ class Traffic:
 
 
 def fill_windows(site, traffic, settings):
-    """Run the ships until their windows are full, and store the checkpoints where a worker will restore them."""
+    """Run the ships until their windows are full, and store checkpoints for a worker to restore."""
     site.create("checkpoints", PARTITIONS, cleanup_policy="compact")
     engines = [Engine(load_model("vessel"), settings) for _ in range(PARTITIONS)]
     for _ in range(RING + 2):

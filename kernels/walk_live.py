@@ -11,7 +11,7 @@ from wakeline.kernels.jit import Array, Record, inline, kernel
 from wakeline.kernels.sphere import distance
 from wakeline.kernels.von_mises import bessel
 
-# One state. Its log density of a speed `excess` above the floor is moved + power * log(excess) - rate * excess.
+# One state. A speed `excess` above the floor has log density moved + power * log(excess) - rate * excess.
 EMISSION = np.dtype([(name, "f8") for name in ("moved", "still", "power", "rate", "log_bessel", "stray")])
 WATCH = np.dtype(
     [

@@ -1,4 +1,4 @@
-"""`immobile`: an animal that has stayed within GPS noise of one spot, which may be dead or have shed its tag."""
+"""`immobile`: an animal that stays within GPS noise of one spot may be dead, or have shed its tag."""
 
 from typing import Any
 
@@ -17,14 +17,14 @@ from wakeline.models.annotator import (
     TrackArray,
     Tracks,
 )
-from wakeline.models.units import DAY, Duration, say_distance, say_duration
+from wakeline.models.units import HOUR, Duration, say_distance, say_duration
 
 # In standard deviations of a position.
 _RADIUS = 4.0
 
 
 class ImmobileOptions(Saved):
-    after: Duration = Field(DAY, description="How long an animal must stay put to raise `immobile`.")
+    after: Duration = Field(36 * HOUR, description="How long an animal must stay put to raise `immobile`.")
     radius: float | None = Field(
         None, gt=0, description="Metres that count as staying put; four times the noise unless set."
     )
@@ -81,4 +81,4 @@ class ImmobileAnnotator(Annotator[Saved, ImmobileOptions]):
         )
 
     def describe(self) -> dict[str, Any]:
-        return {"radius_m": self._radius, "after_h": self.options.after / 3600}
+        return {"radius_m": self._radius, "after_h": self.options.after / HOUR}

@@ -141,7 +141,7 @@ def _speeds_linger(walk: Walk, data: Observations) -> bool:
 
 
 def _turns_have_tails(walk: Walk, data: Observations) -> bool:
-    """Whether turns are clearly not von Mises: a share of random ones wins by BIC, and by enough to matter."""
+    """Whether a share of random turns beats plain von Mises by BIC, and by enough to matter."""
     plain = em_pass(walk, data, False)[1]
     with_strays = climb(
         lambda each: em_pass(each, data, False), replace(walk, stray=np.full(walk.states, 0.1)), 30, 0.1

@@ -123,10 +123,12 @@ class Silence:
         silence.fall_silent(slots, own["rhythm"], own["due"], self._patience, since)
         self._table.touched[slots] = True
         news = ~np.isnan(since)
-        return [
+        notices = [
             self._fell_silent(self._table.names[slot], lasts[slot], due)
             for slot, due in zip(slots[news].tolist(), since[news].tolist(), strict=True)
         ]
+        # After an outage that outlasts a track, such as between two seasons, its silence is no news.
+        return [each for each in notices if each.detected - each.event.time <= self._patience.expire_after]
 
     def _fell_silent(self, track: str, last: Record, due: float) -> Notice:
         detected = max(self._clock.event_time(due), last["time"])

@@ -34,6 +34,12 @@ def test_an_outage_of_the_whole_feed_is_not_silent_ships():
     assert alert.detected == iso_time(START + 9 * HOUR + 1800)
 
 
+def test_last_seasons_tracks_are_not_reported_silent():
+    assert (
+        alerts_of(merged(one_track([0] * 10), one_track([0] * 100, "other", start=START + 9000 * HOUR))) == []
+    )
+
+
 def test_a_slow_rhythm_is_not_silence():
     assert alerts_of(merged(one_track([0] * 1200, "other"), one_track([5] * 10, step=2.0 * HOUR))) == []
 
