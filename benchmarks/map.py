@@ -21,11 +21,12 @@ from wakeline.service.web.map.track import HISTORY
 TRACKS, INTERVAL, TICKS = 20_000, 10, 5  # ticks a second
 PLACES = np.random.default_rng(0).uniform((30, -60), (50, -20), (TRACKS, 2))
 
-# Drags the map in a circle for so many seconds, a mouse event a frame, and returns the time between frames.
+# Drags the map in a circle and returns the times between frames.
 DRAG = """async (seconds) => {
     const map = document.getElementById('map');
     const send = (type, angle) => map.dispatchEvent(new MouseEvent(type, {
-        bubbles: true, buttons: 1, clientX: 500 + 150 * Math.cos(angle), clientY: 400 + 150 * Math.sin(angle)}));
+        bubbles: true, buttons: 1,
+        clientX: 500 + 150 * Math.cos(angle), clientY: 400 + 150 * Math.sin(angle)}));
     const times = [await new Promise(requestAnimationFrame)];
     send('mousedown', 0);
     while (times.at(-1) - times[0] < 1000 * seconds) {
@@ -95,16 +96,22 @@ def metric(viewer, name):
     )
 
 
+def browser_seconds(viewer):
+    """CPU time of all Chromium's processes, which here also do a graphics card's work."""
+    tools = viewer.page.context.browser.new_browser_cdp_session()
+    return sum(process["cpuTime"] for process in tools.send("SystemInfo.getProcessInfo")["processInfo"])
+
+
 def pan(viewer, name, zoom=5, seconds=8):
     viewer.ask(f"page.map.setView([40.5, -40], {zoom}, {{animate: false}}) && true")
     viewer.page.wait_for_timeout(2000)
-    before = metric(viewer, "ThreadTime")
+    before = np.array([metric(viewer, "ThreadTime"), browser_seconds(viewer)])
     frames = viewer.page.evaluate(DRAG, seconds)
-    busy = (metric(viewer, "ThreadTime") - before) / seconds
+    page, everything = 1000 * ([metric(viewer, "ThreadTime"), browser_seconds(viewer)] - before) / len(frames)
     median, slow = np.percentile(frames, [50, 95])
     print(
-        f"{name}: {len(frames) / seconds:.0f} frames a second, median {median:.0f} ms, 95% within {slow:.0f} ms; "
-        f"the page's thread is {busy:.0%} busy"
+        f"{name}: {len(frames) / seconds:.0f} frames a second, median {median:.0f} ms, "
+        f"95% within {slow:.0f} ms; CPU a frame: page {page:.1f} ms, whole browser {everything:.1f} ms"
     )
 
 
@@ -140,9 +147,7 @@ def stalled_viewers(stage, count=10):
             )
             stalled.sendall(b"GET /api/changes HTTP/1.1\r\nHost: localhost\r\n\r\n" * 10)
         time.sleep(2)
-        print(
-            f"An answer takes {alone:.1f} ms alone, and {answer_time(stage):.1f} ms beside {count} stalled viewers"
-        )
+        print(f"An answer: {alone:.1f} ms alone, {answer_time(stage):.1f} ms beside {count} stalled viewers")
 
 
 def server_costs(tracks=200):
@@ -155,9 +160,7 @@ def server_costs(tracks=200):
     scene.add_states(values)
     size = tracemalloc.get_traced_memory()[0] / len(scene.fleet.tracks)
     tracemalloc.stop()
-    print(
-        f"The server takes {rate:,.0f} states a CPU-second, and {size / 1e3:.1f} kB a track with a full history"
-    )
+    print(f"Server: {rate:,.0f} states a CPU-second, {size / 1e3:.1f} kB a track with a full history")
 
 
 def main(minutes=3):
@@ -172,8 +175,8 @@ def main(minutes=3):
         with Stage() as stage, feeding(stage):
             viewer = open_map(browser, stage)
             pan(viewer, "wakeline, all in view")
-            pan(viewer, "wakeline, about 1,000 in view", zoom=7.5)
-            pan(viewer, "wakeline, about 300 in view, with trails", zoom=8.5)
+            pan(viewer, "wakeline, arrows", zoom=8)
+            pan(viewer, "wakeline, arrows and trails", zoom=9)
             heap(viewer, minutes)
             assert not viewer.errors, viewer.errors
             viewer.page.close()

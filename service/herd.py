@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from wakeline.kernels.jit import Array
 from wakeline.models.units import HOUR
 from wakeline.service.formats.batch import FixBatch
 
@@ -25,7 +26,7 @@ def simulate_herd(seed: int = 0, eventful: bool = True) -> FixBatch:
     rng = np.random.default_rng(seed)
     names = np.array([f"deer-{number:02}" for number in range(1, ANIMALS + 1)])
     around = np.exp(2j * np.pi * np.arange(ANIMALS) / ANIMALS)
-    centre = around * rng.uniform(1200, 3400, ANIMALS)
+    centre: Array = around * rng.uniform(1200, 3400, ANIMALS)
     place, heading = centre.copy(), around.copy()
     state = rng.integers(3, size=ANIMALS)
     places = []

@@ -3,6 +3,7 @@
 import gzip
 import json
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -12,14 +13,21 @@ FILE = Path(__file__).parent.parent / "data" / "coastline.json.gz"
 Ring = NDArray[np.float64]  # (n, 2): longitude and latitude
 
 
+@cache
+def _rings() -> list[tuple[Ring, bool, list[float], list[float]]]:
+    """Each ring, whether it holds land, and its lowest and highest corner."""
+    document, rings = json.loads(gzip.decompress(FILE.read_bytes())), []
+    for differences in document["rings"]:
+        ring = np.cumsum(np.reshape(differences, (-1, 2)), axis=0) * document["unit"]
+        x, y = (ring - ring[0]).T
+        counter_clockwise = bool(x[:-1] @ y[1:] > y[:-1] @ x[1:])
+        rings.append((ring, counter_clockwise, ring.min(axis=0).tolist(), ring.max(axis=0).tolist()))
+    return rings
+
+
 def rings_within(west: float, south: float, east: float, north: float) -> Iterator[tuple[Ring, bool]]:
     """Rings cut to a box, which may reach past 180°, and whether each holds land. Paint them in order."""
-    document = json.loads(gzip.decompress(FILE.read_bytes()))
-    for differences in document["rings"]:
-        whole = np.cumsum(np.reshape(differences, (-1, 2)), axis=0) * document["unit"]
-        x, y = (whole - whole[0]).T
-        is_land = bool(x @ np.roll(y, -1) > y @ np.roll(x, -1))  # counter-clockwise
-        low, high = whole.min(axis=0), whole.max(axis=0)
+    for whole, is_land, low, high in _rings():
         for turn in (-360, 0, 360):
             if low[0] + turn > east or high[0] + turn < west or low[1] > north or high[1] < south:
                 continue

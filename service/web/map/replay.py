@@ -26,7 +26,10 @@ class Replay:
     def __init__(self, show: Show, settings: EngineSettings) -> None:
         self._show, self._settings = show, settings
         self._fixes, self._model = show.load(settings)
-        Engine(self._model, settings).warm_up()
+        # A rehearsal compiles just the kernels that the show needs, which is sooner done than all of them.
+        engine, half = Engine(self._model, settings), len(self._fixes) // 2
+        for part in (slice(half), slice(half, None)):
+            engine.process(self._fixes.take(part)).states.json()
 
     def view(self) -> list[tuple[float, float]]:
         """A box round nearly all the fixes."""
@@ -44,7 +47,7 @@ class Replay:
             if due > done + _MOST_FIXES and done:
                 due = done + _MOST_FIXES
                 pace.time = float(times[due - 1])
-            alerts = []
+            alerts: list[Alert] = []
             if due > done:
                 states, alerts, _ = engine.process(self._fixes.take(slice(done, due)))
                 scene.add_states(unpack(states.json()), live=done > 0)

@@ -19,7 +19,7 @@ from wakeline.service.web.map.scene import Scene
 from wakeline.service.web.map.settings import MapSettings
 
 DEFAULT_PORT = 8050
-MOST_TRAILS = 400
+MOST_TRAILS = 300
 STATIC = Path(__file__).parent / "static"
 # Named here because the system's own table of types is often wrong about scripts.
 _TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}

@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 import jinja2
+from bokeh.document import Document
 from bokeh.embed import components
 from bokeh.resources import Resources
 
@@ -51,6 +52,10 @@ def render(findings: Findings, account: Account, files: Sequence[str]) -> str:
         events.rejects(account),
     ]
     plots = [plot for section in sections for figure in section.figures for _, plot in figure.plots]
+    document = Document()
+    with document.models.freeze():  # or Bokeh walks every plot again for each one added
+        for plot in plots:
+            document.add_root(plot)
     script, divs = components(plots) if plots else ("", ())
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."), autoescape=True, undefined=jinja2.StrictUndefined

@@ -56,8 +56,11 @@ def _overview(findings: Findings, legend: Legend) -> Figure:
     dots.data_source.data.update(
         time=shown["time"].to_numpy() * 1000, track=shown["track"].str.head(32).to_list()
     )
-    tips, formats = [("track", "@track"), ("UTC", "@time{%F %T}")], {"@time": "datetime"}
-    plot.add_tools(HoverTool(renderers=[dots], tooltips=tips, formatters=formats, limit=1, visible=False))
+    tips = [("track", "@track"), ("UTC", "@time{%F %T}")]
+    hover = HoverTool(
+        renderers=[dots], tooltips=tips, formatters={"@time": "datetime"}, limit=1, visible=False
+    )
+    plot.add_tools(hover)
     reading = "Each dot is a fix, in the colour of its likeliest state. The tools above the map pan and zoom."
     if _draw_ranges(plot, findings, west):
         reading += (

@@ -56,12 +56,12 @@ export async function loadCoastline() {
 
 export function createMap(container, setup, rings) {
   container.style.background = setup.colours.water;
-  const map = L.map(container, { minZoom: 2, maxZoom: 18, zoomSnap: 0.25, fadeAnimation: false }).setView([25, 0], 2);
+  const map = L.map(container, { minZoom: 2, maxZoom: 18, fadeAnimation: false }).setView([25, 0], 2);
   map.attributionControl.setPrefix("Leaflet");
   L.control.scale({ imperial: false }).addTo(map);
   const coast = L.gridLayer({ tileSize: TILE, attribution: "Coast: Natural Earth, US Census, NOAA. Not for navigation" });
   coast.createTile = ({ x, y, z }) => {
-    const ratio = Math.min(1.5 * devicePixelRatio, 2); // between whole zooms, tiles are stretched
+    const ratio = Math.min(devicePixelRatio, 2);
     const canvas = html("canvas", { width: Math.round(TILE * ratio), height: Math.round(TILE * ratio) });
     const context = canvas.getContext("2d");
     const scale = 256 * 2 ** z;

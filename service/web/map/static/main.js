@@ -14,7 +14,7 @@ import { Panel } from "./panel.js";
 import { showReplay } from "./replay.js";
 import { startSearch } from "./search.js";
 
-const TRACK_ZOOM = 11;
+const TRACK_ZOOM = 12;
 
 class Page {
   fleet = new Fleet();
@@ -49,8 +49,9 @@ class Page {
     showReplay(changes.replay);
     this.#frameAtFirst(changes);
     if (changes.whole || changes.tracks.length || changes.removed.length || changes.alerts.length) this.#recolour();
-    if (await this.fleet.keepTrails(this.painter.wantTrails())) this.painter.refresh();
     await this.panel.refresh(changes.alertCount);
+    if (this.painter.overlay.moving) return; // trails can wait for the hand to rest
+    if (await this.fleet.keepTrails(this.painter.wantTrails())) this.painter.refresh();
   }
 
   #recolour() {
@@ -67,7 +68,7 @@ class Page {
     this.#frame(replay?.view?.map(([lat, lon]) => ({ lat, lon })) ?? [...tracks.values()]);
   }
 
-  #frame(places, padding = 30) {
+  #frame(places, padding = 12) {
     if (places.length) this.map.fitBounds(boundsOf(places), { padding: [padding, padding], maxZoom: 14, animate: false });
   }
 
@@ -89,7 +90,7 @@ class Page {
     this.#select(id, alert);
     const place = this.fleet.tracks.get(id) ?? alert;
     if (alert?.ranges) {
-      this.#frame([place, ...alert.ranges.map(([lat, lon]) => ({ lat, lon }))], this.map.getSize().x / 6);
+      this.#frame([place, ...alert.ranges.map(([lat, lon]) => ({ lat, lon }))], this.map.getSize().y / 7);
     } else if (place) {
       const lon = nearestLon(place.lon, this.map.getCenter().lng);
       this.map.setView([place.lat, lon], Math.max(this.map.getZoom(), TRACK_ZOOM));

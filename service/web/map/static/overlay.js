@@ -3,11 +3,12 @@
 import { html } from "./dom.js";
 import { nearest } from "./mercator.js";
 
-const MARGIN = 96; // pixels painted beyond each edge
-const IDLE_SHARE = 4; // rest this many times as long as the last painting took
-const LEAST_REST = 30; // milliseconds
+const MARGIN = 128; // pixels painted beyond each edge
+const IDLE_SHARE = 3; // rest this many times as long as the last painting took
+const [LEAST_REST, MOVING_REST, LONGEST_REST] = [25, 250, 600]; // milliseconds
 
 export class Overlay {
+  moving = false;
   #canvas = html("canvas", { class: "tracks leaflet-zoom-animated" });
   #waiting = false;
   #zooming = false;
@@ -20,7 +21,12 @@ export class Overlay {
     this.map = map;
     this.paint = paint;
     map.getPane("overlayPane").append(this.#canvas);
-    map.on("move resize", () => this.refresh());
+    map.on("movestart moveend", ({ type }) => (this.moving = type === "movestart"));
+    map.on("moveend resize", () => this.refresh());
+    map.on("move", () => {
+      const slid = map.latLngToContainerPoint(this.#corner).add([MARGIN, MARGIN]);
+      if (Math.max(Math.abs(slid.x), Math.abs(slid.y)) > MARGIN) this.refresh();
+    });
     map.on("zoom", () => this.#follow(map.getCenter(), map.getZoom()));
     map.on("zoomanim", ({ center, zoom }) => {
       this.#zooming = true;
@@ -75,8 +81,12 @@ export class Overlay {
     context.setTransform(ratio, 0, 0, ratio, 0, 0);
     context.clearRect(0, 0, view.width, view.height);
     const again = this.paint(context, view, started);
-    const ended = performance.now();
-    this.#notBefore = ended + Math.max(LEAST_REST, IDLE_SHARE * (ended - started));
-    if (again) this.refresh();
+    // Much of the work is put off until the frame ends, so it is timed from there.
+    setTimeout(() => {
+      const ended = performance.now();
+      const rest = Math.max(IDLE_SHARE * (ended - started), this.moving ? MOVING_REST : LEAST_REST);
+      this.#notBefore = ended + Math.min(rest, LONGEST_REST);
+      if (again) this.refresh();
+    });
   }
 }

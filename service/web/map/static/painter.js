@@ -6,6 +6,7 @@ import { drawAlert, drawLabel, drawMarker, drawRing, drawTrail, INK, URGENT } fr
 import { Overlay } from "./overlay.js";
 
 const MOST_LABELS = 20;
+const MOST_GLIDING = 100;
 const MOST_MARKERS = 1500;
 const REACH = 16; // pixels within which a click finds a track
 const STILL = matchMedia("(prefers-reduced-motion: reduce)");
@@ -65,7 +66,7 @@ export class Painter {
   #paint(context, view, now) {
     const tracks = this.#inView(view);
     const selected = this.fleet.tracks.get(this.selected);
-    const glides = !STILL.matches && tracks.length < this.mostTrails;
+    const glides = !STILL.matches && !this.overlay.moving && tracks.length <= MOST_GLIDING;
     const at = (track) => {
       const left = glides ? remaining(track, now) * view.scale : 0;
       return [view.x(track.x) + left * (track.fromX - track.x), view.y(track.y) + left * (track.fromY - track.y)];
