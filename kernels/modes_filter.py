@@ -9,9 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wakeline.kernels.fastmath import fast_exp
 from wakeline.kernels.jit import Array, Record, inline, kernel, lean_kernel
-from wakeline.kernels.ou import COVARIANCE, DECAY, MEAN, SPREAD, expected, squared_distance, transition_row
+from wakeline.kernels.ou import (
+    COVARIANCE,
+    MEAN,
+    correction,
+    density,
+    expected,
+    squared_distance,
+    stationary_distance,
+    transition_row,
+    uncertainty,
+)
 
 PLACES = 24  # loops always cover them all, so they compile to straight vector code
 WEIGHT = 10  # the row of `Bank.modes` after those of `kernels/ou.py`; 0 for a place not in use
@@ -19,7 +28,7 @@ ESTIMATE = np.dtype([("east", "f4"), ("north", "f4"), ("variance", "f4")])  # va
 
 # Mean steps between draws of a mode that suits the velocity, draws of any mode, and jumps.
 _SUITED_EVERY, _ANY_EVERY, _JUMP_EVERY = 8.0, 100.0, 40.0
-_FAR = 600.0
+_SPEED_DISCOUNT = 0.7
 _CLOCK_ERROR = 0.5  # seconds
 _REPORT_ERROR, _REPORT_ERROR_SHARE = 0.15, 0.05  # m/s, and of the speed
 _REPORT_HOLDS = 300.0  # seconds; over a longer step, its displacement says more than a reported speed
@@ -54,20 +63,10 @@ def has_places(bank: Bank) -> bool:
 
 
 @inline
-def stationary_distance(modes: Array, k: int, x: float, y: float, noise: float) -> tuple[float, float]:
-    xx, xy, yy = modes[COVARIANCE, k] + noise, modes[COVARIANCE + 1, k], modes[COVARIANCE + 2, k] + noise
-    return squared_distance(x - modes[MEAN, k], y - modes[MEAN + 1, k], xx, xy, yy)
-
-
-@inline
-def density(distance: float, inverse: float) -> float:
-    return fast_exp(-0.5 * min(distance, _FAR)) * math.sqrt(inverse) * (0.5 / math.pi)
-
-
-@inline
-def _pull(x: float, y: float, xx: float, xy: float, yy: float, inverse: float) -> tuple[float, float, float]:
-    """The precision times a miss, and half the precision's trace."""
-    return (yy * x - xy * y) * inverse, (xx * y - xy * x) * inverse, 0.5 * (xx + yy) * inverse
+def change_weight(from_x: float, from_y: float, x: float, y: float) -> float:
+    """1 for a pure turn, and less for a pure change of speed: hard starts and stops are everyday events."""
+    faster = math.sqrt(x * x + y * y) - math.sqrt(from_x * from_x + from_y * from_y)
+    return 1.0 - _SPEED_DISCOUNT * min(faster**2 / ((x - from_x) ** 2 + (y - from_y) ** 2 + 1e-300), 1.0)
 
 
 @lean_kernel
@@ -95,18 +94,10 @@ def _update(
     suited /= total
     total = pull_x = pull_y = pull_square = sharpness = 0.0
     for k in range(PLACES):
-        a, b, c, d = (
-            table[row, DECAY, k],
-            table[row, DECAY + 1, k],
-            table[row, DECAY + 2, k],
-            table[row, DECAY + 3, k],
-        )
-        xx = table[row, SPREAD, k] + noise + doubt * (a * a + b * b)
-        xy = table[row, SPREAD + 1, k] + doubt * (a * c + b * d)
-        yy = table[row, SPREAD + 2, k] + noise + doubt * (c * c + d * d)
+        xx, xy, yy = uncertainty(table, row, k, doubt, noise)
         to_x, to_y = expected(table, row, modes, k, from_x, from_y)
         distance, inverse = squared_distance(x - to_x, y - to_y, xx, xy, yy)
-        moved_x, moved_y, moved_sharpness = _pull(x - to_x, y - to_y, xx, xy, yy, inverse)
+        moved_x, moved_y, moved_sharpness = correction(x - to_x, y - to_y, xx, xy, yy, inverse)
         follows = density(distance, inverse) if modes[WEIGHT, k] > 0.0 else 0.0
         work[_ODDNESS, k] = distance if modes[WEIGHT, k] > 0.0 else np.inf
         work[_KEPT, k] = keep * work[_PROBS, k] * follows
@@ -114,7 +105,9 @@ def _update(
 
         xx, xy, yy = modes[COVARIANCE, k] + noise, modes[COVARIANCE + 1, k], modes[COVARIANCE + 2, k] + noise
         distance, inverse = stationary_distance(modes, k, x, y, noise)
-        new_x, new_y, new_sharpness = _pull(x - modes[MEAN, k], y - modes[MEAN + 1, k], xx, xy, yy, inverse)
+        new_x, new_y, new_sharpness = correction(
+            x - modes[MEAN, k], y - modes[MEAN + 1, k], xx, xy, yy, inverse
+        )
         jumped = jump * modes[WEIGHT, k] * density(distance, inverse)
 
         work[_PROBS, k] = moved + jumped
@@ -135,7 +128,8 @@ def _update(
     disagreement = 0.5 * (pull_square * scale - pull_x**2 - pull_y**2)
     held.east, held.north = x - noise * pull_x, y - noise * pull_y
     held.variance = min(max(noise + noise * noise * (disagreement - sharpness * scale), 1e-20), 1e20)
-    return total, np.int64(oddness).view(np.float64) if doubt > 0.0 else 0.0
+    weight = change_weight(from_x, from_y, x, y) if doubt > 0.0 else 0.0
+    return total, weight * np.int64(oddness).view(np.float64)
 
 
 @inline

@@ -6,9 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from wakeline.kernels.jit import Array, inline, kernel, lean_kernel
-from wakeline.kernels.modes_filter import PLACES, WEIGHT, Bank, density, has_places, stationary_distance
+from wakeline.kernels.modes_filter import PLACES, WEIGHT, Bank, has_places
 from wakeline.kernels.modes_watch import BEFORE_X, BEFORE_Y, DURATION, X, Y
-from wakeline.kernels.ou import DECAY, SPREAD, expected, squared_distance, transition_row
+from wakeline.kernels.ou import (
+    density,
+    expected,
+    squared_distance,
+    stationary_distance,
+    transition_row,
+    uncertainty,
+)
 
 # Both kinds of sums begin with the moments 1, x, y, xx, xy, yy.
 MOMENTS = 6
@@ -100,14 +107,11 @@ def sum_moves(bank: Bank, moves: Array, weights: Array, top_speed: float, sums: 
         if linked and before & 31 == winner:
             row = transition_row(table, bank.filled, modes, moves[index, DURATION])
             to_x, to_y = expected(table, row, modes, winner, from_x, from_y)
-            xx, xy, yy = (
-                table[row, SPREAD, winner],
-                table[row, SPREAD + 1, winner],
-                table[row, SPREAD + 2, winner],
-            )
+            xx, xy, yy = uncertainty(table, row, winner, 0.0, 0.0)
             miss, inverse = squared_distance(x - to_x, y - to_y, xx, xy, yy)
-            carried = 0.5 * (table[row, DECAY, winner] ** 2 + table[row, DECAY + 3, winner] ** 2)
-            miss += bank.floor * (1.0 + carried) * (xx + yy) * inverse  # as if with training's added noise
+            # Add what the noise that training put on both ends would have added.
+            wide_xx, wide_xy, wide_yy = uncertainty(table, row, winner, bank.floor, bank.floor)
+            miss += (yy * wide_xx - 2.0 * xy * wide_xy + xx * wide_yy) * inverse - 2.0
             modes_out[PAIRS, winner] += weight
             modes_out[MISSES, winner] += weight * min(miss, _LARGEST_MISS)
 

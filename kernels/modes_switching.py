@@ -1,33 +1,41 @@
-"""Forward and backward passes over a velocity that follows one OU mode at a time."""
+"""Forward and backward passes over a velocity that follows one OU mode at a time.
+
+Where velocities are measured with noise, each mode keeps its own Kalman estimate of the true one.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from wakeline.kernels.fastmath import fast_exp
-from wakeline.kernels.jit import Array, inline, vector_kernel
-from wakeline.kernels.ou import COVARIANCE, MEAN, SPREAD, expected, squared_distance, transition_row
+from wakeline.kernels.jit import Array, inline, lean_kernel, vector_kernel
+from wakeline.kernels.ou import (
+    NOISE,
+    correction,
+    density,
+    expected,
+    squared_distance,
+    stationary_distance,
+    transition_row,
+    uncertainty,
+)
 
 _STRAY = 1e-10  # the density of a velocity that no mode explains, in units of the data's spread
-_FAR = 200.0
 _FARTHEST_START = 12.0  # a track may begin before its mode has drawn it in
 # A switch falls anywhere in its interval, so the new mode's pull has this mean and variance, as shares.
 _PART_PULL, _PART_PULL_VARIANCE = 0.55, 0.09
+# What is noted of each mode at each row: its probability, the row's density if the mode held and if it
+# began within the interval, and its estimate of the velocity, with the variance.
+_PROB, _STAY, _ENTER, _X, _Y, _DOUBT, _NOTES = range(7)
 
 
 class Switching(NamedTuple):
     modes: Array  # as in `kernels/ou.py`
     entry: Array  # each mode's share of visits
+    elsewhere: Array  # 1 / (1 - entry)
     rate: float  # switches per unit of time
     table: Array
     filled: Array
-
-
-@inline
-def _density(x: float, y: float, xx: float, xy: float, yy: float, farthest: float) -> float:
-    distance, inverse = squared_distance(x, y, xx, xy, yy)
-    return fast_exp(-0.5 * min(distance, farthest)) * math.sqrt(inverse) / (2.0 * math.pi)
 
 
 @inline
@@ -37,87 +45,106 @@ def _chance_of_switch(model: Switching, interval: float) -> float:
     return most * events / (most + events)
 
 
-@vector_kernel
-def _transitions(model: Switching, row: int, before: Array, after: Array, stay: Array, enter: Array) -> None:
-    """The density of `after` in each mode, when it held for the whole interval and when it began within."""
-    modes, table = model.modes, model.table
+@lean_kernel
+def _begin(model: Switching, x: float, y: float, now: Array) -> None:
+    for k in range(len(model.entry)):
+        distance, inverse = stationary_distance(model.modes, k, x, y, model.modes[NOISE, k])
+        now[_PROB, k] = model.entry[k] * density(min(distance, _FARTHEST_START), inverse)
+        now[_STAY, k], now[_X, k], now[_Y, k], now[_DOUBT, k] = 1.0, x, y, model.modes[NOISE, k]
+
+
+@lean_kernel
+def _advance(model: Switching, before: Array, after: Array, interval: float, last: Array, now: Array) -> None:
+    modes, table, entry, elsewhere = model.modes, model.table, model.entry, model.elsewhere
+    row = transition_row(table, model.filled, modes, interval)
     from_x, from_y, x, y = before[0], before[1], after[0], after[1]
-    for k in range(len(stay)):
+    leave, leaving = _chance_of_switch(model, interval), 0.0
+    for k in range(len(entry)):
+        leaving += last[_PROB, k] * elsewhere[k]
         to_x, to_y = expected(table, row, modes, k, from_x, from_y)
-        xx, xy, yy = table[row, SPREAD, k], table[row, SPREAD + 1, k], table[row, SPREAD + 2, k]
-        whole = _density(x - to_x, y - to_y, xx, xy, yy, _FAR)
+        xx, xy, yy = uncertainty(table, row, k, modes[NOISE, k], modes[NOISE, k])
         pull_x, pull_y = to_x - from_x, to_y - from_y
-        part = _density(
+        distance, inverse = squared_distance(
             x - from_x - _PART_PULL * pull_x,
             y - from_y - _PART_PULL * pull_y,
             xx + _PART_PULL_VARIANCE * pull_x * pull_x,
             xy + _PART_PULL_VARIANCE * pull_x * pull_y,
             yy + _PART_PULL_VARIANCE * pull_y * pull_y,
-            _FAR,
         )
-        stay[k] = whole + _STRAY
-        enter[k] = 0.2 * whole + 0.8 * part + _STRAY
+        now[_ENTER, k] = density(distance, inverse)
+    for k in range(len(entry)):
+        noise = modes[NOISE, k]
+        to_x, to_y = expected(table, row, modes, k, last[_X, k], last[_Y, k])
+        xx, xy, yy = uncertainty(table, row, k, last[_DOUBT, k], noise)
+        distance, inverse = squared_distance(x - to_x, y - to_y, xx, xy, yy)
+        whole = density(distance, inverse)
+        now[_STAY, k], now[_ENTER, k] = whole + _STRAY, 0.2 * whole + 0.8 * now[_ENTER, k] + _STRAY
+        staying = (1.0 - leave) * last[_PROB, k]
+        arriving = leave * entry[k] * max(leaving - last[_PROB, k] * elsewhere[k], 0.0)
+        now[_PROB, k] = staying * now[_STAY, k] + arriving * now[_ENTER, k]
+        trust = noise * staying * whole / now[_PROB, k]
+        miss_x, miss_y, sharpness = correction(x - to_x, y - to_y, xx, xy, yy, inverse)
+        now[_X, k], now[_Y, k] = x - trust * miss_x, y - trust * miss_y
+        now[_DOUBT, k] = max(noise - trust * noise * sharpness, 0.0)
+
+
+@lean_kernel
+def _label(
+    model: Switching, notes: Array, interval: Array, later: Array, labels: Array, filtered: Array
+) -> None:
+    """The backward pass over one sequence."""
+    entry, count = model.entry, len(model.entry)
+    for k in range(count):
+        later[k] = 1.0
+    for i in range(len(labels) - 1, -1, -1):
+        now, best = notes[i], 0
+        for k in range(count):
+            if now[_PROB, k] * later[k] > now[_PROB, best] * later[best]:
+                best = k
+        labels[i] = best if now[_STAY, best] > 2.0 * _STRAY else ~best
+        filtered[i, 0], filtered[i, 1] = now[_X, best], now[_Y, best]
+        if i:
+            leave, onward, total = _chance_of_switch(model, interval[i]), 0.0, 0.0
+            for k in range(count):
+                onward += entry[k] * now[_ENTER, k] * later[k]
+            for k in range(count):
+                others = max(onward - entry[k] * now[_ENTER, k] * later[k], 0.0)
+                later[k] = (1.0 - leave) * now[_STAY, k] * later[k] + leave * model.elsewhere[k] * others
+                total += later[k]
+            for k in range(count):
+                later[k] = max(later[k] / total, 1e-100)
 
 
 @vector_kernel
-def decode(model: Switching, velocity: Array, interval: Array, starts: Array, labels: Array) -> float:
+def decode(
+    model: Switching, velocity: Array, interval: Array, starts: Array, labels: Array, filtered: Array
+) -> float:
     """The log-likelihood of the sequences that `starts` delimits.
 
-    Unless it is empty, `labels` gets each row's likeliest mode given its whole sequence, or that
-    mode's complement (~mode) where the row is a stray that the mode does not explain.
+    Unless they are empty, `labels` gets each row's likeliest mode given its whole sequence (or ~mode for a
+    stray that the mode does not explain), and `filtered` that mode's estimate of the velocity.
     """
-    modes, entry, count = model.modes, model.entry, len(model.entry)
-    depth = 1
+    count, depth = len(model.entry), 2
     for sequence in range(len(starts) - 1 if len(labels) else 0):
         depth = max(depth, starts[sequence + 1] - starts[sequence])
-    filtered, stay, enter = np.empty((depth, count)), np.empty((depth, count)), np.empty((depth, count))
-    current, elsewhere = np.empty(count), np.empty(count)
-    for k in range(count):
-        elsewhere[k] = 1.0 / max(1.0 - entry[k], 1e-9)
+    notes, later = np.empty((depth, _NOTES, count)), np.empty(count)
     log_likelihood = 0.0
     for sequence in range(len(starts) - 1):
         start, stop = starts[sequence], starts[sequence + 1]
         for i in range(start, stop):
-            at = i - start if len(labels) else 0
+            now = notes[(i - start) % depth]
             if i == start:
-                for k in range(count):
-                    x, y = velocity[i, 0] - modes[MEAN, k], velocity[i, 1] - modes[MEAN + 1, k]
-                    xx, xy, yy = modes[COVARIANCE, k], modes[COVARIANCE + 1, k], modes[COVARIANCE + 2, k]
-                    stay[at, k] = 1.0
-                    current[k] = entry[k] * _density(x, y, xx, xy, yy, _FARTHEST_START)
+                _begin(model, velocity[i, 0], velocity[i, 1], now)
             else:
-                row = transition_row(model.table, model.filled, modes, interval[i])
-                _transitions(model, row, velocity[i - 1], velocity[i], stay[at], enter[at])
-                leave, leaving = _chance_of_switch(model, interval[i]), 0.0
-                for k in range(count):
-                    leaving += current[k] * elsewhere[k]
-                for k in range(count):
-                    arriving = leave * entry[k] * max(leaving - current[k] * elsewhere[k], 0.0)
-                    current[k] = (1.0 - leave) * current[k] * stay[at, k] + arriving * enter[at, k]
+                _advance(
+                    model, velocity[i - 1], velocity[i], interval[i], notes[(i - start - 1) % depth], now
+                )
             total = 0.0
             for k in range(count):
-                total += current[k]
+                total += now[_PROB, k]
             log_likelihood += math.log(total)
             for k in range(count):
-                current[k] = filtered[at, k] = max(current[k] / total, 1e-100)
-        if not len(labels):
-            continue
-        for k in range(count):
-            current[k] = 1.0
-        for at in range(stop - start - 1, -1, -1):
-            best = 0
-            for k in range(count):
-                if filtered[at, k] * current[k] > filtered[at, best] * current[best]:
-                    best = k
-            labels[start + at] = best if stay[at, best] > 2.0 * _STRAY else ~best
-            if at:
-                leave, onward, total = _chance_of_switch(model, interval[start + at]), 0.0, 0.0
-                for k in range(count):
-                    onward += entry[k] * enter[at, k] * current[k]
-                for k in range(count):
-                    others = max(onward - entry[k] * enter[at, k] * current[k], 0.0)
-                    current[k] = (1.0 - leave) * stay[at, k] * current[k] + leave * elsewhere[k] * others
-                    total += current[k]
-                for k in range(count):
-                    current[k] = max(current[k] / total, 1e-100)
+                now[_PROB, k] = max(now[_PROB, k] / total, 1e-100)
+        if len(labels):
+            _label(model, notes, interval[start:stop], later, labels[start:stop], filtered[start:stop])
     return log_likelihood

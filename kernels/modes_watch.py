@@ -7,8 +7,8 @@ import numpy as np
 
 from wakeline.kernels.fastmath import fast_exp
 from wakeline.kernels.jit import Array, Record, inline, kernel, lean_kernel
-from wakeline.kernels.modes_filter import PLACES, WEIGHT, Bank, Filtered, stationary_distance
-from wakeline.kernels.ou import SPREAD, expected, squared_distance, transition_row
+from wakeline.kernels.modes_filter import PLACES, WEIGHT, Bank, Filtered, change_weight
+from wakeline.kernels.ou import expected, squared_distance, stationary_distance, transition_row, uncertainty
 
 ROUTES = 8
 ROUTE_MEMORY = 1440  # steps
@@ -39,7 +39,7 @@ ANOMALY = np.dtype(
 # Columns of a move: a step's velocity, the one before (NaN at the start of a burst), and its duration.
 X, Y, BEFORE_X, BEFORE_Y, DURATION, MOVE_COLUMNS = range(6)
 # A step at the alarm level adds 1 to suspicion, one at this share of it nothing, and a calm one takes off:
-_NEUTRAL, _CALMING = 0.4, 0.3
+_NEUTRAL, _CALMING = 0.7, 0.4
 
 
 class Routes(NamedTuple):
@@ -64,33 +64,36 @@ def list_moves(steps: Array, watches: Array, moves: Array) -> None:
         moves[index, DURATION] = step.duration
 
 
+@inline
+def _ordered(distance: float) -> int:
+    """An integer that sorts as the distance does: unlike a minimum of floats, one of these vectorises."""
+    return np.float64(abs(distance)).view(np.int64)
+
+
 @lean_kernel
 def rate_moves(fixes: Array, steps: Array, bank: Bank, moves: Array, oddness: Array) -> None:
-    """Each move's least squared distance from any mode: of its velocity (column 0) and of its change (1)."""
+    """Each move's squared distance from the nearest mode: of its velocity, and of its change in velocity."""
     modes, table = bank.modes, bank.table
     for index in range(len(moves)):
-        x, y, from_x, from_y = (
-            moves[index, X],
-            moves[index, Y],
-            moves[index, BEFORE_X],
-            moves[index, BEFORE_Y],
-        )
-        row = transition_row(table, bank.filled, modes, moves[index, DURATION])
+        x, y, duration = moves[index, X], moves[index, Y], moves[index, DURATION]
+        from_x, from_y = moves[index, BEFORE_X], moves[index, BEFORE_Y]
+        row = transition_row(table, bank.filled, modes, duration)
         # A fix that owns to being poor is excused the error that it brings.
-        noise = 2.0 * max(min(fixes[steps[index].fix].accuracy, 1e6) ** 2 - bank.noise**2, 0.0)
-        noise /= moves[index, DURATION] ** 2
-        # Minima are taken on the bits, which vectorises.
-        outside = erratic = np.float32(1e30).view(np.int32)
+        noise = 2.0 * max(min(fixes[steps[index].fix].accuracy, 1e6) ** 2 - bank.noise**2, 0.0) / duration**2
+        start = end = whole = _ordered(np.inf)
         for k in range(PLACES):
-            unused = 0.0 if modes[WEIGHT, k] > 0.0 else 1e30
-            distance = stationary_distance(modes, k, x, y, noise)[0]
-            outside = min(outside, np.float32(abs(distance) + unused).view(np.int32))
+            unused = 0.0 if modes[WEIGHT, k] > 0.0 else np.inf
+            before = stationary_distance(modes, k, from_x, from_y, noise)[0] + unused
             to_x, to_y = expected(table, row, modes, k, from_x, from_y)
-            xx, xy, yy = table[row, SPREAD, k], table[row, SPREAD + 1, k], table[row, SPREAD + 2, k]
-            distance = squared_distance(x - to_x, y - to_y, xx + 3.0 * noise, xy, yy + 3.0 * noise)[0]
-            erratic = min(erratic, np.float32(abs(distance) + unused).view(np.int32))
-        oddness[index, 0] = np.int32(outside).view(np.float32)
-        oddness[index, 1] = 0.0 if math.isnan(from_x) else np.int32(erratic).view(np.float32)
+            xx, xy, yy = uncertainty(table, row, k, 2.0 * noise, noise)
+            change = squared_distance(x - to_x, y - to_y, xx, xy, yy)[0]
+            start, whole = min(start, _ordered(before)), min(whole, _ordered(before + change))
+            end = min(end, _ordered(stationary_distance(modes, k, x, y, noise)[0] + unused))
+        outside = np.int64(end).view(np.float64)
+        # One mode must hold both ends of the move; what either end costs on its own is not the change's.
+        erratic = np.int64(whole).view(np.float64) - np.int64(max(start, end)).view(np.float64)
+        oddness[index, 0] = outside
+        oddness[index, 1] = 0.0 if math.isnan(from_x) else erratic * change_weight(from_x, from_y, x, y)
 
 
 @inline
@@ -121,12 +124,13 @@ def find_anomalies(
             watch.suspicion = watch.fix_oddness = watch.calm_speed = 0.0
             watch.calm_mode = -1
             continue
-        watch.fix_oddness += min(seen.oddness[row], 3.0 * alarm.level) * fix.interval
+        watch.fix_oddness += seen.oddness[row] * fix.interval
         if fix.step < 0:
             continue
         step, outside, erratic = steps[fix.step], oddness[fix.step, 0], oddness[fix.step, 1]
-        # A step's mean velocity hides circles that close within it; its fixes show them.
-        erratic = max(erratic, watch.fix_oddness / step.duration)
+        # A step's mean velocity hides the turns within it. Its fixes show them, and a mean of several says more.
+        surety = min(math.sqrt(step.duration / fix.interval), 2.0)
+        erratic = max(erratic, surety * watch.fix_oddness / step.duration)
         watch.fix_oddness = 0.0
         if _suspect(watch, step, max(outside, erratic), alarm):
             anomaly = found[count]

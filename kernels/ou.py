@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from wakeline.kernels.fastmath import fast_exp
 from wakeline.kernels.jit import Array, inline, kernel
 
 MEAN, COVARIANCE, RECALL, NOISE = 0, 2, 5, 9  # x y | xx xy yy | xx xy yx yy | variance
@@ -17,6 +18,7 @@ _DROPPED_BITS, _SHORTEST, _OCTAVES = 17, 2.0**-12, 32
 _FIRST_KEY = int(np.float32(_SHORTEST).view(np.int32)) >> _DROPPED_BITS
 _LONGEST = _SHORTEST * 2.0**_OCTAVES
 TABLE_ROWS = _OCTAVES << (23 - _DROPPED_BITS)
+_FAR = 600.0
 
 Matrix = tuple[float, float, float, float]
 Symmetric = tuple[float, float, float]
@@ -42,20 +44,34 @@ def decay(recall: Matrix, interval: float) -> Matrix:
 
 
 @inline
-def spread(kept: Matrix, covariance: Symmetric, noise: float) -> Symmetric:
-    """The transition's covariance: the stationary one, less the part that the decay `kept` carries over.
-
-    `noise` is the variance with which the velocity at either end is measured.
-    """
+def spread(kept: Matrix, covariance: Symmetric) -> Symmetric:
+    """The transition's covariance: the stationary one, less the part that the decay `kept` carries over."""
     a, b, c, d = kept
     xx, xy, yy = covariance
     first, second = a * xx + b * xy, a * xy + b * yy
     ridge = 1e-12 * (xx + yy)  # keeps it positive when the subtraction cancels
     return (
-        xx - first * a - second * b + ridge + noise * (1.0 + a * a + b * b),
-        xy - first * c - second * d + noise * (a * c + b * d),
-        yy - (c * xx + d * xy) * c - (c * xy + d * yy) * d + ridge + noise * (1.0 + c * c + d * d),
+        xx - first * a - second * b + ridge,
+        xy - first * c - second * d,
+        yy - (c * xx + d * xy) * c - (c * xy + d * yy) * d + ridge,
     )
+
+
+@inline
+def blurred(kept: Matrix, added: Symmetric, doubt: float, noise: float) -> Symmetric:
+    """A transition's covariance, from a start known with variance `doubt` to an end measured with `noise`."""
+    a, b, c, d = kept
+    return (
+        added[0] + noise + doubt * (a * a + b * b),
+        added[1] + doubt * (a * c + b * d),
+        added[2] + noise + doubt * (c * c + d * d),
+    )
+
+
+@inline
+def correction(x: float, y: float, xx: float, xy: float, yy: float, inverse: float) -> Symmetric:
+    """The precision times a miss, and half the precision's trace: all that a Kalman update needs."""
+    return (yy * x - xy * y) * inverse, (xx * y - xy * x) * inverse, 0.5 * (xx + yy) * inverse
 
 
 @inline
@@ -79,7 +95,7 @@ def fill_row(table: Array, row: int, modes: Array) -> None:
         recall = (modes[RECALL, k], modes[RECALL + 1, k], modes[RECALL + 2, k], modes[RECALL + 3, k])
         kept = decay(recall, interval)
         covariance = (modes[COVARIANCE, k], modes[COVARIANCE + 1, k], modes[COVARIANCE + 2, k])
-        added = spread(kept, covariance, modes[NOISE, k])
+        added = spread(kept, covariance)
         for place in range(4):
             table[row, DECAY + place, k] = kept[place]
         for place in range(3):
@@ -104,3 +120,24 @@ def expected(table: Array, row: int, modes: Array, k: int, x: float, y: float) -
         modes[MEAN, k] + table[row, DECAY, k] * x + table[row, DECAY + 1, k] * y,
         modes[MEAN + 1, k] + table[row, DECAY + 2, k] * x + table[row, DECAY + 3, k] * y,
     )
+
+
+@inline
+def uncertainty(table: Array, row: int, k: int, doubt: float, noise: float) -> Symmetric:
+    """The covariance about `expected`; see `blurred`."""
+    kept = table[row, DECAY, k], table[row, DECAY + 1, k], table[row, DECAY + 2, k], table[row, DECAY + 3, k]
+    added = table[row, SPREAD, k], table[row, SPREAD + 1, k], table[row, SPREAD + 2, k]
+    return blurred(kept, added, doubt, noise)
+
+
+@inline
+def stationary_distance(modes: Array, k: int, x: float, y: float, noise: float) -> tuple[float, float]:
+    """`squared_distance` from the stationary law of mode `k`, seen through noise."""
+    xx, xy, yy = modes[COVARIANCE, k] + noise, modes[COVARIANCE + 1, k], modes[COVARIANCE + 2, k] + noise
+    return squared_distance(x - modes[MEAN, k], y - modes[MEAN + 1, k], xx, xy, yy)
+
+
+@inline
+def density(distance: float, inverse: float) -> float:
+    """The Gaussian density, from the results of `squared_distance`. It never reaches 0."""
+    return fast_exp(-0.5 * min(distance, _FAR)) * math.sqrt(inverse) * (0.5 / math.pi)

@@ -3,22 +3,23 @@
 import math
 
 from wakeline.kernels.jit import Array, inline, kernel
-from wakeline.kernels.ou import TABLE_ROWS, decay, spread, table_row
+from wakeline.kernels.ou import TABLE_ROWS, blurred, decay, spread, table_row
 
 # Moments are sums of z z' for z = (1, interval, earlier x, earlier y, later x, later y), in bins of
 # interval 4% wide. A bin stands for its mean interval.
 _ROWS_PER_BIN = 4
 BINS = TABLE_ROWS // _ROWS_PER_BIN
 ONE, INTERVAL, EARLIER, LATER, TERMS = 0, 1, 2, 4, 6
+_DOUBT = 0.5  # the share of measurement noise that is left in a filtered velocity
 _NUDGE = 1e-6
 
 
 @kernel
-def add_pairs(velocity: Array, interval: Array, owner: Array, moments: Array) -> None:
-    """Add each row, paired with the row before it, to the moments of mode `owner[row]` unless negative."""
+def add_pairs(filtered: Array, velocity: Array, interval: Array, owner: Array, moments: Array) -> None:
+    """Add each velocity, with the filtered one before it, to the moments of mode `owner[row]` unless negative."""
     for row in range(1, len(velocity)):
         if owner[row] >= 0:
-            before, after = velocity[row - 1], velocity[row]
+            before, after = filtered[row - 1], velocity[row]
             terms = (1.0, interval[row], before[0], before[1], after[0], after[1])
             sums = moments[owner[row], table_row(interval[row]) // _ROWS_PER_BIN]
             for i in range(TERMS):
@@ -70,7 +71,7 @@ def loss(free: Array, moments: Array, floor: float) -> float:
     for sums in moments:
         pairs = sums[ONE, ONE]
         a, b, c, d = decay(recall, sums[ONE, INTERVAL] / pairs)
-        xx, xy, yy = spread((a, b, c, d), covariance, noise)
+        xx, xy, yy = blurred((a, b, c, d), spread((a, b, c, d), covariance), _DOUBT * noise, noise)
         miss_x = (a * mean_x + b * mean_y - mean_x, 0.0, -a, -b, 1.0, 0.0)
         miss_y = (c * mean_x + d * mean_y - mean_y, 0.0, -c, -d, 0.0, 1.0)
         scatter = (

@@ -20,7 +20,8 @@ class MovementModes:
 
     `max_modes` and `max_clusters` are upper limits: the data decide how many are used. A mode is kept
     only if some track stays in it for `min_duration`, in the units of `time`. SVI runs from `restarts`
-    starting points.
+    starting points. `iterate` repeats step 2 and pools modes that step 1 split; by default it does so
+    unless the modes would then stop being regions of velocity, and `iterated_` tells which it was.
 
     Attributes after `fit`, with modes and clusters numbered from the largest:
 
@@ -46,6 +47,7 @@ class MovementModes:
         seed: int = 0,
         *,
         restarts: int = 6,
+        iterate: bool | None = None,
     ) -> None:
         for name, value in (("max_modes", max_modes), ("max_clusters", max_clusters), ("restarts", restarts)):
             if not isinstance(value, numbers.Integral) or value < 1:
@@ -53,7 +55,7 @@ class MovementModes:
         if not isinstance(min_duration, numbers.Real) or not 0 <= min_duration < np.inf:
             raise ValueError(f"min_duration must be a finite time of at least 0, not {min_duration!r}")
         self.max_modes, self.max_clusters, self.min_duration = max_modes, max_clusters, min_duration
-        self.seed, self.restarts = seed, restarts
+        self.seed, self.restarts, self.iterate = seed, restarts, iterate
 
     def fit(self, velocity: Any, time: Any, tracks: Any = None) -> Self:
         """Fit to velocities (rows, 2) at any times, in any order. `tracks` holds each row's track id."""
@@ -63,15 +65,16 @@ class MovementModes:
             raise ValueError(f"too few rows: {pairs} follow another of their track, and {_LEAST_ROWS} must")
         self._units, self._rng = data.units, np.random.default_rng(self.seed)
         first = mixture.fit_mixture(series, self.max_modes, self.max_clusters, self.restarts, self._rng)
-        modes, consistent = self._second_step(series, first)
+        modes, consistent, self.iterated_ = self._second_step(series, first, self.iterate)
         if not consistent:
             warnings.warn(
                 f"no mode lasts min_duration={self.min_duration:g} in any track, so none was dropped as "
                 "too brief; give it in the units of time",
                 stacklevel=2,
             )
-        modes = refinement.estimate(series, *modes.label(series), self.min_duration / self._units.time)
-        labels = modes.label(series)[0]
+        if self.iterated_:
+            modes = refinement.estimate(series, modes.label(series), self.min_duration / self._units.time)
+        labels = modes.label(series).labels
         sizes = np.bincount(labels)
         order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
         self._modes, self._routes = modes.only(order), None
@@ -90,22 +93,24 @@ class MovementModes:
         series = data.series
         first = mixture.absorb(series, self._posterior, self._rng, _LEAST_STEP)
         if np.count_nonzero(series.interval) >= _LEAST_ROWS:
-            found, consistent = self._second_step(series, first)
+            found, consistent, _ = self._second_step(series, first, self.iterated_)
             room = self.max_modes if consistent else 0
             self._modes = refinement.extend(self._modes, found, room, 1.0 - _LEAST_STEP)
-        return self._publish(data, first, self._modes.label(series)[0])
+        return self._publish(data, first, self._modes.label(series).labels)
 
     def predict(self, velocity: Any, time: Any, tracks: Any = None) -> Array:
         """The modes of other rows, without learning from them."""
         if not hasattr(self, "labels_"):
             raise ValueError("this model has not been fitted; call fit first")
         data = prepare(velocity, time, tracks, self._units)
-        return np.r_[self._modes.label(data.series)[0], -1][data.source]
+        return np.r_[self._modes.label(data.series).labels, -1][data.source]
 
-    def _second_step(self, series: Series, first: mixture.Mixture) -> tuple[refinement.Modes, bool]:
+    def _second_step(
+        self, series: Series, first: mixture.Mixture, iterate: bool | None
+    ) -> refinement.Refined:
         sample, rows = series.sample(_SEARCH_ROWS, self._rng)
         labels = mixture.likeliest_modes(first, series, rows)
-        return refinement.refine(sample, labels, self.min_duration / self._units.time)
+        return refinement.refine(sample, labels, self.min_duration / self._units.time, iterate)
 
     def _publish(self, data: Prepared, first: mixture.Mixture, labels: Array) -> Self:
         (centre, speed, time), processes = self._units, self._modes.processes

@@ -25,10 +25,10 @@ _STATIONARY_BOUNDS = [(-50.0, 50.0)] * 2 + [(-13.0, 4.0), (-50.0, 50.0), (-13.0,
 _RECALL_BOUNDS = [(-5.0, 2.5), (-30.0, 30.0), (-5.0, 2.5), (-30.0, 30.0)]
 
 
-def pair_moments(series: Series, owner: Array, modes: int) -> Array:
+def pair_moments(series: Series, filtered: Array, owner: Array, modes: int) -> Array:
     """Each mode's moments of the pairs whose later row it owns."""
     moments = np.zeros((modes, BINS, TERMS, TERMS))
-    add_pairs(series.velocity, series.interval, owner, moments)
+    add_pairs(filtered, series.velocity, series.interval, owner, moments)
     return moments
 
 
@@ -43,7 +43,7 @@ def fit_process(moments: Array, stationary: tuple[Array, Array] | None = None) -
     told from diffusion.
     """
     moments = moments[moments[:, ONE, ONE] > 0]
-    pairs, (centre, covariance) = pair_count(moments), stationary or _mean_and_covariance(moments.sum(axis=0))
+    pairs, (centre, covariance) = pair_count(moments), stationary or mean_and_covariance(moments)
     speed, time = np.sqrt(np.trace(covariance) / 2), _median_interval(moments)
     change = np.diag([1.0, 1 / time, *[1 / speed] * 4])
     change[_EARLIER, ONE] = change[_LATER, ONE] = -centre / speed
@@ -73,7 +73,8 @@ def fit_process(moments: Array, stationary: tuple[Array, Array] | None = None) -
     return process, float(-pairs * (best.fun + np.log(2 * np.pi * speed**2)))
 
 
-def _mean_and_covariance(total: Array) -> tuple[Array, Array]:
+def mean_and_covariance(moments: Array) -> tuple[Array, Array]:
+    total = moments.sum(axis=0)
     mean = (total[ONE, _EARLIER] + total[ONE, _LATER]) / (2 * total[ONE, ONE])
     squares = (total[_EARLIER, _EARLIER] + total[_LATER, _LATER]) / (2 * total[ONE, ONE])
     return mean, squares - np.outer(mean, mean) + _FLOOR * (1 + np.trace(squares)) * np.eye(2)

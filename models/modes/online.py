@@ -30,7 +30,7 @@ def learnt(old: ModesParameters, sums: Mapping[str, Array], step: float) -> Mode
     cells, recent = sums["cells"].copy(), fading * old.recent + total
     for lead in old.leads:
         cells[lead.cell] += fading * np.array(lead.sums)
-    gains = {int(cell): _gain(cells[cell], recent, old.floor) for cell in np.flatnonzero(cells[:, 0] >= 2)}
+    gains = {int(cell): _gain(cells[cell], recent, old) for cell in np.flatnonzero(cells[:, 0] >= 2)}
     leads = sorted((c for c in gains if gains[c] > _LEAD_GAIN), key=lambda c: -gains[c] * cells[c, 0])
     if (founding := _founding(old, cells[leads], recent)) is not None:
         # These steps have misled the old modes' sums, so the old modes sit this version out.
@@ -94,11 +94,22 @@ def _shifted(route: Route, counts: Array) -> Route:
     return route.model_copy(update={"shares": tuple((shares / shares.sum()).round(6).tolist())})
 
 
-def _gain(sums: Array, recent: float, floor: float) -> float:
+def _gain(sums: Array, recent: float, old: ModesParameters) -> float:
     """Nats a step, over the mixture and over the best mode. The second ignores a mere change in traffic."""
-    own = saved.log_likelihood(sums[:MOMENTS], floor) - 5.0  # less its optimism, for five parameters
+    own = saved.log_likelihood(sums, old.floor) - 5.0  # less its optimism, for five parameters
     gains = own + sums[0] * np.log(sums[0] / recent) - sums[LOG_MIXTURE], own - sums[LOG_BEST]
-    return min(float(min(gains) / sums[0]), _LARGEST_GAIN)
+    gain = min(float(min(gains) / sums[0]), _LARGEST_GAIN)
+    # The sums may come from before a mode was founded on such steps, so ask the present modes too.
+    for mode in old.modes[old.trained :] if gain > _LEAD_GAIN else ():
+        gain = min(gain, _divergence(saved.gaussian(sums, old.floor), mode))
+    return gain
+
+
+def _divergence(law: tuple[Array, Array], mode: Mode) -> float:
+    """Kullback-Leibler, of a Gaussian from a mode's stationary law."""
+    gap, precision = law[0] - mode.mean, np.linalg.inv(mode.covariance)
+    ratio = precision @ law[1]
+    return float(np.trace(ratio) + gap @ precision @ gap - 2 - np.log(np.linalg.det(ratio))) / 2
 
 
 def _founding(old: ModesParameters, leads: Array, recent: float) -> Array | None:
@@ -118,7 +129,7 @@ def _founding(old: ModesParameters, leads: Array, recent: float) -> Array | None
                 rest.append(lead)
     # Each new mode doubles what the next must show, so that the last places go to real novelties.
     needed = _FOUNDING_NATS * 2.0 ** min(len(old.modes) - old.trained, 7)
-    nats = pooled[0] * (_gain(pooled, recent, old.floor) - _FOUNDING_GAIN)
+    nats = pooled[0] * (_gain(pooled, recent, old) - _FOUNDING_GAIN)
     return pooled if pooled[0] >= _FOUNDING_STEPS and nats >= needed else None
 
 

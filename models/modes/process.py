@@ -31,3 +31,19 @@ def columns(processes: Sequence[Process]) -> Array:
 def empty_table(modes: int) -> tuple[Array, Array]:
     """A table of transitions, and the flags of its filled rows."""
     return np.empty((TABLE_ROWS, TRANSITION_ROWS, modes)), np.zeros(TABLE_ROWS, dtype=bool)
+
+
+def likeliest(laws: Sequence[tuple[Array, Array]], weights: Array, velocity: Array) -> Array:
+    """For each velocity, its likeliest of some Gaussians, given as means and covariances."""
+    best, labels = np.full(len(velocity), -np.inf), np.zeros(len(velocity), np.int64)
+    for k, (law, weight) in enumerate(zip(laws, weights, strict=True)):
+        score = np.log(weight) + log_density(*law, velocity)
+        labels[score > best] = k
+        best = np.maximum(best, score)
+    return labels
+
+
+def log_density(mean: Array, covariance: Array, velocity: Array) -> Array:
+    root = np.linalg.cholesky(covariance)
+    white = np.linalg.inv(root) @ (velocity - mean).T
+    return -np.log(2 * np.pi * root[0, 0] * root[1, 1]) - 0.5 * (white**2).sum(axis=0)

@@ -6,8 +6,8 @@ import numpy as np
 
 from wakeline.kernels.jit import Array
 from wakeline.kernels.modes_switching import Switching, decode
-from wakeline.models.modes.likelihood import fit_process, pair_count, pair_moments
-from wakeline.models.modes.process import Process, columns, empty_table
+from wakeline.models.modes.likelihood import fit_process, mean_and_covariance, pair_count, pair_moments
+from wakeline.models.modes.process import Process, columns, empty_table, likeliest
 from wakeline.models.modes.series import Series
 
 LEAST_PAIRS = 8
@@ -18,6 +18,9 @@ _LEAST_GAIN = 0.05
 _DRIFT_LOSS = 0.5  # nats a row by which a later batch may differ and still be the same mode
 _OVERLAP = 2.0  # standard deviations between means
 _LEAST_MEAN_RUN = 3.0  # rows; a mode of briefer runs only bridges switches
+_LEAST_TOLD, _LARGE_MODE = 0.4, 0.3  # shares: of a mode's rows, and of the mean mode's size
+# In median intervals. Step 1's labels flicker, so the first pass does not believe their rate of switching.
+_FIRST_RATE, _FASTEST_RATE, _LONG_INTERVAL = 0.02, 0.1, 20.0
 _MOST_ROUNDS = 8
 
 
@@ -48,6 +51,16 @@ class Runs(NamedTuple):
         return lasting[mean_run >= min(_LEAST_MEAN_RUN, mean_run.max(initial=0.0) / 2)]
 
 
+class Labelled(NamedTuple):
+    labels: Array
+    explained: Array  # false for a stray row, which no process should be fitted to
+    filtered: Array  # the velocities, less their measurement noise
+
+    @classmethod
+    def plain(cls, series: Series, labels: Array) -> "Labelled":
+        return cls(labels, np.ones(len(labels), dtype=bool), series.velocity)
+
+
 class Modes(NamedTuple):
     processes: list[Process]
     moments: Array  # of the pairs that each was fitted to
@@ -57,111 +70,141 @@ class Modes(NamedTuple):
     def only(self, kept: Array) -> "Modes":
         return Modes([self.processes[k] for k in kept], self.moments[kept], self.visits[kept], self.rate)
 
-    def label(self, series: Series) -> tuple[Array, Array]:
-        """Each row's likeliest mode, and whether that mode explains it."""
-        labels = np.empty(len(series.velocity), dtype=np.int64)
-        _decode(self.processes, self.visits, self.rate, series, labels)
-        return np.where(labels < 0, ~labels, labels), labels >= 0
+    def label(self, series: Series) -> Labelled:
+        return _label(self.processes, self.visits, self.rate, series)
 
 
-def _decode(processes: list[Process], visits: Array, rate: float, series: Series, labels: Array) -> float:
-    entry = (visits + 1.0) / (visits + 1.0).sum()
-    model = Switching(columns(processes), entry, rate, *empty_table(len(processes)))
-    return decode(model, series.velocity, series.interval, series.sequences(), labels)
+class Refined(NamedTuple):
+    modes: Modes
+    consistent: bool  # some mode lasts long enough; otherwise none was dropped for being brief
+    iterated: bool
 
 
-def gather(series: Series, labels: Array, explained: Array, least: float, count: int) -> tuple[Array, Runs]:
-    """Each mode's moments within runs that last `least`, or within all its runs if none does."""
-    runs = Runs.of(series, labels)
+def _decode(
+    processes: list[Process], visits: Array, rate: float, series: Series, rows: int
+) -> tuple[float, Array, Array]:
+    entry, labels, filtered = (
+        (visits + 1.0) / (visits + 1.0).sum(),
+        np.empty(rows, np.int64),
+        np.empty((rows, 2)),
+    )
+    model = Switching(
+        columns(processes), entry, 1 / np.maximum(1 - entry, 1e-9), rate, *empty_table(len(entry))
+    )
+    return (
+        decode(model, series.velocity, series.interval, series.sequences(), labels, filtered),
+        labels,
+        filtered,
+    )
+
+
+def _label(processes: list[Process], visits: Array, rate: float, series: Series) -> Labelled:
+    _, labels, filtered = _decode(processes, visits, rate, series, len(series.velocity))
+    return Labelled(np.where(labels < 0, ~labels, labels), labels >= 0, filtered)
+
+
+def estimate(series: Series, rows: Labelled, least: float) -> Modes:
+    """Fit a process to each label's runs that last `least`, or to all its runs if those hold too little."""
+    count, runs = rows.labels.max() + 1, Runs.of(series, rows.labels)
     lasting = runs.duration >= least
-    enough = np.bincount(runs.mode, lasting * (runs.rows - 1), count) >= LEAST_PAIRS
+    enough = np.bincount(runs.mode, lasting * (runs.rows - 1)) >= LEAST_PAIRS
     owner = np.repeat(np.where(lasting | ~enough[runs.mode], runs.mode, -1), runs.rows)
-    owner[runs.first] = -1
-    owner[~explained] = -1
-    return pair_moments(series, owner, count), runs
-
-
-def estimate(series: Series, labels: Array, explained: Array, least: float) -> Modes:
-    """Fit a process to each label that has enough pairs."""
-    count = labels.max() + 1
-    moments, runs = gather(series, labels, explained, least, count)
+    owner[runs.first] = owner[~rows.explained] = -1
+    moments = pair_moments(series, rows.filtered, owner, count)
     kept = np.flatnonzero(pair_count(moments) >= LEAST_PAIRS)
     if not len(kept):
-        moments, runs = gather(series, np.zeros_like(labels), np.ones_like(explained), 0.0, 1)
-        kept = np.zeros(1, int)
+        return estimate(series, Labelled.plain(series, np.zeros_like(rows.labels)), 0.0)
     switches = len(runs.first) - (len(series.starts) - 1)
-    rate = (switches + 1.0) / np.minimum(series.interval, 20.0).sum()
-    visits = np.bincount(runs.mode, minlength=count)[kept].astype(float)
-    return Modes([fit_process(moments[k])[0] for k in kept], moments[kept], visits, min(rate, 0.1))
+    rate = min((switches + 1.0) / np.minimum(series.interval, _LONG_INTERVAL).sum(), _FASTEST_RATE)
+    return Modes(
+        [fit_process(moments[k])[0] for k in kept], moments[kept], np.bincount(runs.mode)[kept] * 1.0, rate
+    )
 
 
-def refine(series: Series, labels: Array, least: float) -> tuple[Modes, bool]:
-    """The modes that step 1's labels lead to, and whether any lasts `least`.
+def refine(series: Series, labels: Array, least: float, iterate: bool | None) -> Refined:
+    """The modes that step 1's labels lead to. With `iterate` None, iterating stands if the modes stay apart."""
+    if iterate is not False:
+        refined = _iterated(series, labels, least)
+        if iterate or _told_by_velocity(series, refined.modes):
+            return refined
+    lasting = np.flatnonzero(Runs.of(series, labels).lasting_shares(least))
+    rows = Labelled.plain(series, labels)
+    rows = rows._replace(explained=np.isin(labels, lasting)) if len(lasting) else rows
+    return Refined(estimate(series, rows, least), len(lasting) > 0, False)
 
-    Consistency is judged last: a true mode that step 1 cut in two flickers between its halves.
-    """
-    modes = estimate(series, labels, np.ones(len(labels), dtype=bool), least)
-    modes = modes._replace(rate=min(modes.rate, 0.02))
-    consistent = True
+
+def _iterated(series: Series, labels: Array, least: float) -> Refined:
+    """Consistency is judged last: a true mode that step 1 cut in two flickers between its halves."""
+    modes = estimate(series, Labelled.plain(series, labels), least)
+    modes, consistent = modes._replace(rate=min(modes.rate, _FIRST_RATE)), True
     for round_ in range(_MOST_ROUNDS):
-        count, previous = len(modes.processes), labels
-        labels, explained = modes.label(series)
-        modes = _without_spares(series, estimate(series, labels, explained, least))
+        count, previous, rows = len(modes.processes), labels, modes.label(series)
+        labels, modes = rows.labels, _without_spares(series, estimate(series, rows, least), round_ > 0)
         if len(modes.processes) == count or round_ >= _MOST_ROUNDS - 3:
-            lasting = Runs.of(series, modes.label(series)[0]).consistent_modes(least)
+            lasting = Runs.of(series, modes.label(series).labels).consistent_modes(least)
             consistent = len(lasting) > 0
             modes = modes.only(lasting) if consistent else modes
-        if len(modes.processes) == count and np.mean(labels != previous) < 1e-3:
+        if round_ and len(modes.processes) == count and np.mean(labels != previous) < 1e-3:
             break
-    return modes, consistent
+    return Refined(modes, consistent, True)
 
 
-def _apart(one: Process, other: Process) -> float:
-    """The distance between two means, in standard deviations of the narrower mode."""
-    gap = one.mean - other.mean
-    return max(float(np.sqrt(gap @ np.linalg.solve(mode.covariance, gap))) for mode in (one, other))
+def _told_by_velocity(series: Series, modes: Modes) -> bool:
+    """Whether each large mode is the likeliest, by velocity alone, for a fair share of its rows.
+
+    Movement that is far from OU fails this: the likelihood then prefers modes such as "steady" and
+    "turning", each of which covers every course.
+    """
+    labels, count = modes.label(series).labels, len(modes.processes)
+    sizes = np.bincount(labels, minlength=count)
+    laws = [(process.mean, process.covariance + process.noise * np.eye(2)) for process in modes.processes]
+    told = np.bincount(labels, likeliest(laws, sizes + 1.0, series.velocity) == labels, count)
+    return bool(((told >= _LEAST_TOLD * sizes) | (sizes < _LARGE_MODE / count * len(labels))).all())
 
 
-def _without_spares(series: Series, modes: Modes) -> Modes:
-    """Smallest first, drop each mode or pool it with its heir, where the likelihood hardly falls."""
+def _overlap(one: Array, other: Array) -> bool:
+    """Whether the velocities behind two sets of moments are close, by the spread of the narrower."""
+    (mean, covariance), (other_mean, other_covariance) = mean_and_covariance(one), mean_and_covariance(other)
+    gap = mean - other_mean
+    return all(gap @ np.linalg.solve(each, gap) < _OVERLAP**2 for each in (covariance, other_covariance))
+
+
+def _without_spares(series: Series, modes: Modes, settled: bool) -> Modes:
+    """Smallest first, drop each mode or pool it with its heir, where the likelihood hardly falls.
+
+    Until the processes have `settled` on their own labels, they understate what they can gain.
+    """
     processes, moments, visits = list(modes.processes), modes.moments.copy(), modes.visits.copy()
-    alive = list(range(len(processes)))
+    alive, labels = np.arange(len(processes)), modes.label(series).labels
+    track = np.repeat(np.arange(len(series.starts) - 1), np.diff(series.starts))
 
-    def log_likelihood(kept: list[int], replaced: dict[int, Process]) -> float:
-        chosen = [replaced.get(k, processes[k]) for k in kept]
-        return _decode(chosen, visits[kept], modes.rate, series, np.empty(0, dtype=np.int64))
+    def log_likelihood(part: Series, kept: Array, replaced: dict[int, Process]) -> float:
+        return _decode([replaced.get(k, processes[k]) for k in kept], visits[kept], modes.rate, part, 0)[0]
 
-    current, labels = log_likelihood(alive, {}), modes.label(series)[0]
     for spare in np.argsort(pair_count(moments)):
-        others = [k for k in alive if k != spare]
-        if not others:
+        others, theirs = alive[alive != spare], np.flatnonzero(labels == spare)
+        if not len(others):
             break
-        theirs = np.flatnonzero(labels == spare)
-        heirs = np.array(others)[_relabel([processes[k] for k in others], modes.rate, series, theirs)]
-        heir = int(np.bincount(heirs, minlength=1).argmax()) if len(heirs) else others[0]
-        allowed = 0.5 * _PARAMETERS * np.log(len(labels))
-        if _apart(processes[spare], processes[heir]) < _OVERLAP:
-            allowed = max(allowed, _LEAST_GAIN * pair_count(moments[spare]))
-        trial = log_likelihood(others, {})
-        if trial < current - allowed:
-            pooled = fit_process(moments[spare] + moments[heir])[0]
-            trial = log_likelihood(others, {heir: pooled})
-            if trial < current - allowed:
-                continue
-            processes[heir] = pooled
-            moments[heir] += moments[spare]
-        alive, current, labels[theirs] = others, trial, heirs
-    return Modes(processes, moments, visits, modes.rate).only(np.array(alive))
-
-
-def _relabel(processes: list[Process], rate: float, series: Series, rows: Array) -> Array:
-    """The likeliest of `processes` for some rows, taken on their own."""
-    begins = np.diff(rows, prepend=-2) > 1
-    begins |= series.interval[rows] == 0
-    part = Series(series.velocity[rows], series.interval[rows], np.r_[np.flatnonzero(begins), len(rows)])
-    labels = np.empty(len(rows), dtype=np.int64)
-    _decode(processes, np.ones(len(processes)), rate, part, labels)
-    return np.where(labels < 0, ~labels, labels)
+        if len(theirs):
+            rest = [processes[k] for k in others]
+            heirs = others[_label(rest, np.ones(len(rest)), modes.rate, series.part(theirs)).labels]
+            heir = int(np.bincount(heirs).argmax())
+            # Only the tracks that use either mode, and the modes that those tracks use, can feel it.
+            rows = np.flatnonzero(np.isin(track, track[(labels == spare) | (labels == heir)]))
+            part, rivals = series.part(rows), np.setdiff1d(np.r_[labels[rows], heirs], spare)
+            allowed = 0.5 * _PARAMETERS * np.log(len(labels))
+            if settled and _overlap(moments[spare], moments[heir]):
+                allowed = max(allowed, _LEAST_GAIN * pair_count(moments[spare]))
+            least = log_likelihood(part, np.r_[rivals, spare], {}) - allowed
+            if log_likelihood(part, rivals, {}) < least:
+                pooled = fit_process(moments[spare] + moments[heir])[0]
+                if log_likelihood(part, rivals, {heir: pooled}) < least:
+                    continue
+                processes[heir] = pooled
+                moments[heir] += moments[spare]
+            labels[theirs] = heirs
+        alive = others
+    return Modes(processes, moments, visits, modes.rate).only(alive)
 
 
 def extend(known: Modes, found: Modes, most: int, kept_share: float) -> Modes:
@@ -174,7 +217,7 @@ def extend(known: Modes, found: Modes, most: int, kept_share: float) -> Modes:
         losses = [alone[k] + own - fit_process(old + sums)[1] for k, old in enumerate(known.moments)]
         match, pairs = int(np.argmin(losses)), float(pair_count(sums))
         allowed = 0.5 * _PARAMETERS * np.log(total)
-        if _apart(process, known.processes[match]) < _OVERLAP:
+        if _overlap(sums, known.moments[match]):
             allowed = max(allowed, _DRIFT_LOSS * min(pairs, pair_count(known.moments[match])))
         if losses[match] < allowed:
             moments[match] = kept_share * moments[match] + sums

@@ -27,8 +27,14 @@ class Series(NamedTuple):
         cuts = [np.arange(self.starts[j], self.starts[j + 1], _LONGEST_SEQUENCE) for j in long]
         return np.unique(np.concatenate([self.starts, *cuts]))
 
+    def part(self, rows: Array) -> "Series":
+        """Some rows, in rising order. Each unbroken stretch of them is a track."""
+        begins = (np.diff(rows, prepend=-2) > 1) | (self.interval[rows] == 0)
+        interval = np.where(begins, 0.0, self.interval[rows])
+        return Series(self.velocity[rows], interval, np.r_[np.flatnonzero(begins), len(rows)])
+
     def sample(self, most: int, rng: np.random.Generator) -> tuple["Series", Array]:
-        """Random stretches that hold about `most` rows, each as a track, and the rows that they came from."""
+        """Random stretches that hold about `most` rows, and the rows that they came from."""
         rows = len(self.velocity)
         if rows <= most:
             return self, np.arange(rows)
@@ -36,10 +42,7 @@ class Series(NamedTuple):
         order = rng.permutation(len(cuts) - 1)
         chosen = np.sort(order[: np.searchsorted(np.cumsum(np.diff(cuts)[order]), most) + 1])
         taken = np.concatenate([np.arange(cuts[piece], cuts[piece + 1]) for piece in chosen])
-        starts = np.r_[0, np.cumsum(np.diff(cuts)[chosen])]
-        interval = self.interval[taken]
-        interval[starts[:-1]] = 0.0
-        return Series(self.velocity[taken], interval, starts), taken
+        return self.part(taken), taken
 
 
 class Prepared(NamedTuple):

@@ -10,7 +10,7 @@ from wakeline.kernels.modes_watch import ROUTE_MEMORY, ROUTES
 from wakeline.models.annotator import CannotFit, Scale
 from wakeline.models.modes import mixture, routes, saved
 from wakeline.models.modes.likelihood import fit_process, pair_count, pair_moments
-from wakeline.models.modes.process import Process
+from wakeline.models.modes.process import Process, likeliest, log_density
 from wakeline.models.modes.refinement import LEAST_PAIRS, Runs
 from wakeline.models.modes.saved import Mode, Route
 from wakeline.models.modes.series import Series, prepare
@@ -22,6 +22,9 @@ _RESTARTS = 3
 _POOLING_LOSS, _STEPS_PER_DRAW = 0.04, 3.0
 _LEAST_LASTING = 0.02  # of a mode's steps; among many tracks, one long run can be chance
 _POLISHING_PASSES = 10
+_NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
+_GRID = np.stack(np.meshgrid(_NODES, _NODES), axis=-1).reshape(-1, 2)
+_GRID_WEIGHTS = np.outer(_NODE_WEIGHTS, _NODE_WEIGHTS).ravel() / (2 * np.pi)
 
 
 def velocity_floor(scale: Scale) -> float:
@@ -58,7 +61,7 @@ def fit_modes(
     labels = _likeliest(moments, series.velocity)
     labels[Runs.of(series, labels).first] = -1
     modes = []
-    for sums, pairs in zip(moments, pair_moments(series, labels, len(moments)), strict=True):
+    for sums, pairs in zip(moments, pair_moments(series, series.velocity, labels, len(moments)), strict=True):
         law = saved.gaussian(sums, 0.0)
         recall = np.eye(2) / scale.step
         if pair_count(pairs) >= LEAST_PAIRS:
@@ -72,32 +75,17 @@ def _moments(count: float, mean: Array, covariance: Array) -> Array:
 
 
 def _likeliest(moments: Array, velocity: Array) -> Array:
-    scores = np.empty((len(moments), len(velocity)))
-    for k, sums in enumerate(moments):
-        mean, covariance = saved.gaussian(sums, 0.0)
-        root = np.linalg.cholesky(covariance)
-        white = np.linalg.inv(root) @ (velocity - mean).T
-        scores[k] = np.log(sums[0] / (root[0, 0] * root[1, 1])) - 0.5 * (white**2).sum(axis=0)
-    return scores.argmax(axis=0)
+    return likeliest([saved.gaussian(sums, 0.0) for sums in moments], moments[:, 0], velocity)
 
 
 def _pooling_loss(one: Array, other: Array) -> float:
     """The divergence of two components' mixture from their pooled Gaussian, by Gauss-Hermite quadrature."""
-    nodes, weights = np.polynomial.hermite_e.hermegauss(7)
-    grid = np.stack(np.meshgrid(nodes, nodes)).reshape(2, -1)
-    laws = [saved.gaussian(sums, 0.0) for sums in (one, other)]
-    shares, roots = (
-        np.array([one[0], other[0]]) / (one[0] + other[0]),
-        [np.linalg.cholesky(c) for _, c in laws],
-    )
-    points = np.hstack([mean[:, None] + root @ grid for (mean, _), root in zip(laws, roots, strict=True)])
-    logs = [
-        np.log(share / (2 * np.pi * root[0, 0] * root[1, 1]))
-        - 0.5 * (np.linalg.solve(root, points - mean[:, None]) ** 2).sum(axis=0)
-        for share, (mean, _), root in zip(shares, laws, roots, strict=True)
-    ]
-    mass = np.outer(shares, np.outer(weights, weights) / (2 * np.pi)).ravel()
-    return float(mass @ np.logaddexp(*logs)) - saved.log_likelihood(one + other, 0.0) / (one[0] + other[0])
+    laws, both = [saved.gaussian(sums, 0.0) for sums in (one, other)], one + other
+    shares = np.array([one[0], other[0]]) / both[0]
+    points = np.vstack([mean + _GRID @ np.linalg.cholesky(covariance).T for mean, covariance in laws])
+    logs = [np.log(share) + log_density(*law, points) for share, law in zip(shares, laws, strict=True)]
+    mixed = np.outer(shares, _GRID_WEIGHTS).ravel() @ np.logaddexp(*logs)
+    return float(mixed - saved.log_likelihood(both, 0.0) / both[0])
 
 
 def _pooled(components: list[Array]) -> list[Array]:
