@@ -16,15 +16,17 @@ from wakeline.service.formats.batch import Source
 from wakeline.service.formats.messages import MessageDecoder
 
 COUNT = 5000
+ROUNDS = 30
 
 
 def microseconds(work: Callable[[], object]) -> float:
-    def once() -> float:
-        start = time.process_time()
-        work()
-        return time.process_time() - start
+    start = time.process_time()
+    work()
+    return (time.process_time() - start) / COUNT * 1e6
 
-    return min(once() for _ in range(9)) / COUNT * 1e6
+
+def parse_all(values: list[bytes]) -> list[object]:
+    return list(map(json.loads, values))
 
 
 def streams() -> dict[str, list[bytes]]:
@@ -69,15 +71,20 @@ def streams() -> dict[str, list[bytes]]:
 
 
 def main() -> None:
-    print(f"{'stream':42} us a fix   of json.loads")
+    work: dict[tuple[str, str], Callable[[], object]] = {}
     for name, values in streams().items():
-        decode = partial(MessageDecoder().decode, values, range(COUNT), Source(), **LIVE)
+        work[name, "ours"] = decode = partial(MessageDecoder().decode, values, range(COUNT), Source(), **LIVE)
         assert len(decode().fixes) > 0.99 * COUNT
-        ours = microseconds(decode)
-        ratio = (
-            "" if name == "NMEA" else f"{ours / microseconds(lambda v=values: list(map(json.loads, v))):.2f}"
-        )
-        print(f"{name:42} {ours:8.2f}   {ratio}")
+        if name != "NMEA":
+            work[name, "peer"] = partial(parse_all, values)
+    # Taking turns gives each stream its share of the machine's quiet moments.
+    rounds = [{key: microseconds(run) for key, run in work.items()} for _ in range(ROUNDS)]
+    best = {key: min(times[key] for times in rounds) for key in work}
+    print(f"{'stream':42} us a fix   of json.loads")
+    for (name, whose), ours in best.items():
+        if whose == "ours":
+            ratio = f"{ours / best[name, 'peer']:.2f}" if (name, "peer") in best else ""
+            print(f"{name:42} {ours:8.2f}   {ratio}")
 
 
 if __name__ == "__main__":
