@@ -4,14 +4,16 @@ import os
 import time
 from pathlib import Path
 
+import msgspec
 import numpy as np
 
+from benchmarks.limit import Fix
 from tests.kafka.broker import wait_for
 from tests.simulated import METRES_A_DEGREE, START
 from wakeline.kernels.packed import unpack
 from wakeline.kernels.window import RING
 from wakeline.service import Engine, FixBatch, load_model
-from wakeline.service.formats.messages import encode_fixes
+from wakeline.service.engine.alerts import iso_time
 
 PARTITIONS = 4
 STEP = 60.0
@@ -88,8 +90,11 @@ def produce(producer, *record):
 
 
 def send(producer, topic, fixes):
-    for row, (track, value) in enumerate(zip(fixes.track, encode_fixes(fixes), strict=True)):
-        produce(producer, topic, value, track, row % PARTITIONS)
+    """As the contract's JSON, with ISO times."""
+    stamps = {time: iso_time(time) for time in np.unique(fixes.time).tolist()}
+    numbers = (getattr(fixes, name).tolist() for name in ("lat", "lon", "speed", "course"))
+    for row, fix in enumerate(map(Fix, fixes.track, map(stamps.get, fixes.time.tolist()), *numbers)):
+        produce(producer, topic, msgspec.json.encode(fix), fix.track, row % PARTITIONS)
 
 
 def cpu_seconds(pid):
