@@ -78,7 +78,7 @@ def test_a_rebalance_restores_only_the_partitions_that_move(site):
 def test_held_fixes_survive_a_kill(site):
     site.create("fixes")
     site.send([fix("collar", step) for step in (9, 8, 7)])
-    first = site.serve(reorder_window=3, session_timeout=4)
+    first = site.serve(reorder_window=5, session_timeout=4)
     steps = iter(range(6, -10_000, -1))
     sent = [9, 8, 7]
 
