@@ -61,7 +61,7 @@ def test_the_herd_is_marked_as_simulated_and_the_engine_finds_its_story(start, v
 
     viewer = view(demo.address)
     viewer.reads("header", "Simulated")
-    viewer.reads("#alerts", "deer-04 has stayed")
+    viewer.reads("#alerts", "Immobile")
     viewer.page.select_option("#kind", "range_shift")
     viewer.page.locator("#alerts button").first.click()
     viewer.reads("#panel", "km/h")

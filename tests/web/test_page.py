@@ -168,3 +168,15 @@ def test_tiles_come_from_the_setting_with_their_credit(browser, view):
             viewer.reads(".leaflet-control-attribution", f"© {MARKUP}")
             viewer.page.close()
         tiles.shutdown()
+
+
+def test_a_grave_alert_heads_the_list_until_it_is_cleared(stage, view):
+    stage.add(alerts=[alert("tug", 300, "immobile"), *(alert("ferry", 400 + t) for t in range(100))])
+    viewer = view(stage.address)
+    viewer.reads("#alerts li:first-child", "Immobile")
+    stage.add(alerts=[alert("tug", 600, "immobile", after={"cleared": True}), alert("ferry", 700)])
+    viewer.reads("#alerts li:first-child", "Change point")
+    assert viewer.page.locator("#alerts .kind").all_text_contents()[1:3] == [
+        "Immobile, cleared",
+        "Change point",
+    ]

@@ -109,7 +109,9 @@ def _base(fixes: pl.DataFrame, height: int, tools: str = "") -> Plot:
     plot.background_fill_color, plot.grid.grid_line_color = colours.WATER, None
     reach = (4 if tools else 1) * max(np.ptp(lon), np.ptp(lat) / squeeze, 0.2)
     box = max(lon.min() - reach, -270), lat.min() - reach, min(lon.max() + reach, 450), lat.max() + reach
-    if rings := list(rings_within(*box)):
+    grain = reach / (8000 if tools else 600)  # finer where the reader can zoom
+    rings = [(_coarsened(ring, grain), is_land) for ring, is_land in rings_within(*box)]
+    if rings := [(ring, is_land) for ring, is_land in rings if len(ring) > 2]:
         plot.patches(
             [compact(ring[:, 0]) for ring, _ in rings],
             [compact(ring[:, 1]) for ring, _ in rings],
@@ -121,6 +123,11 @@ def _base(fixes: pl.DataFrame, height: int, tools: str = "") -> Plot:
     frame = plot.scatter(*corners, alpha=0)
     plot.x_range, plot.y_range = (DataRange1d(renderers=[frame], range_padding=0.06) for _ in "xy")
     return plot
+
+
+def _coarsened(ring: Array, grain: float) -> Array:
+    cells = ring // grain
+    return ring[(cells != np.roll(cells, 1, axis=0)).any(axis=1)]
 
 
 def _draw_ranges(plot: Plot, findings: Findings, west: float) -> bool:

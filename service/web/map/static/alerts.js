@@ -6,7 +6,8 @@ import { count, kindName, moment } from "./format.js";
 const A_KIND = 200;
 const SHOWN = 60;
 const ROUTINE = new Set(["state_change", "change_point"]);
-const STANDING = new Set(["immobile", "silent", "range_shift"]); // these mark their track on the map
+// These mark their track on the map until they are cleared, or for so many seconds.
+const STANDING = { immobile: Infinity, silent: Infinity, range_shift: 21 * 86400 };
 const newestFirst = (one, other) => other.detected - one.detected || other.number - one.number;
 
 export class AlertList {
@@ -55,7 +56,10 @@ export class AlertList {
   // By track, the kind of its latest alert that has not been cleared.
   standing() {
     const flags = new Map();
-    const alerts = [...STANDING].flatMap((kind) => this.#byKind.get(kind) ?? []);
+    const now = Math.max(...[...this.#byKind.values()].map(([newest]) => newest.detected));
+    const alerts = Object.entries(STANDING).flatMap(([kind, lasts]) =>
+      (this.#byKind.get(kind) ?? []).filter(({ detected }) => now - detected < lasts),
+    );
     for (const { track, kind, cleared } of alerts.sort(newestFirst).reverse()) {
       const others = (flags.get(track) ?? []).filter((other) => other !== kind);
       flags.set(track, cleared ? others : [...others, kind]);

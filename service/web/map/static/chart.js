@@ -14,9 +14,8 @@ function roundUp(value) {
 const line = (kind, x1, y1, x2, y2) => svg("line", { class: kind, x1, y1, x2, y2 });
 const label = (x, y, text, anchor = "start") => svg("text", { x, y, "text-anchor": anchor }, text);
 
-function frame(title, top, bottom, right, highest) {
+function frame(top, bottom, right, highest) {
   return [
-    label(LEFT, top - 6, title),
     ...[top, bottom].map((y) => line("grid", LEFT, y, right, y)),
     label(LEFT - 5, top + 8, highest, "end"),
     label(LEFT - 5, bottom, "0", "end"),
@@ -24,14 +23,14 @@ function frame(title, top, bottom, right, highest) {
 }
 
 function speedPlot({ time, speed }, x, top, bottom, right, profile) {
-  const [unit, factor] = speedUnit(profile);
+  const [, factor] = speedUnit(profile);
   const highest = roundUp(Math.max(...speed.map((value) => value * factor), profile === "vessel" ? 1 : 0.1));
   const path = speed.map((value, place) => {
     if (value === null) return "";
     const point = `${x(time[place]).toFixed(1)} ${(bottom - ((bottom - top) * value * factor) / highest).toFixed(1)}`;
     return (speed[place - 1] ?? null) === null ? `M${point}h0` : `L${point}`;
   });
-  return [...frame(`Speed, ${unit}`, top, bottom, right, short(highest)), svg("path", { class: "speed", d: path.join("") })];
+  return [...frame(top, bottom, right, short(highest)), svg("path", { class: "speed", d: path.join("") })];
 }
 
 // A fix's probabilities describe the step that it ends, so each holds back to the fix before.
@@ -45,7 +44,7 @@ function statePlot({ time, probs, states }, x, top, bottom, right, colourOf) {
     const points = [...edge(state + 1), ...edge(state).reverse()].join(" ");
     return svg("polygon", { class: "band", points, fill: colourOf(state) }, svg("title", {}, name));
   });
-  return [...frame("Probability of each state", top, bottom, right, "1"), ...bands];
+  return [...frame(top, bottom, right, "1"), ...bands];
 }
 
 function timeAxis(start, end, x, y, right) {
@@ -80,6 +79,8 @@ export function drawChart(details, width, height, profile, colourOf) {
     ...statePlot(details, x, middle + HEADING, bottom, right, colourOf),
     ...timeAxis(start, end, x, bottom, right),
     ...marks,
+    label(LEFT, HEADING - 6, `Speed, ${speedUnit(profile)[0]}`),
+    label(LEFT, middle + HEADING - 6, "Probability of each state"),
     label(right, HEADING - 6, "Dashes mark change points", "end"),
   );
 }

@@ -58,11 +58,29 @@ export function drawRing(context, x, y, radius, colour, dashes = []) {
   context.setLineDash([]);
 }
 
-export function drawLabel(context, x, y, text, colour = INK) {
-  const shown = text.length > 40 ? `${text.slice(0, 39)}…` : text;
-  Object.assign(context, { font: "600 12px system-ui, sans-serif", lineWidth: 3.5, strokeStyle: "#fffe", fillStyle: colour });
-  context.strokeText(shown, x, y + 4);
-  context.fillText(shown, x, y + 4);
+const FONT = "600 12px system-ui, sans-serif";
+
+function drawLabel(context, x, y, text, colour) {
+  Object.assign(context, { font: FONT, lineWidth: 3.5, strokeStyle: "#fffe", fillStyle: colour });
+  context.strokeText(text, x, y + 4);
+  context.fillText(text, x, y + 4);
+}
+
+// Returns a function that writes text to the right of a point, else to the left, else not at all.
+export function labeller(context, view) {
+  const taken = [];
+  return (x, y, gap, text, colour) => {
+    const shown = text.length > 40 ? `${text.slice(0, 39)}…` : text;
+    context.font = FONT;
+    const { width } = context.measureText(shown);
+    const isFree = (left) =>
+      left + width < view.width - view.margin &&
+      taken.every((other) => Math.abs(y - other.y) > 14 || left > other.right || left + width < other.left);
+    const left = [x + gap, x - gap - width].find(isFree);
+    if (left === undefined) return;
+    taken.push({ left: left - gap, right: left + width + gap, y });
+    drawLabel(context, left, y, shown, colour);
+  };
 }
 
 // Where an alert happened; for a range shift, the old range and the new.
@@ -76,6 +94,6 @@ export function drawAlert(context, view, alert) {
     const [x, y] = at(lat, lon);
     const radius = Math.max(8, (metres * view.scale) / (EQUATOR * Math.cos((lat * Math.PI) / 180)));
     drawRing(context, x, y, radius, INK, isNew ? [] : [5, 4]);
-    drawLabel(context, x - 28, y - radius - 10, isNew ? "new range" : "old range");
+    drawLabel(context, x - 28, y - radius - 10, isNew ? "new range" : "old range", INK);
   });
 }

@@ -2,7 +2,7 @@
 
 import { remaining } from "./fleet.js";
 import { kindName } from "./format.js";
-import { drawAlert, drawLabel, drawMarker, drawRing, drawTrail, INK, URGENT } from "./marks.js";
+import { drawAlert, drawMarker, drawRing, drawTrail, INK, labeller, URGENT } from "./marks.js";
 import { Overlay } from "./overlay.js";
 
 const MOST_LABELS = 20;
@@ -81,7 +81,7 @@ export class Painter {
       this.#paintMarker(context, at(selected), selected, 9);
       drawRing(context, ...at(selected), 15, INK);
     }
-    this.#paintLabels(context, tracks, [selected, this.#hovered].filter(Boolean), at);
+    this.#paintLabels(context, view, tracks, [selected, this.#hovered].filter(Boolean), at);
     return glides && tracks.some((track) => remaining(track, now) > 0);
   }
 
@@ -117,17 +117,14 @@ export class Painter {
     context.stroke();
   }
 
-  #paintLabels(context, tracks, pointedAt, at) {
+  #paintLabels(context, view, tracks, pointedAt, at) {
     const flagged = tracks.length > MOST_MARKERS ? [] : tracks.filter((track) => this.flags.has(track.id));
     for (const track of flagged) drawRing(context, ...at(track), 11, URGENT);
-    const taken = [];
+    const label = labeller(context, view);
     for (const track of new Set([...pointedAt, ...(tracks.length > MOST_LABELS ? [] : [...flagged, ...tracks])])) {
-      const [x, y] = at(track);
-      if (taken.some(([otherX, otherY]) => Math.abs(x - otherX) < 70 && Math.abs(y - otherY) < 14)) continue;
-      taken.push([x, y]);
       const flag = this.flags.get(track.id);
       const text = flag ? `${track.id}: ${kindName(flag).toLowerCase()}` : track.id;
-      drawLabel(context, x + (track.id === this.selected ? 19 : 14), y, text, flag ? URGENT : INK);
+      label(...at(track), track.id === this.selected ? 19 : 14, text, flag ? URGENT : INK);
     }
   }
 }
