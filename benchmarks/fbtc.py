@@ -23,9 +23,7 @@ def main():
             np.unique(clusters[column], return_inverse=True)[1] for column in ("true_group", "cluster_seed1")
         )
         ours = matched(truth, FBTC(4).fit(*curves(name)).labels_[rows])[0]
-        print(
-            f"{name}: measures within {gap:.0e}; {ours:.1%} right, the package {matched(truth, theirs)[0]:.1%}"
-        )
+        print(f"{name}: measures within {gap:.0e}; {ours:.1%} right, traj {matched(truth, theirs)[0]:.1%}")
     for noise in (0.05, 0.5):
         values, times, truth = shapes(50_000, noise)
         started = time.process_time()
@@ -35,7 +33,8 @@ def main():
             resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
         )
         print(
-            f"50,000 curves, noise {noise}: {seconds:.1f} CPU s, peak {peak:.0f} MB, {matched(truth, model.labels_)[0]:.1%} right"
+            f"50,000 curves, noise {noise}: {seconds:.1f} CPU s, peak {peak:.0f} MB, "
+            f"{matched(truth, model.labels_)[0]:.1%} right"
         )
 
 

@@ -47,8 +47,10 @@ def accuracy():
             )
         right, three, routes, rising, seconds = np.transpose(rows)
         print(
-            f"{name}, {len(rows)} runs: modes right {right.mean():.2%} (least {right.min():.2%}); three modes in "
-            f"{three.sum():.0f}, both routes right in {routes.sum():.0f}, ELBO never fell in {rising.sum():.0f}; "
+            f"{name}, {len(rows)} runs: modes right {right.mean():.2%} (least {right.min():.2%}); "
+            f"three modes in "
+            f"{three.sum():.0f}, both routes right in {routes.sum():.0f}, "
+            f"ELBO never fell in {rising.sum():.0f}; "
             f"median fit {np.median(seconds):.1f} s"
         )
 
@@ -71,7 +73,8 @@ def one_pass(rows=50_000, modes=90, clusters=30):
     with warnings.catch_warnings(action="ignore"):
         theirs = (peer(6) - peer(1)) / 5
     print(
-        f"one pass, {modes} modes: {ours / rows * 1e6:.2f} us a row; scikit-learn {theirs / rows * 1e6:.1f}; {theirs / ours:.0f} times"
+        f"one pass, {modes} modes: {ours / rows * 1e6:.2f} us a row; "
+        f"scikit-learn {theirs / rows * 1e6:.1f}; {theirs / ours:.0f} times"
     )
 
 

@@ -35,10 +35,12 @@ def main():
         f"{len(truth.time):,} fixes: {seconds:.0f} CPU s; peak memory {peak:.2f} GB, the simulation included"
     )
     print(
-        f"{len(model.elbo_trace_)} full passes after SVI; {len(model.mean_)} modes, {len(model.weights_)} clusters"
+        f"{len(model.elbo_trace_)} full passes after SVI; "
+        f"{len(model.mean_)} modes, {len(model.weights_)} clusters"
     )
     print(
-        f"modes right {matched(truth.mode, model.labels_)[0]:.2%}, tracks right {matched(truth.route, model.clusters_)[0]:.2%}"
+        f"modes right {matched(truth.mode, model.labels_)[0]:.2%}, "
+        f"tracks right {matched(truth.route, model.clusters_)[0]:.2%}"
     )
 
 

@@ -128,7 +128,7 @@ def find_anomalies(
         if fix.step < 0:
             continue
         step, outside, erratic = steps[fix.step], oddness[fix.step, 0], oddness[fix.step, 1]
-        # A step's mean velocity hides the turns within it. Its fixes show them, and a mean of several says more.
+        # A step's mean velocity hides the turns within it. Its fixes show them, the more surely if many.
         surety = min(math.sqrt(step.duration / fix.interval), 2.0)
         erratic = max(erratic, surety * watch.fix_oddness / step.duration)
         watch.fix_oddness = 0.0

@@ -16,7 +16,7 @@ _NUDGE = 1e-6
 
 @kernel
 def add_pairs(filtered: Array, velocity: Array, interval: Array, owner: Array, moments: Array) -> None:
-    """Add each velocity, with the filtered one before it, to the moments of mode `owner[row]` unless negative."""
+    """Add each velocity, with the filtered one before it, to the moments of its `owner` unless negative."""
     for row in range(1, len(velocity)):
         if owner[row] >= 0:
             before, after = filtered[row - 1], velocity[row]

@@ -113,7 +113,7 @@ class MovementModes:
         return refinement.refine(sample, labels, self.min_duration / self._units.time, iterate)
 
     def _publish(self, data: Prepared, first: mixture.Mixture, labels: Array) -> Self:
-        (centre, speed, time), processes = self._units, self._modes.processes
+        (centre, speed, time, _), processes = self._units, self._modes.processes
         usage = routes.Usage.of(data.series, labels, len(processes))
         clusters = routes.find_routes(usage, first.membership, self._routes, self._rng)
         known = 0 if self._routes is None else len(self._routes.tracks)

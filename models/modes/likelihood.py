@@ -19,6 +19,7 @@ from wakeline.models.modes.process import Process
 from wakeline.models.modes.series import Series
 
 _FLOOR = 1e-10  # the least variance, in the units of a `Series`
+_FLAT_FLOOR = 1e-3  # of its own variance, for a mode whose velocities lie on a line
 _NOISE_EVIDENCE = 8.0  # nats
 _EARLIER, _LATER = slice(EARLIER, EARLIER + 2), slice(LATER, LATER + 2)
 _STATIONARY_BOUNDS = [(-50.0, 50.0)] * 2 + [(-13.0, 4.0), (-50.0, 50.0), (-13.0, 4.0)]
@@ -48,6 +49,9 @@ def fit_process(moments: Array, stationary: tuple[Array, Array] | None = None) -
     change = np.diag([1.0, 1 / time, *[1 / speed] * 4])
     change[_EARLIER, ONE] = change[_LATER, ONE] = -centre / speed
     moments, floor = change @ moments @ change.T, _FLOOR * (1 + 1 / speed**2)
+    narrow, wide = np.linalg.eigvalsh(covariance)
+    if not stationary and narrow < 1e-6 * wide:
+        floor, covariance = max(floor, _FLAT_FLOOR), covariance + _FLAT_FLOOR * speed**2 * np.eye(2)
 
     def objective(free: Array) -> tuple[float, Array]:
         slope = np.empty(len(free))

@@ -19,6 +19,7 @@ _RECALL_RANGE = (0.005, 5.0)  # a step
 _LEAD_GAIN, _FOUNDING_GAIN, _LARGEST_GAIN = 1.0, 2.0, 10.0
 _FOUNDING_STEPS, _FOUNDING_NATS = 40.0, 100.0
 _POOLING_LOSS = 0.3  # nats a step
+_REACH = 3.5  # standard deviations
 _MOST_LEADS = 8
 
 
@@ -99,17 +100,17 @@ def _gain(sums: Array, recent: float, old: ModesParameters) -> float:
     own = saved.log_likelihood(sums, old.floor) - 5.0  # less its optimism, for five parameters
     gains = own + sums[0] * np.log(sums[0] / recent) - sums[LOG_MIXTURE], own - sums[LOG_BEST]
     gain = min(float(min(gains) / sums[0]), _LARGEST_GAIN)
-    # The sums may come from before a mode was founded on such steps, so ask the present modes too.
-    for mode in old.modes[old.trained :] if gain > _LEAD_GAIN else ():
-        gain = min(gain, _divergence(saved.gaussian(sums, old.floor), mode))
+    # Within reach of a mode, even one founded since these sums were taken, being off centre is only drift.
+    # Such a lead can gain only by being much the tighter.
+    if gain > _LEAD_GAIN:
+        mean, covariance = saved.gaussian(sums, old.floor)
+        for mode in old.modes:
+            gap = mean - mode.mean
+            if gap @ np.linalg.solve(mode.covariance, gap) < _REACH**2:
+                gain = min(
+                    gain, float(np.log(np.linalg.det(mode.covariance) / np.linalg.det(covariance))) / 2
+                )
     return gain
-
-
-def _divergence(law: tuple[Array, Array], mode: Mode) -> float:
-    """Kullback-Leibler, of a Gaussian from a mode's stationary law."""
-    gap, precision = law[0] - mode.mean, np.linalg.inv(mode.covariance)
-    ratio = precision @ law[1]
-    return float(np.trace(ratio) + gap @ precision @ gap - 2 - np.log(np.linalg.det(ratio))) / 2
 
 
 def _founding(old: ModesParameters, leads: Array, recent: float) -> Array | None:

@@ -122,7 +122,7 @@ def estimate(series: Series, rows: Labelled, least: float) -> Modes:
 
 
 def refine(series: Series, labels: Array, least: float, iterate: bool | None) -> Refined:
-    """The modes that step 1's labels lead to. With `iterate` None, iterating stands if the modes stay apart."""
+    """The modes that step 1's labels lead to. By default, iterating stands if the modes stay apart."""
     if iterate is not False:
         refined = _iterated(series, labels, least)
         if iterate or _told_by_velocity(series, refined.modes):

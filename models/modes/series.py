@@ -7,13 +7,15 @@ import numpy as np
 from wakeline.kernels.jit import Array
 
 _LONGEST_SEQUENCE = 50_000  # bounds the memory of smoothing
-_FARTHEST = 1e6  # in units of the data's spread
+_FARTHEST, _LINE_WIDTH = 1e6, 0.01  # in units of the data's spread
+_LINE_SEED = 0x5EED_11FE  # unlike any that simulated data would have been drawn with
 
 
 class Units(NamedTuple):
     centre: Array
     speed: float
     time: float
+    unused: Array  # the direction in which velocities that lie on a line never vary; else zeros
 
 
 class Series(NamedTuple):
@@ -74,6 +76,11 @@ def prepare(velocity: Any, time: Any, tracks: Any, units: Units | None = None) -
     units = units or _units(velocity, interval[~first])
     velocity -= units.centre
     velocity /= units.speed
+    if units.unused.any():
+        # With no spread across the line, every likelihood would be infinite.
+        velocity += (
+            np.random.default_rng(_LINE_SEED).normal(0.0, _LINE_WIDTH, (len(velocity), 1)) * units.unused
+        )
     np.clip(velocity, -_FARTHEST, _FARTHEST, out=velocity)
     series = Series(velocity, interval / units.time, np.r_[np.flatnonzero(first), len(rows)])
     return Prepared(series, units, source, ids, track[rows[first]])
@@ -108,4 +115,6 @@ def _units(velocity: Array, intervals: Array) -> Units:
     centre = np.median(some, axis=0)
     distance = np.hypot(*(some - centre).T)
     speed = np.quantile(distance, 0.99, method="lower") / 2 or distance.max() or np.abs(centre).max() or 1.0
-    return Units(centre, float(speed), float(np.median(intervals)))
+    variances, axes = np.linalg.eigh(np.cov(some[distance <= 4 * speed].T, ddof=0))
+    on_a_line = variances[0] < 1e-8 * variances[1]
+    return Units(centre, float(speed), float(np.median(intervals)), axes[:, 0] * on_a_line)

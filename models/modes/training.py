@@ -17,8 +17,8 @@ from wakeline.models.modes.series import Series, prepare
 
 _LEAST_STEPS, _MOST_STEPS = 30, 100_000
 _RESTARTS = 3
-# Two components are one mode if one Gaussian fits them within so many nats a step of the smaller, or by BIC at one
-# independent draw in so many steps.
+# Two components are one mode if one Gaussian fits them within so many nats a step of the smaller, or by
+# BIC at one independent draw in so many steps.
 _POOLING_LOSS, _STEPS_PER_DRAW = 0.04, 3.0
 _LEAST_LASTING = 0.02  # of a mode's steps; among many tracks, one long run can be chance
 _POLISHING_PASSES = 10
@@ -46,7 +46,7 @@ def fit_modes(
     first = mixture.fit_mixture(series, most, ROUTES, _RESTARTS, rng)
     shares = first.posterior.counts.sum(axis=0)
     _, means, scatters = first.posterior.gaussians()
-    centre, speed, time = data.units
+    centre, speed, time, _ = data.units
     series = Series(blurred[rows], series.interval * time, series.starts)
     components = [
         _moments(count, centre + speed * mean, speed**2 * scatter / (count + 3))
