@@ -176,7 +176,7 @@ def filter_modes(
             stored[slot, k] = (bits - _STORED_BASE + (1 << (_STORED_SHIFT - 1))) >> _STORED_SHIFT
         for k in range(PLACES):
             # Non-negative floats sort as their bits do, so one integer maximum finds the first best place.
-            best = max(best, np.int64(np.float32(work[_PROBS, k]).view(np.int32)) << 5 | (31 - k))
+            best = max(best, int(np.float32(work[_PROBS, k]).view(np.int32)) * 32 | (31 - k))
         modes[row] = 31 - (best & 31)
         if len(kept):
             for k in range(PLACES):

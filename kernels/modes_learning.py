@@ -43,7 +43,7 @@ def empty_sums() -> Sums:
 
 @inline
 def _cell(x: float, y: float, top_speed: float) -> int:
-    ring = (np.float64((x * x + y * y) / top_speed**2).view(np.int64) >> 52) - 1023 + _RINGS_BELOW_TOP
+    ring = (int(np.float64((x * x + y * y) / top_speed**2).view(np.int64)) >> 52) - 1023 + _RINGS_BELOW_TOP
     if ring < 0:
         return 0
     across = 1 + int(x > _TAN_SIXTEENTH * abs(y)) - int(x < -_TAN_SIXTEENTH * abs(y))
@@ -55,7 +55,7 @@ def _cell(x: float, y: float, top_speed: float) -> int:
 @inline
 def _keyed(share: float, k: int) -> int:
     """An integer that sorts as the non-negative `share` does, with `k` in its last bits."""
-    return np.float64(share).view(np.int64) & ~31 | k
+    return int(np.float64(share).view(np.int64)) & ~31 | k
 
 
 @lean_kernel

@@ -40,6 +40,8 @@ ANOMALY = np.dtype(
 X, Y, BEFORE_X, BEFORE_Y, DURATION, MOVE_COLUMNS = range(6)
 # A step at the alarm level adds 1 to suspicion, one at this share of it nothing, and a calm one takes off:
 _NEUTRAL, _CALMING = 0.7, 0.4
+# Real traffic holds a rare velocity far more often than it keeps up hard turns, so those count for more.
+_CHANGE_EMPHASIS = 1.6
 
 
 class Routes(NamedTuple):
@@ -67,7 +69,7 @@ def list_moves(steps: Array, watches: Array, moves: Array) -> None:
 @inline
 def _ordered(distance: float) -> int:
     """An integer that sorts as the distance does: unlike a minimum of floats, one of these vectorises."""
-    return np.float64(abs(distance)).view(np.int64)
+    return int(np.float64(abs(distance)).view(np.int64))
 
 
 @lean_kernel
@@ -130,7 +132,7 @@ def find_anomalies(
         step, outside, erratic = steps[fix.step], oddness[fix.step, 0], oddness[fix.step, 1]
         # A step's mean velocity hides the turns within it. Its fixes show them, the more surely if many.
         surety = min(math.sqrt(step.duration / fix.interval), 2.0)
-        erratic = max(erratic, surety * watch.fix_oddness / step.duration)
+        erratic = _CHANGE_EMPHASIS * max(erratic, surety * watch.fix_oddness / step.duration)
         watch.fix_oddness = 0.0
         if _suspect(watch, step, max(outside, erratic), alarm):
             anomaly = found[count]

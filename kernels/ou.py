@@ -83,7 +83,7 @@ def squared_distance(x: float, y: float, xx: float, xy: float, yy: float) -> tup
 
 @inline
 def table_row(interval: float) -> int:
-    bits = np.float32(min(max(interval, _SHORTEST), _LONGEST)).view(np.int32)
+    bits = int(np.float32(min(max(interval, _SHORTEST), _LONGEST)).view(np.int32))
     return min(((bits + (1 << (_DROPPED_BITS - 1))) >> _DROPPED_BITS) - _FIRST_KEY, TABLE_ROWS - 1)
 
 

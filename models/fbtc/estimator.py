@@ -1,6 +1,5 @@
 """The public face of feature-based trajectory clustering."""
 
-import numbers
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -49,7 +48,7 @@ class FBTC:
         align: bool = False,
         cap: float | None = None,
     ) -> None:
-        if not isinstance(n_clusters, numbers.Integral) or n_clusters < 1:
+        if not isinstance(n_clusters, int | np.integer) or n_clusters < 1:
             raise ValueError(f"n_clusters must be a whole number of at least 1, not {n_clusters!r}")
         every = range(1, MEASURES + 1)
         if select is None:

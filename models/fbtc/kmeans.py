@@ -15,7 +15,7 @@ def squared_distances(points: Array, centres: Array) -> Array:
 
 def _seeds(points: Array, count: int, rng: np.random.Generator) -> Array:
     """k-means++."""
-    chosen, distance = [rng.integers(len(points))], np.full(len(points), np.inf)
+    chosen, distance = [int(rng.integers(len(points)))], np.full(len(points), np.inf)
     for _ in range(count - 1):
         distance = np.minimum(distance, ((points - points[chosen[-1]]) ** 2).sum(axis=1) + 1e-300)
         chosen.append(rng.choice(len(points), p=distance / distance.sum()))

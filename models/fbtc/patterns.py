@@ -27,7 +27,11 @@ def find_patterns(batch: Batch, window: Window, clusters: int, seed: int) -> dic
     if not profiles:
         raise CannotFit(f"no track has {window.least_steps} steps in a row")
     moving = [profile for profile in profiles if profile[0].any()]
-    still = {"share": 1 - len(moving) / len(profiles), "profile": [0.0] * window.steps, "exemplars": []}
+    still: dict[str, Any] = {
+        "share": 1 - len(moving) / len(profiles),
+        "profile": [0.0] * window.steps,
+        "exemplars": [],
+    }
     if not moving:
         return dict.fromkeys(spectral.Scaling._fields, [0.0] * MEASURES) | {"patterns": [still]}
     moving = moving[:_MOST_MOVING] * (2 if len(moving) == 1 else 1)

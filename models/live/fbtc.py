@@ -94,9 +94,9 @@ class Fbtc(Annotator[FbtcParameters, FbtcOptions]):
         rows = []
         for number, pattern in enumerate(self.parameters.patterns):
             speeds = pattern.profile
-            shown = {"mean speed": np.mean(speeds), "start": speeds[0], "end": speeds[-1]}
+            shown = {"mean speed": sum(speeds) / len(speeds), "start": speeds[0], "end": speeds[-1]}
             shown |= {"slowest": min(speeds), "fastest": max(speeds)}
-            said = {name: say_speed(float(speed), self.scale.profile) for name, speed in shown.items()}
+            said = {name: say_speed(speed, self.scale.profile) for name, speed in shown.items()}
             rows.append({"pattern": number, "share": f"{pattern.share:.0%}"} | said)
         return {
             "profile length": say_duration(self.parameters.window * self.scale.step),

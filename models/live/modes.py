@@ -34,12 +34,12 @@ from wakeline.models.annotator import (
 )
 from wakeline.models.modes.online import learnt
 from wakeline.models.modes.saved import Mode, ModesParameters, Route
-from wakeline.models.units import DAY, Duration, say_duration, say_speed
+from wakeline.models.units import DAY, MINUTE, Duration, say_duration, say_speed
 
 _NAMES = tuple(map(str, range(PLACES)))
-_LASTING_STEPS, _HOLD_STEPS = 10, 5
-_LEVELS = tuple(round(16 * 1.1**rung, 1) for rung in range(40))  # squared standard deviations
-_FALSE_ALERTS = {"vessel": 0.04, "wildlife": 0.003}
+_HOLD_STEPS = 5
+_LEVELS = tuple(round(22 * 1.1**rung, 1) for rung in range(40))  # squared standard deviations
+_FALSE_ALERTS = {"vessel": 0.07, "wildlife": 0.003}
 _COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 
 
@@ -51,11 +51,13 @@ class ModesOptions(Saved):
         None,
         gt=0,
         description="The `anomaly` alerts a track-day to accept on data like the training data; "
-        "by default 0.04 for vessels and 0.003 for wildlife.",
+        "by default 0.07 for vessels and 0.003 for wildlife.",
     )
     max_modes: int = Field(16, ge=1, le=PLACES, description="In training: the most modes to find.")
     min_duration: Duration | None = Field(
-        None, description="In training: some track must stay this long in a mode; by default ten steps."
+        None,
+        description="In training: some track must stay this long in a mode; by default 10 minutes, "
+        "held to between three and ten steps.",
     )
 
 
@@ -82,7 +84,8 @@ class Modes(Annotator[ModesParameters, ModesOptions]):
         from wakeline.models.modes import training
 
         rng, floor = np.random.default_rng(seed), training.velocity_floor(scale)
-        lasting = _LASTING_STEPS * scale.step if options.min_duration is None else options.min_duration
+        usual = min(max(10 * MINUTE, 3 * scale.step), 10 * scale.step)
+        lasting = usual if options.min_duration is None else options.min_duration
         modes = training.fit_modes(batch.steps, options.max_modes, lasting, scale, rng)
         shares = tuple(mode.weight for mode in modes)
         draft = ModesParameters(

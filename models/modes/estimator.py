@@ -1,6 +1,5 @@
 """The public face of the movement-mode model."""
 
-import numbers
 import warnings
 from typing import Any, Self
 
@@ -50,9 +49,12 @@ class MovementModes:
         iterate: bool | None = None,
     ) -> None:
         for name, value in (("max_modes", max_modes), ("max_clusters", max_clusters), ("restarts", restarts)):
-            if not isinstance(value, numbers.Integral) or value < 1:
+            if not isinstance(value, int | np.integer) or value < 1:
                 raise ValueError(f"{name} must be a whole number of at least 1, not {value!r}")
-        if not isinstance(min_duration, numbers.Real) or not 0 <= min_duration < np.inf:
+        if (
+            not isinstance(min_duration, int | float | np.integer | np.floating)
+            or not 0 <= min_duration < np.inf
+        ):
             raise ValueError(f"min_duration must be a finite time of at least 0, not {min_duration!r}")
         self.max_modes, self.max_clusters, self.min_duration = max_modes, max_clusters, min_duration
         self.seed, self.restarts, self.iterate = seed, restarts, iterate
@@ -77,7 +79,8 @@ class MovementModes:
         labels = modes.label(series).labels
         sizes = np.bincount(labels)
         order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
-        self._modes, self._routes = modes.only(order), None
+        self._modes = modes.only(order)
+        self._routes: routes.Usage | None = None
         rank = np.zeros(len(sizes), dtype=np.int64)
         rank[order] = np.arange(len(order))
         return self._publish(data, first, rank[labels])

@@ -58,7 +58,7 @@ def fit_process(moments: Array, stationary: tuple[Array, Array] | None = None) -
         return loss_and_slope(free.copy(), moments, floor, slope), slope
 
     def search(start: list[float], bounds: list[tuple[float, float]]) -> OptimizeResult:
-        options = {"maxcor": 20, "maxiter": 200, "ftol": 1e-3 / max(pairs, 1e3), "gtol": 1e-5}
+        options = {"maxcor": 20, "maxiter": 200, "ftol": 1e-3 / max(float(pairs), 1e3), "gtol": 1e-5}
         return minimize(objective, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
 
     root = np.linalg.cholesky(covariance) / speed

@@ -218,7 +218,7 @@ def extend(known: Modes, found: Modes, most: int, kept_share: float) -> Modes:
         match, pairs = int(np.argmin(losses)), float(pair_count(sums))
         allowed = 0.5 * _PARAMETERS * np.log(total)
         if _overlap(sums, known.moments[match]):
-            allowed = max(allowed, _DRIFT_LOSS * min(pairs, pair_count(known.moments[match])))
+            allowed = max(allowed, _DRIFT_LOSS * min(pairs, float(pair_count(known.moments[match]))))
         if losses[match] < allowed:
             moments[match] = kept_share * moments[match] + sums
             processes[match] = fit_process(moments[match])[0]

@@ -79,7 +79,7 @@ class ModesParameters(Saved):
         min_length=1
     )
     leads: tuple[Lead, ...] = ()
-    recent: float = Field(0.0, ge=0)  # the steps that the leads were found among
+    recent: float = Field(default=0.0, ge=0)  # the steps that the leads were found among
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
