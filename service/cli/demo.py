@@ -11,7 +11,7 @@ def command(
     wildlife: Annotated[bool, Option("--wildlife", help="Show a simulated herd instead of ships.")] = False,
     speed: Annotated[
         float | None,
-        Option(metavar="X", help="Seconds of data a second. [default: 60 for ships, 43200 for the herd]"),
+        Option(metavar="X", help="Seconds of data a second. [default: 60 for ships, 28800 for the herd]"),
     ] = None,
     port: Annotated[
         int | None, Option(metavar="N", help="The map's port. [default: 8050, or a free one]")
