@@ -2,15 +2,17 @@ import csv
 import re
 from collections import Counter
 from datetime import datetime
+from functools import partial
 
 import numpy as np
 import pytest
 
 from tests.kafka.harness import DEMO, annotated
 from tests.needs import shared
-from wakeline.service import EngineSettings, FixBatch, load_model, read_fixes, training
+from wakeline.service import EngineSettings, FixBatch, load_model, read_fixes
 from wakeline.service.cli.main import build_app
 from wakeline.service.formats.account import Account
+from wakeline.service.sampling import sample_tracks
 from wakeline.service.web.report import modes, segments, walk
 from wakeline.service.web.report.findings import survey
 from wakeline.service.web.report.page import render
@@ -124,7 +126,9 @@ def test_the_time_budget_is_the_sum_over_states(findings):
 
 
 def test_a_large_input_is_sampled_but_counted_in_full(findings, monkeypatch):
-    monkeypatch.setattr(training, "MOST_FIXES", 4000)
+    monkeypatch.setattr(
+        "wakeline.service.web.report.findings.sample_tracks", partial(sample_tracks, most=4000)
+    )
     sampled = surveyed(read_fixes(DEMO))
     assert 0 < len(sampled.fixes) <= 4000
     assert sampled.totals.alert_counts == findings.totals.alert_counts

@@ -22,7 +22,7 @@ from wakeline.service.engine.states import States
 from wakeline.service.engine.whole_tracks import whole_tracks
 from wakeline.service.engine.wiring import build_annotators
 from wakeline.service.formats.batch import FixBatch, Reject
-from wakeline.service.training import sample_tracks
+from wakeline.service.sampling import sample_tracks
 
 LISTED_ALERTS = 100  # of each kind
 _LABELS = ("state", "embc", "mode", "route", "pattern", "segment", "segment_cluster")
