@@ -47,12 +47,18 @@ def speed(rows):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=500, help="simulations of each scenario")
-    runs = parser.parse_args().runs
+    parser.add_argument("--scenarios", type=int, nargs="*", default=SCENARIOS)
+    arguments = parser.parse_args()
     for rows in (20_000, 200_000):
         speed(rows)
-    for scenario in SCENARIOS if runs else ():
-        hits, steps = zip(*(covered(scenario, seed) for seed in range(runs)), strict=True)
-        print(f"scenario {scenario}, {np.mean(steps):.0f} steps on average, coverage {np.mean(hits, axis=0)}")
+    for scenario in arguments.scenarios:
+        wald, profiled, steps = zip(
+            *(covered(scenario, seed, True) for seed in range(arguments.runs)), strict=True
+        )
+        print(
+            f"scenario {scenario}, {np.mean(steps):.0f} steps on average: coverage of transitions, scales, kappas"
+        )
+        print(f"  Wald    {np.mean(wald, axis=0)}\n  profile {np.mean(profiled, axis=0)}", flush=True)
 
 
 if __name__ == "__main__":

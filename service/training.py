@@ -79,7 +79,7 @@ def train(
 
 
 def trained_or_bundled(training: Callable[[], Model], say: Listener = _ignore) -> Model:
-    """Internal: an input with no step in it still deserves its states, whose behaviour is null anyway."""
+    """Internal: an input with no step to train on still deserves its states."""
     try:
         return training()
     except NothingToTrainOn as reason:

@@ -3,6 +3,7 @@
 import math
 import warnings
 from functools import cached_property
+from statistics import NormalDist
 from typing import Any, Literal, Self, get_args
 
 import numpy as np
@@ -16,7 +17,7 @@ from wakeline.models.walk.parameters import StepFamily, Walk
 from wakeline.models.walk.residuals import Residuals, pseudo_residuals
 from wakeline.models.walk.search import Initial, flat_walk, search
 from wakeline.models.walk.simulation import Simulated, simulate
-from wakeline.models.walk.uncertainty import standard_errors
+from wakeline.models.walk.uncertainty import Surface
 
 Dwell = Literal["markov", "semi-markov"]
 
@@ -166,9 +167,31 @@ class HiddenWalk:
     @cached_property
     def standard_errors_(self) -> dict[str, Array]:
         """By estimate, named without its last underscore. NaN for one that is fixed or on a boundary."""
+        return self._surface.standard_errors(self._estimates)
+
+    @cached_property
+    def _surface(self) -> Surface:
         if self._data is None:
             raise ValueError("standard errors need a fitted model; call fit first")
-        return standard_errors(self._fitted(), self._data, self._estimates)
+        return Surface(self._fitted(), self._data)
+
+    def interval(self, name: str, place: int | tuple[int, int], level: float = 0.95) -> tuple[float, float]:
+        """A profile-likelihood interval for one estimate, such as `interval("kappa", (1, 0))`.
+
+        Where states overlap it holds its level, and an estimate give or take two standard errors does not.
+        It is NaN where the standard error is.
+        """
+        places = (place,) if isinstance(place, int | np.integer) else tuple(place)
+        errors = self.standard_errors_
+        if name not in errors or len(places) != errors[name].ndim or not 0 < level < 1:
+            raise ValueError(f"give one of {', '.join(errors)}, one place in it, and a level between 0 and 1")
+        if self.turn_bias and (name == "turn_mean" or (name == "kappa" and places[1] <= 0)):
+            raise ValueError("with turn_bias, persistence and the mean turn have standard errors only")
+        if np.isnan(error := errors[name][places]):
+            return math.nan, math.nan
+        if name.startswith("dwell"):
+            name, places = "dwell", (*places, int(name == "dwell_probability"))
+        return self._surface.interval((name, places), error, NormalDist().inv_cdf((1 + level) / 2))
 
     def summary(self) -> str:
         """The estimates and their standard errors, as a table."""
@@ -267,7 +290,8 @@ class HiddenWalk:
 
     def _hold(self, walk: Walk) -> None:
         self._walk, self.initial_ = walk, walk.initial.copy()
-        vars(self).pop("standard_errors_", None)
+        for derived in ("standard_errors_", "_surface"):
+            vars(self).pop(derived, None)
         for name, estimate in self._estimates(walk).items():
             setattr(self, name + "_", estimate.copy())
 

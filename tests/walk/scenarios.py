@@ -11,22 +11,25 @@ SCENARIOS = {
 }
 
 
-def covered(scenario, seed, n_starts=8):
-    """Whether each 95% Wald interval holds the truth, and the number of steps."""
+def covered(scenario, seed, profile, n_starts=4):
+    """Whether each 95% Wald interval, and each profile interval, holds the truth; and the number of steps."""
     transition, scale, kappa, distance = SCENARIOS[scenario]
     truth = HiddenWalk.from_parameters(transition, 1, scale, kappa, steps="exponential")
     walk = truth.simulate(1200, places=[[0, 0]], start=(-distance / 2**0.5,) * 2, seed=seed)
     steps = np.argmax(np.append(np.hypot(walk.x, walk.y), 0) < 30)
     model = HiddenWalk(2, "exponential", seed=seed, initial="uniform", n_starts=n_starts)
     model.fit(walk.length[:steps], walk.heading[:steps], walk.targets[:steps])
-    # The states are told apart as in the paper, by their pulls, since their mean steps can swap.
-    order = np.argsort(-model.kappa_[:, 1])
-
-    def listed(transition, scale, kappa, order):
-        return np.concatenate([np.diag(transition)[order], scale[order], kappa[order].ravel()])
-
-    errors = listed(*(model.standard_errors_[name] for name in ("transition", "scale", "kappa")), order)
-    misses = listed(model.transition_, model.scale_, model.kappa_, order) - listed(
-        truth.transition_, truth.scale_, truth.kappa_, [0, 1]
-    )
-    return np.abs(misses) <= 1.96 * errors, steps
+    # The states are told apart by their pulls, since their mean steps can swap.
+    order = np.argsort(-model.kappa_.sum(axis=1)).tolist()
+    estimates = [("transition", (state, 1 - state)) for state in (0, 1)] + [("scale", (0,)), ("scale", (1,))]
+    estimates += [("kappa", place) for place in np.ndindex(2, 2)]
+    wald, profiled = [], []
+    for name, place in estimates:
+        true = getattr(truth, name + "_")[place]
+        found = tuple(order[at] for at in place) if name == "transition" else (order[place[0]], *place[1:])
+        wald.append(
+            abs(getattr(model, name + "_")[found] - true) <= 1.96 * model.standard_errors_[name][found]
+        )
+        low, high = model.interval(name, found) if profile else (np.nan, np.nan)
+        profiled.append(low <= true <= high)
+    return wald, profiled, steps

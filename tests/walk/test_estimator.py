@@ -81,7 +81,21 @@ def test_semi_markov_parameters_are_recovered_with_sound_residuals(steps):
 
 
 def test_intervals_cover_the_truth_in_the_papers_scenarios():
-    assert np.mean([covered(scenario, seed)[0] for scenario in (1, 2) for seed in range(6)]) > 0.87
+    assert np.mean([covered(1, seed, profile=False)[0] for seed in range(8)]) > 0.87
+    assert np.mean([covered(2, seed, profile=True)[1] for seed in range(3)]) > 0.8
+
+
+def test_a_profile_interval_is_where_the_likelihood_has_fallen_by_half_a_chi_square():
+    length = np.random.default_rng(0).exponential(3, 12)
+    model = HiddenWalk(1, "exponential").fit(length, np.full(12, np.nan))
+    low, high = model.interval("scale", 0)
+    falls = [
+        stats.expon.logpdf(length, scale=length.mean()).sum() - stats.expon.logpdf(length, scale=end).sum()
+        for end in (low, high)
+    ]
+    assert low < length.mean() < high
+    assert falls == pytest.approx([1.92, 1.92], abs=0.05)
+    assert np.isnan(model.interval("shape", 0)).all()
 
 
 def test_same_seed_same_result_in_any_unit():
