@@ -55,9 +55,7 @@ def main():
         wald, profiled, steps = zip(
             *(covered(scenario, seed, True) for seed in range(arguments.runs)), strict=True
         )
-        print(
-            f"scenario {scenario}, {np.mean(steps):.0f} steps on average: coverage of transitions, scales, kappas"
-        )
+        print(f"scenario {scenario}, {np.mean(steps):.0f} steps on average: transitions, scales, kappas")
         print(f"  Wald    {np.mean(wald, axis=0)}\n  profile {np.mean(profiled, axis=0)}", flush=True)
 
 

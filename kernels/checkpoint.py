@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wakeline.kernels.jit import Array, inline, kernel
+from wakeline.kernels.jit import Array, inline, int64, kernel
 from wakeline.kernels.memory import copy_bytes
 from wakeline.kernels.packed import Packed
 
@@ -55,7 +55,7 @@ def _put_word(data: Array, at: int, word: int) -> int:
 def _word(data: Array, at: int) -> int:
     word = 0
     for byte in range(4):
-        word |= np.int64(data[at + byte]) << (8 * byte)
+        word |= int64(data[at + byte]) << (8 * byte)
     return word
 
 
@@ -67,7 +67,7 @@ def _checksum(data: Array, start: int, end: int) -> int:
         for place in range(min(len(_WEIGHTS), end - block)):
             weighed = np.uint32(np.uint32(data[np.uint64(block + place)]) * _WEIGHTS[np.uint64(place)])
             total = np.uint32(total + weighed)
-    return np.int64(total)
+    return int64(total)
 
 
 @kernel
@@ -98,7 +98,7 @@ def write_records(
     source, (text, lengths), (key_data, key_bounds), (data, bounds) = part.rows, ids, keys, values
     size = source.shape[1] // part.pages
     for index in range(len(rows)):
-        row, slot, mask = rows[index], slots[index], np.int64(masks[index])
+        row, slot, mask = rows[index], slots[index], int64(masks[index])
         page = -1
         while mask >> (page + 1):
             page += 1

@@ -41,6 +41,8 @@ _MOVED = 5
 CONFIRMING_FIXES = 3
 # Long-range AIS rounds positions to 185 m, and receivers stamp times a few seconds off.
 _SLACK_METRES = 250.0
+# A receiver that relays old reports makes a rival this near, which is no second transmitter.
+_STALE_METRES = 2000.0
 # Bursts' worth of peace after which a conflict is over, and another may be reported.
 _PEACE = 12.0
 _TIME, _LAT, _LON, _SPEED, _COURSE, _ACCURACY = range(6)
@@ -171,7 +173,7 @@ def pass_gate(
                     if last.refused >= CONFIRMING_FIXES and interval > (limits.max_gap if shared else 0.0):
                         verdict, rival.count = _MOVED, 0
                     # A lone fix that three others contradict was simply wrong.
-                    if last.held > 1:
+                    if last.held > 1 and (verdict == _MOVED or away > _STALE_METRES):
                         rival.conflict = fix.time
                         if not shared:
                             jump = jumps[jump_count]

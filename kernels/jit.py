@@ -4,15 +4,20 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Record = Any  # one element of a structured array; numba reads its fields as attributes
+# Casts inside kernels. Unlike `int`, they also stop numba from compiling again for each literal.
+int64: Callable[[Any], int] = cast(Any, np.int64)
+float64: Callable[[Any], float] = cast(Any, np.float64)
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # NaN and infinity keep their meaning: neither "nnan" nor "ninf" is here.
 _REORDERING = {"contract", "reassoc", "nsz", "arcp"}
 _COMMON: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_UNCOUNTED: dict[str, Any] = _COMMON | {"_nrt": False}
 
 
 def kernel(function: _Function) -> _Function:
@@ -27,7 +32,7 @@ def vector_kernel(function: _Function) -> _Function:
 
 def lean_kernel(function: _Function) -> _Function:
     """A `vector_kernel` that allocates no array, and so can skip numba's atomic reference counts."""
-    return cast(_Function, numba.njit(cache=True, fastmath=_REORDERING, _nrt=False, **_COMMON)(function))
+    return cast(_Function, numba.njit(cache=True, fastmath=_REORDERING, **_UNCOUNTED)(function))
 
 
 def inline(function: _Function) -> _Function:

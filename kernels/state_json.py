@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from wakeline.kernels.jit import Array, Record, inline, kernel
+from wakeline.kernels.jit import Array, Record, inline, int64, kernel
 from wakeline.kernels.memory import copy_bytes
 from wakeline.kernels.packed import Packed
 
@@ -84,7 +84,7 @@ def _put_units(out: Array, at: int, units: int, decimals: int) -> int:
 def _put_number(out: Array, at: int, value: float, decimals: int) -> int:
     if math.isnan(value):
         return _put(out, at, _NULL)
-    units = np.int64(min(abs(value), LARGEST_NUMBER) * _POWERS[decimals] + 0.5)
+    units = int64(min(abs(value), LARGEST_NUMBER) * _POWERS[decimals] + 0.5)
     if value < 0.0 and units > 0:
         at = _put_byte(out, at, _MINUS)
     return _put_units(out, at, units, decimals)
@@ -93,7 +93,7 @@ def _put_number(out: Array, at: int, value: float, decimals: int) -> int:
 @kernel
 def _put_time(out: Array, at: int, time: float) -> int:
     """ISO 8601 without the zone. The year is counted from March, so that leap days come last."""
-    seconds, micros = divmod(np.int64(time * 1e6 + 0.5), 1_000_000)
+    seconds, micros = divmod(int64(time * 1e6 + 0.5), 1_000_000)
     days, seconds = divmod(seconds, 86_400)
     era, day_of_era = divmod(days + 719_468, 146_097)
     year = (day_of_era - day_of_era // 1460 + day_of_era // 36_524 - day_of_era // 146_096) // 365
@@ -121,10 +121,10 @@ def _put_fix(out: Array, at: int, fix: Record, ids: Array, start: int, end: int)
             byte = _HEX[byte & 15]
         at = _put_byte(out, at, byte)
     at = _put_time(out, _put(out, at, _TIME), fix.time)
-    at = _put_number(out, _put(out, at, _LAT), fix.lat, np.int64(9))
-    at = _put_number(out, _put(out, at, _LON), fix.lon, np.int64(9))
-    at = _put_number(out, _put(out, at, _SPEED), fix.speed, np.int64(4))
-    return _put_number(out, _put(out, at, _COURSE), 0.0 if fix.course >= 359.995 else fix.course, np.int64(2))
+    at = _put_number(out, _put(out, at, _LAT), fix.lat, int64(9))
+    at = _put_number(out, _put(out, at, _LON), fix.lon, int64(9))
+    at = _put_number(out, _put(out, at, _SPEED), fix.speed, int64(4))
+    return _put_number(out, _put(out, at, _COURSE), 0.0 if fix.course >= 359.995 else fix.course, int64(2))
 
 
 @inline
@@ -132,11 +132,11 @@ def _put_shares(
     out: Array, at: int, values: Array, row: int, field: Record, texts: Array, ends: Array
 ) -> int:
     """A map of probabilities. In a whole map the largest takes up the rounding, so that it sums to 1."""
-    scale = np.int64(_POWERS[field.decimals])
+    scale = int64(_POWERS[field.decimals])
     spare, largest = scale, 0
     if field.least == 0.0:
         for place in range(field.width):
-            spare -= np.int64(values[row, field.column + place] * scale + 0.5)
+            spare -= int64(values[row, field.column + place] * scale + 0.5)
             if values[row, field.column + place] > values[row, field.column + largest]:
                 largest = place
     if abs(spare) > field.width or field.least > 0.0:
@@ -149,7 +149,7 @@ def _put_shares(
                 at = _put_byte(out, at, _COMMA)
             name = field.text + 1 + place
             at = _put_byte(out, copy_bytes(out, at, texts, ends[name], ends[name + 1] - ends[name]), _COLON)
-            units = np.int64(min(share, 1.0) * scale + 0.5) + (spare if place == largest else 0)
+            units = int64(min(share, 1.0) * scale + 0.5) + (spare if place == largest else 0)
             at = _put_units(out, at, units, field.decimals)
     return _put_byte(out, at, _END_BRACE)
 
@@ -160,7 +160,7 @@ def write_states(fixes: Array, ids: Packed, values: Array, fields: Array, names:
     id_bytes, id_bounds = ids
     texts, ends = names
     data, bounds = out
-    at = bounds[0] = np.int64(0)
+    at = bounds[0] = int64(0)
     for row in range(len(fixes)):
         at = _put_fix(data, at, fixes[row], id_bytes, id_bounds[row], id_bounds[row + 1])
         for index in range(len(fields)):

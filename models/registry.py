@@ -12,7 +12,7 @@ from wakeline.models.annotator import Annotator
 @cache
 def annotators() -> dict[str, type[Annotator[Any, Any]]]:
     """Every annotator by name, in the order of the state record."""
-    found = []
+    found: list[type[Annotator[Any, Any]]] = []
     for entry in pkgutil.iter_modules(live.__path__):
         module = import_module(f"{live.__name__}.{entry.name}")
         for value in vars(module).values():

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from wakeline.kernels.jit import Array
 from wakeline.service.engine.core import Engine, Result
 from wakeline.service.engine.learning import Learner
 from wakeline.service.engine.model import Model
@@ -50,7 +51,7 @@ class Run:
             return states
         model, settings = self.engine.model, self.engine.settings
         passage = whole_tracks(fixes, limits_for(model.profile, model.step, settings))
-        values = {}
+        values: dict[str, Array] = {}
         for annotator in build_annotators(model, settings):
             values |= annotator.hindsight(passage.batch)
         # Expiry and capacity can make the live gate differ, so rows are matched rather than assumed.

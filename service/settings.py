@@ -131,7 +131,7 @@ def _read_file(path: Path) -> dict[str, Any]:
         raise InputError(f"cannot read the settings file {path}: {error.strerror}") from None
     except ValueError as error:
         raise InputError(f"the settings file {path} is not TOML in UTF-8: {error}") from None
-    values = {}
+    values: dict[str, Any] = {}
     for name, value in document.items():
         name = name.replace("-", "_")
         if isinstance(value, dict):

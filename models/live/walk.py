@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from wakeline.kernels import walk_live
+from wakeline.kernels import walk_live, walk_watch
 from wakeline.kernels.jit import Array, Record
 from wakeline.kernels.steps import REPORT_HOLDS
 from wakeline.models.annotator import (
@@ -76,7 +76,7 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
             scale.step <= REPORT_HOLDS,
         )
         # Against a right model, evidence passes h by chance about once in exp(h) steps.
-        self._alertness = walk_live.Alertness(
+        self._alertness = walk_watch.Alertness(
             hold=_HOLD_STEPS * scale.step if options.hold is None else options.hold,
             evidence=math.log(DAY / scale.step / options.false_alerts_per_day),
             departure=_DEPARTURE * scale.noise,
@@ -90,7 +90,7 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
         phases = len(self._live.chain.state)
         return {
             "phases": TrackArray("f4", (phases,)),
-            "watch": TrackArray(walk_live.WATCH),
+            "watch": TrackArray(walk_watch.WATCH),
         } | self._compass.arrays()
 
     def meaning(self) -> str:
@@ -105,15 +105,18 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
         found = walk_live.Found(
             shares=np.empty((len(batch.fixes), states), np.float32),
             likeliest=np.empty(len(batch.fixes), np.int32),
-            changes=np.empty(len(batch.steps), walk_live.CHANGE),
+            evidence=np.empty((len(batch.steps) + 1, states)),
             sums=np.zeros((states * learning, walk_live.SUMS)),
             moves=np.zeros(len(chain.chance)),
         )
-        given = walk_live.Filtering(
-            batch.fixes, batch.steps, targets, tracks.arrays["phases"], tracks.arrays["watch"]
+        given = walk_live.Filtering(batch.fixes, batch.steps, targets, tracks.arrays["phases"])
+        scratch = walk_live.Scratch(*np.empty((2, len(chain.state))), *np.empty((2, states)))
+        walk_live.filter_walk(self._live, given, found, scratch)
+        changes, watches = np.empty(len(batch.steps), walk_watch.CHANGE), tracks.arrays["watch"]
+        count = walk_watch.watch_states(
+            batch.steps, found.likeliest, found.evidence, watches, self._alertness, changes
         )
-        count = walk_live.filter_walk(self._live, self._alertness, given, found)
-        events = [self._event(change, batch, found.shares) for change in found.changes[:count]]
+        events = [self._event(change, batch.steps, found) for change in changes[:count]]
         annotation = Annotation({"state": found.likeliest, "probs": found.shares}, events)
         if learning and len(batch.steps):
             moves = np.zeros((states, states))
@@ -125,9 +128,10 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
             annotation.statistics = Statistics({"states": found.sums, "moves": moves}, sample)
         return annotation
 
-    def _event(self, change: Record, batch: Batch, shares: Array) -> Event:
-        fix, before, after, since, lat, lon, held_for = change.item()
-        speed = float(batch.steps["speed"][batch.fixes["step"][fix]])
+    def _event(self, change: Record, steps: Array, found: walk_live.Found) -> Event:
+        step, before, since, lat, lon, held_for = change.item()
+        fix, speed = int(steps["fix"][step]), float(steps["speed"][step])
+        after = found.likeliest[fix]
         message = (
             f"went from {self.names[before]} to {self.names[after]} after {say_duration(held_for)}, "
             f"and is now at {say_speed(speed, self.scale.profile)}."
@@ -135,7 +139,7 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
         was = {"state": self.names[before], "duration": round(held_for)}
         now = {
             "state": self.names[after],
-            "probability": round(float(shares[fix, after]), 4),
+            "probability": round(float(found.shares[fix, after]), 4),
             "speed": round(speed, 4),
         }
         return Event(fix, "state_change", since, lat, lon, was, now, message)

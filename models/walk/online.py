@@ -56,7 +56,7 @@ def learn_walk(parameters: WalkParameters, statistics: Mapping[str, Array]) -> W
         new.shape[state] = gamma_shape(math.log(mean) - blend[column.LOG_EXCESS] / blend[column.MOVED])
         new.scale[state] = mean / new.shape[state]
         new.zero_mass[state] = blend[column.STILL] / (blend[column.STILL] + blend[column.MOVED])
-        if sums[state, column.TURNS] > 0:
+        if sums[state, column.TURNS] > 0 and len(saved.kappa) == 1:
             kappa = concentration(blend[column.COSINE] / blend[column.STEERED])
             new.kappa[state, 0] = np.clip(kappa, -old.largest_kappa, old.largest_kappa)
             if saved.stray and new.stray is not None:

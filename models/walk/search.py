@@ -73,7 +73,8 @@ def random_start(flat: Walk, data: Observations, rng: np.random.Generator, kind:
     if kind % 4 == 0 or states == 1:
         labels = by_rank(states)
     elif kind % 4 == 1:
-        cuts = np.sort(rng.uniform(*np.sqrt(np.quantile(data.lengths, [0.01, 0.99])), states - 1))
+        low, high = np.sqrt(np.quantile(data.lengths, [0.01, 0.99]))
+        cuts = np.sort(rng.uniform(low, high, states - 1))
         labels = np.searchsorted(cuts, np.exp(logs / 2))
     elif kind % 4 == 2:
         bands = np.quantile(logs[moved], rng.uniform(0, 0.88, (5, 1)) + np.array([0.0, 0.12]))

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from wakeline.kernels.jit import Array
+from wakeline.kernels.walk_live import MOST_TRANSITIONS
 from wakeline.models.annotator import Scale
 from wakeline.models.walk import observations as row
 from wakeline.models.walk.likelihood import log_densities, run_smoother
@@ -35,7 +36,7 @@ def observe_steps(
 ) -> tuple[Observations, Array]:
     """A row for each model step of time, as the live filter counts them. Also returns each step's row."""
     starts = steps["starts_burst"] | (np.diff(steps["slot"], prepend=-1) != 0)
-    rows = np.cumsum(np.clip(steps["duration"] / step + 0.5, 1, 200).astype(np.int64)) - 1
+    rows = np.cumsum(np.clip(steps["duration"] / step + 0.5, 1, MOST_TRANSITIONS).astype(np.int64)) - 1
     length, turn, trust = np.full((3, rows[-1] + 1), np.nan)
     off_target, first = np.full((len(length), targets.shape[1]), np.nan), np.zeros(len(length), bool)
     length[rows] = np.maximum(steps["speed"] - floor, 0.0)

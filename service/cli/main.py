@@ -1,6 +1,5 @@
 """The `wakeline` command. Command modules import their work inside the function, so `--help` is quick."""
 
-import os
 import sys
 from importlib import import_module
 
@@ -55,9 +54,6 @@ def main() -> None:
     chosen = tuple(name for name in sys.argv[1:2] if name in COMMANDS)
     try:
         build_app(chosen or COMMANDS)(prog_name="wakeline")
-    except BrokenPipeError:
-        # The reader has gone, as `head` does. Python would complain again when it flushes on exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (InputError, ServiceError, OSError) as error:
         print(f"wakeline: {error}", file=sys.stderr)
         bad_path = FileNotFoundError | IsADirectoryError | NotADirectoryError | PermissionError

@@ -33,9 +33,7 @@ class Evidence:
     def add(self, method: str, more: Statistics) -> None:
         held = self.methods.get(method)
         if held is not None:
-            sums = {
-                name: held.sums.get(name, 0.0) + more.sums.get(name, 0.0) for name in held.sums | more.sums
-            }
+            sums = held.sums | {name: held.sums.get(name, 0.0) + each for name, each in more.sums.items()}
             more = Statistics(sums, np.concatenate([held.sample, more.sample])[-SAMPLE_ROWS:])
         self.methods[method] = more
 

@@ -104,6 +104,13 @@ def test_two_transmitters_on_one_id_raise_one_jump_and_nothing_else(run, offset)
     assert np.count_nonzero(np.abs(np.diff(states.lat)) > 1) <= 1
 
 
+def test_stale_reports_relayed_among_fresh_ones_are_no_jump():
+    fresh = one_track([6] * 100, step=10.0)
+    stale = one_track([6] * 80, step=10.0, start=START + 201)
+    _, alerts, rejects = process(merged(fresh, stale))
+    assert (alerts, set(reasons(rejects))) == ([], {"outlier"})
+
+
 @pytest.mark.parametrize(("lat", "lon"), [(10, 179.9), (10, -0.1), (85, 179.0), (-70, 100)])
 def test_a_steady_track_is_ordinary_anywhere(lat, lon):
     fixes = one_track([6] * 120, lat=lat, lon=lon)
