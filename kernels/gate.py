@@ -114,11 +114,12 @@ def _follow_rival(last: Record, rival: Record, fix: Record, limits: GateLimits) 
 
 
 @inline
-def _set_velocity(fix: Record, east: float, north: float) -> None:
+def _set_velocity(fix: Record, east: float, north: float, limits: GateLimits) -> None:
     """Complete speed and course from the move since the last fix, where they were not reported."""
     moved = math.sqrt(east * east + north * north)
     fix.reported = not math.isnan(fix.speed)
-    if not fix.reported and not fix.starts_burst:
+    # Between fixes a moment apart, the slack of the gate would allow any speed at all.
+    if not fix.reported and not fix.starts_burst and moved <= limits.max_speed * fix.interval:
         fix.speed = moved / fix.interval
     if not math.isnan(fix.course):
         bearing = math.radians(fix.course)
@@ -186,7 +187,7 @@ def pass_gate(
         verdicts[row] = verdict
         if verdict == ACCEPTED:
             fix.slot, fix.step, fix.interval, fix.starts_burst = slot, -1, interval, interval > limits.max_gap
-            _set_velocity(fix, east, north)
+            _set_velocity(fix, east, north, limits)
             last.time, last.lat, last.lon, last.accuracy = fix.time, fix.lat, fix.lon, fix.accuracy
             last.usual, last.interval, last.behind = last.interval, interval, 0.0
             last.held, last.refused = min(last.held + 1, 255), 0

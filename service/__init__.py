@@ -16,3 +16,4 @@ _HOMES = {
 }
 __all__ = sorted(_HOMES)
 __getattr__ = lazy_exports(__name__, _HOMES)
+__dir__ = __all__.copy

@@ -4,13 +4,17 @@ import json
 from functools import cache
 
 import jsonschema
+import msgspec
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from tests.engine.driving import only, run, vessel
 from tests.simulated import START, dirtied, fleet, herd
 from wakeline.models.registry import annotators
 from wakeline.service import Engine, EngineSettings, FixBatch, Model, annotate, train
+from wakeline.service.engine.learning import Evidence
 from wakeline.service.engine.records import state_schema
 from wakeline.service.engine.wiring import build_annotators
 
@@ -21,8 +25,8 @@ def scene(name, seed=0):
         return vessel(), dirtied(fleet(6, 500, seed, step=40.0, noise=2).fixes, seed)
     animals = herd(5, 1300, seed, dies_at=1100, moves_at=500)
     options = {"walk": {"dwell": "semi-markov", "memory": 400.0, "states": 2}} if name == "memory" else {}
-    settings = only("walk", methods=options) if options else None
-    model = scene(name)[0] if seed else train(herd(4, 500, 9), settings=settings)
+    chosen = only("walk", methods=options) if options else None
+    model = scene(name)[0] if seed else train(herd(4, 500, 9), settings=chosen)
     return model, dirtied(animals, seed)
 
 
@@ -65,10 +69,10 @@ def test_a_restore_at_any_point_changes_nothing(name, methods):
 @every_case
 def test_other_tracks_change_nothing(name, methods):
     model, fixes = scene(name)
-    settings = only(*methods, mute=("silent",))
-    together = run(model, fixes, settings)
+    chosen = only(*methods, mute=("silent",))
+    together = run(model, fixes, chosen)
     for track in sorted(set(fixes.track))[:3]:
-        alone = run(model, fixes.take(np.flatnonzero(np.array(fixes.track) == track)), settings)
+        alone = run(model, fixes.take(np.flatnonzero(np.array(fixes.track) == track)), chosen)
         assert alone == {key: records for key, records in together.items() if key[1] == track}
 
 
@@ -151,3 +155,42 @@ def test_every_option_has_a_default_and_a_description():
         assert all(
             field.description and not field.is_required() for field in annotator.Options.model_fields.values()
         )
+
+
+def edgy(*usual, **bounds):
+    return st.sampled_from(usual) | st.floats(**bounds)
+
+
+MOVES = st.tuples(
+    st.sampled_from([-5000, -1, 0, 1e-6, 0.3, 60, 60, 3600, 3600, 1e5, 1e8]),
+    st.sampled_from([0, 0, 1e-12, 1e-5, 0.002, 0.02, 90]),
+    edgy(np.nan, 0, 5e-324, 49.9),
+    edgy(np.nan, 0, 360),
+    edgy(np.nan, 5e-324),
+    st.integers(1, 40),
+)
+
+
+@pytest.mark.parametrize("name", ["ships", "herd", "memory"])
+@settings(max_examples=60)
+@given(st.sampled_from([(0, 0), (90, 180), (-89.999, -179.999)]), st.lists(MOVES, min_size=1, max_size=12))
+def test_no_numbers_stop_the_engine_or_leave_it_unsound(name, start, moves):
+    interval, shift, speed, course, accuracy, _ = np.repeat(moves, [move[-1] for move in moves], axis=0).T
+    lat, lon = (
+        90 - abs((90 - start[0] + np.cumsum(shift) + 180) % 360 - 180),
+        (start[1] + np.cumsum(shift) + 180) % 360 - 180,
+    )
+    fixes = FixBatch.from_columns(
+        ["a"] * len(lat), 1e4 + np.cumsum(interval), lat, lon, speed, course, accuracy
+    )
+    engine = Engine(scene(name)[0], learn=True)
+    states, alerts, rejects = engine.process(fixes)
+    assert len(states) + len(rejects) == len(fixes)
+    json.dumps(msgspec.to_builtins(alerts), allow_nan=False)
+    assert not (states.speed > 70).any()
+    for state in states:
+        for field in ("probs", "embc_probs"):
+            assert state[field] is None or sum(state[field].values()) == pytest.approx(1, abs=1e-9)
+    if statistics := engine.take_statistics():
+        for sums, _ in Evidence.from_plain(msgspec.msgpack.decode(statistics)).methods.values():
+            assert all(np.isfinite(each).all() for each in sums.values())
