@@ -70,7 +70,10 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=measures, default=measures)
     for name in parser.parse_args().only:
-        with Broker() as broker, Site(broker.bootstrap, uuid.uuid4().hex, broker.folder) as site:
+        with (
+            Broker(java_options="") as broker,
+            Site(broker.bootstrap, uuid.uuid4().hex, broker.folder) as site,
+        ):
             broker.start()
             measures[name](broker, site)
 

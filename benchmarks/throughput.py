@@ -102,7 +102,7 @@ def show(name, rates):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tracks", type=int, nargs="*", default=[20_000, 200_000])
-    parser.add_argument("--fixes", type=int, default=1_200_000, help="in each measurement")
+    parser.add_argument("--fixes", type=int, default=600_000, help="in each measurement")
     parser.add_argument("--only", nargs="+", choices=CONTENDERS, default=CONTENDERS)
     arguments = parser.parse_args()
     print(f"{'fixes per CPU-second':30}{'a step apart':23}10 s apart\nthe engine alone, 20,000 tracks")
@@ -112,7 +112,7 @@ def main():
         show(f"{setup}, {len(examples[setup])} B", rates)
     for tracks in arguments.tracks:
         print(f"through Kafka, {tracks:,} tracks")
-        with Broker() as broker:
+        with Broker(java_options="") as broker:
             broker.start()
             found = {
                 name: through_kafka(broker, name, tracks, arguments.fixes, examples)

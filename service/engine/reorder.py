@@ -16,7 +16,7 @@ import numpy as np
 from wakeline.kernels.jit import Array
 from wakeline.service.formats.batch import MAX_ID_BYTES, NUMBER_COLUMNS, FixBatch, Reject, Source
 
-WINDOWS = {"vessel": 0.1, "wildlife": 5.0}
+WINDOWS = {"vessel": 0.04, "wildlife": 5.0}
 LEAST_PATIENCE = 1.0  # a track that came out of order is held until it has been quiet for this, or the window
 LONGEST_HOLD = 30  # in units of that patience
 MOST_HELD = 50_000

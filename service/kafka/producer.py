@@ -96,9 +96,13 @@ class Producer:
             return
         if partitions:
             await wire.patiently(partial(self._add_partitions, partitions), self.patience)
-            await self.send(outgoing)
+        # Records and offsets go to different brokers, so neither waits for the other.
+        steps = [self.send(outgoing)]
         if offsets:
-            await wire.patiently(partial(self._add_offsets, group, offsets), self.patience)
+            steps.append(wire.patiently(partial(self._add_offsets, group, offsets), self.patience))
+        for outcome in await asyncio.gather(*steps, return_exceptions=True):
+            if isinstance(outcome, BaseException):
+                raise outcome
         await wire.patiently(self._end, self.patience)
 
     async def send(self, outgoing: Sequence[Outgoing]) -> None:

@@ -38,7 +38,8 @@ def wait_for(condition, what, seconds=180):
 class Broker:
     """A broker of one's own, on free ports. Leaving the `with` block kills it and removes its data."""
 
-    def __init__(self):
+    def __init__(self, java_options=QUICK_JVM):
+        self.java_options = java_options
         require(shutil.which("java"), "Kafka needs Java")
         require(SCRIPT.with_name("libs").is_dir() or shutil.which("mvn"), "Kafka's jars need Maven")
         self.folder = Path(tempfile.mkdtemp(prefix="wakeline-broker-"))
@@ -64,7 +65,7 @@ class Broker:
         ports = ["--port", str(self.port), "--controller-port", str(self.controller_port)]
         done = subprocess.run(
             [SCRIPT, action, *ports, "--dir", self.folder, "--config", extra],
-            env={"BROKER_JAVA_OPTIONS": QUICK_JVM, **os.environ},
+            env={"BROKER_JAVA_OPTIONS": self.java_options, **os.environ},
             capture_output=True,
             text=True,
         )
