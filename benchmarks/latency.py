@@ -14,8 +14,8 @@ from wakeline.service import FixBatch
 TICK = 0.01
 
 
-def latencies(site, traffic, rate=5000, seconds=40):
-    """Every fix closes a step, so windows are being refitted throughout."""
+def latencies(site, traffic, rate=5000, seconds=90):
+    """(partitions, fixes in order). Every fix closes a step, so windows are being refitted throughout."""
     rounds = -(-rate * seconds // len(traffic.names))
     fixes = FixBatch.concatenate([traffic.report(STEP) for _ in range(rounds)])
     each = int(rate * TICK) // PARTITIONS * PARTITIONS + PARTITIONS
@@ -46,4 +46,4 @@ def latencies(site, traffic, rate=5000, seconds=40):
                 read[message.partition()].append(time.monotonic())
         feeder.join()
     # Each partition answers its fixes in order.
-    return (np.array(read) - sent).ravel()
+    return np.array(read) - sent

@@ -82,12 +82,10 @@ def through_kafka(broker, contender, tracks, fixes, examples):
             )
         show(contender, rates)
         if contender == "wakeline-all":
-            waits = 1000 * np.percentile(latencies(site, traffic), [50, 99, 100])
-            print(
-                "    at 5,000 fixes/s, fix to state: median {:.0f} ms, p99 {:.0f} ms, most {:.0f} ms".format(
-                    *waits
-                )
-            )
+            # At first the broker's JVM is still compiling its path for small transactions.
+            for number, waits in enumerate(np.array_split(latencies(site, traffic), 3, axis=1), 1):
+                median, p99 = 1000 * np.percentile(waits, [50, 99])
+                print(f"    5,000 fixes/s, half-minute {number}: median {median:.0f} ms, p99 {p99:.0f} ms")
         topics = [name for name in site.admin.list_topics(timeout=60).topics if site.prefix in name]
         process.kill()
         for deleted in site.admin.delete_topics(topics).values():
