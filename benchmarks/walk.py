@@ -48,13 +48,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=500, help="simulations of each scenario")
     parser.add_argument("--scenarios", type=int, nargs="*", default=SCENARIOS)
-    parser.add_argument("--stretch", type=int, default=1, help="start this many times as far away")
     arguments = parser.parse_args()
     for rows in (20_000, 200_000):
         speed(rows)
     for scenario in arguments.scenarios:
         wald, profiled, steps = zip(
-            *(covered(scenario, seed, True, arguments.stretch) for seed in range(arguments.runs)), strict=True
+            *(covered(scenario, seed, True) for seed in range(arguments.runs)), strict=True
         )
         print(f"scenario {scenario}, {np.mean(steps):.0f} steps on average: transitions, scales, kappas")
         print(f"  Wald    {np.mean(wald, axis=0)}\n  profile {np.mean(profiled, axis=0)}", flush=True)

@@ -11,13 +11,11 @@ SCENARIOS = {
 }
 
 
-def covered(scenario, seed, profile, stretch=1):
+def covered(scenario, seed, profile):
     """Whether each 95% Wald interval, and each profile interval, holds the truth; and the number of steps."""
     transition, scale, kappa, distance = SCENARIOS[scenario]
     truth = HiddenWalk.from_parameters(transition, 1, scale, kappa, steps="exponential")
-    walk = truth.simulate(
-        1200 * stretch, places=[[0, 0]], start=(-stretch * distance / 2**0.5,) * 2, seed=seed
-    )
+    walk = truth.simulate(1200, places=[[0, 0]], start=(-distance / 2**0.5,) * 2, seed=seed)
     steps = np.argmax(np.append(np.hypot(walk.x, walk.y), 0) < 30)
     model = HiddenWalk(2, "exponential", seed=seed, initial="uniform", n_starts=4)
     model.fit(walk.length[:steps], walk.heading[:steps], walk.targets[:steps])
