@@ -19,7 +19,7 @@ lint: .venv/.lint
 	@for part in kernels models service; do ln -sfn ../../../$$part build/typing/wakeline/$$part; done
 	MYPYPATH=build/typing $(BIN)/mypy --explicit-package-bases -p wakeline
 
-bench: .venv/.bench
+bench: .venv/.test .venv/.bench
 	$(BIN)/python -m benchmarks.throughput $(ARGS)
 
 $(BIN)/python:
