@@ -71,7 +71,7 @@ async def _copy(producer: Producer, topic: str, group: str, feed: Feed) -> None:
         decoded = [inlet.decode(records) for inlet, records in zip(inlets, fetches, strict=True)]
         fixes = FixBatch.concatenate([part.fixes for part in decoded])
         rejects = [reject for part in decoded for reject in part.rejects]
-        outgoing = feed.records(fixes.take(np.argsort(fixes.time, kind="stable")), rejects)
+        outgoing = feed.records(fixes.in_time_order(), rejects)
         feed.account.layouts[topic] = inlets[np.argmax([len(part.fixes) for part in decoded])].decoder.layout
         feed.account.fixes += len(fixes)
         feed.account.skipped += sum(part.skipped for part in decoded)
