@@ -34,6 +34,6 @@ $(BIN)/python:
 	@touch $@
 
 # numba does not notice when a cached kernel calls one in another file that has changed.
-.venv/.kernels: $(wildcard kernels/*.py) | $(BIN)/python
-	rm -rf kernels/__pycache__
+.venv/.kernels: $(shell find kernels -name '*.py') | $(BIN)/python
+	find kernels -name __pycache__ -prune -exec rm -rf {} +
 	@touch $@

@@ -7,10 +7,10 @@ import sys
 
 import numpy as np
 
-from tests.modes.voyages import START, circles, fleet, sail, steady, wandering, zigzag
+from tests.models.modes.voyages import START, circles, fleet, sail, steady, wandering, zigzag
 from tests.needs import SHARED
 from wakeline.service import annotate, load_model, read_fixes
-from wakeline.service.engine.settings import EngineSettings
+from wakeline.service.config.engine_settings import EngineSettings
 
 MINUTES, COURSES = 20, range(0, 360, 15)
 MANOEUVRES = {

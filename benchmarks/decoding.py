@@ -11,9 +11,9 @@ from functools import partial
 
 import msgspec
 
-from tests.formats.examples import KNOWN, LIVE, SENTENCE, T
-from wakeline.service.formats.batch import Source
-from wakeline.service.formats.messages import MessageDecoder
+from tests.service.formats.examples import KNOWN, LIVE, SENTENCE, T
+from wakeline.service.formats.messages.message_decoder import MessageDecoder
+from wakeline.service.records.reject import Source
 
 COUNT = 5000
 ROUNDS = 30

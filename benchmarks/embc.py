@@ -3,7 +3,7 @@
 import numpy as np
 
 from benchmarks.segclust import cpu_seconds
-from tests.embc import reference
+from tests.models.embc import reference
 from tests.needs import SHARED
 from wakeline.models import EMbC
 

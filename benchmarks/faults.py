@@ -10,9 +10,9 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from tests.kafka.broker import Broker
-from tests.kafka.chaos import FAULTS, Chaos
-from tests.kafka.harness import DEMO, Site, annotated
+from tests.service.kafka.broker import Broker
+from tests.service.kafka.chaos import FAULTS, Chaos
+from tests.service.kafka.harness import DEMO, Site, annotated
 
 
 def main() -> None:

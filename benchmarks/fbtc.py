@@ -8,9 +8,9 @@ import time
 
 import numpy as np
 
-from tests.fbtc.reference import curves, table
-from tests.fbtc.simulated import shapes
-from tests.modes.simulated import matched
+from tests.models.fbtc.reference import curves, table
+from tests.models.fbtc.simulated import shapes
+from tests.models.modes.simulated import matched
 from wakeline.models import FBTC, measures
 
 

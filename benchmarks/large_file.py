@@ -21,7 +21,7 @@ for _ in csv.reader((gzip.open if sys.argv[1].endswith(".gz") else open)(sys.arg
 READER = """
 import sys
 import numpy as np
-from wakeline.service.formats.files import stream_fixes
+from wakeline.service.formats.files.reading import stream_fixes
 count, last = 0, 0.0
 for fixes, rejects in stream_fixes([sys.argv[1]]):
     assert not rejects and (np.diff(fixes.time, prepend=last) >= 0).all()

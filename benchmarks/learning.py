@@ -6,7 +6,7 @@ from benchmarks.quality import WALK_ONLY
 from tests.simulated import OVERLAPPING, SHIPS, fleet
 from wakeline.models import HiddenWalk
 from wakeline.service import Engine, FixBatch, train
-from wakeline.service.annotation import Run
+from wakeline.service.offline.annotation import Run
 
 
 def accuracy(model, walk):

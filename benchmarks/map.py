@@ -11,11 +11,11 @@ from urllib.parse import urlsplit
 
 import numpy as np
 
-from tests.web.chromium import chromium
-from tests.web.stage import NAMES, Stage, alert, changes, request, state
-from tests.web.viewer import Viewer
+from tests.service.web.chromium import chromium
+from tests.service.web.stage import NAMES, Stage, alert, changes, request, state
+from tests.service.web.viewer import Viewer
+from wakeline.service.config.map_settings import MapSettings
 from wakeline.service.web.map.scene import Scene
-from wakeline.service.web.map.settings import MapSettings
 from wakeline.service.web.map.track import HISTORY
 
 TRACKS, INTERVAL, TICKS = 20_000, 10, 5  # ticks a second

@@ -9,8 +9,8 @@ import warnings
 
 import numpy as np
 
-from tests.modes.simulated import matched, paper_design, random_design, simulate
-from tests.modes.voyages import fleet, sail, steady, wandering
+from tests.models.modes.simulated import matched, paper_design, random_design, simulate
+from tests.models.modes.voyages import fleet, sail, steady, wandering
 from wakeline.models import MovementModes
 from wakeline.models.modes import mixture
 from wakeline.models.modes.series import prepare
@@ -80,7 +80,7 @@ def one_pass(rows=50_000, modes=90, clusters=30):
 
 def live(tracks=2000, minutes=60):
     from wakeline.service import Engine, load_model
-    from wakeline.service.engine.settings import EngineSettings
+    from wakeline.service.config.engine_settings import EngineSettings
     from wakeline.service.engine.wiring import build_annotators
 
     rng, model = np.random.default_rng(0), load_model("vessel")

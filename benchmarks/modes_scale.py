@@ -9,7 +9,7 @@ import time
 
 import numpy as np
 
-from tests.modes.simulated import Design, matched, simulate
+from tests.models.modes.simulated import Design, matched, simulate
 from wakeline.models import MovementModes
 
 

@@ -5,11 +5,11 @@ from datetime import datetime
 
 import numpy as np
 
-from tests.segclust.running import of_kind, run, trained
-from tests.segclust.simulated import START, as_fixes, roam
+from tests.models.segclust.running import of_kind, run, trained
+from tests.models.segclust.simulated import START, as_fixes, roam
 from wakeline.models.units import DAY, HOUR
 from wakeline.service import FixBatch, read_fixes
-from wakeline.service.engine.alerts import Alert
+from wakeline.service.records.alert import Alert
 
 ANIMALS, SHIFT, ON_DAY = 100, 15_000, 60
 # The standard deviation along each axis in metres, and the autocorrelation time in days.

@@ -7,8 +7,8 @@ import uuid
 import numpy as np
 
 from benchmarks.traffic import PARTITIONS, STEP, Traffic, fill_windows, megabytes, work_off
-from tests.kafka.broker import Broker
-from tests.kafka.harness import Site
+from tests.service.kafka.broker import Broker
+from tests.service.kafka.harness import Site
 from wakeline.service import EngineSettings
 
 

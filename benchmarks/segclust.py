@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from tests.models.segclust import naive, reference
 from tests.needs import SHARED
-from tests.segclust import naive, reference
 from wakeline.models import segment, segment_cluster, simulate_foraging, simulate_home_ranges, track_signals
 
 PACKAGE_SECONDS = 158.0  # segclust2d 0.3.3 on sim_n1000, up to 30 segments and 2 to 4 clusters

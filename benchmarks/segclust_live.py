@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from tests.segclust.simulated import as_fixes, mixed_fleet
+from tests.models.segclust.simulated import as_fixes, mixed_fleet
 from wakeline.models.registry import annotators
 from wakeline.service import Engine, EngineSettings, load_model
 

@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 
 from tests.needs import WAKELINE
-from wakeline.service.model_files import DATA
+from wakeline.service.offline.model_files import DATA
 
 
 def seconds(command, cache, runs=5):

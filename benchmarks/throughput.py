@@ -12,10 +12,10 @@ import numpy as np
 from benchmarks.latency import latencies
 from benchmarks.quality import WALK_ONLY
 from benchmarks.traffic import PARTITIONS, STEP, Traffic, fill_windows, work_off
-from tests.kafka.broker import Broker
-from tests.kafka.harness import Site
-from wakeline.kernels.packed import unpack
-from wakeline.kernels.window import RING
+from tests.service.kafka.broker import Broker
+from tests.service.kafka.harness import Site
+from wakeline.kernels.codecs.packed import unpack
+from wakeline.kernels.tracks.window import RING
 from wakeline.service import Engine, EngineSettings, load_model
 
 INTERVALS = (STEP, 10.0)

@@ -8,12 +8,12 @@ import msgspec
 import numpy as np
 
 from benchmarks.limit import Fix
-from tests.kafka.broker import wait_for
+from tests.service.kafka.broker import wait_for
 from tests.simulated import METRES_A_DEGREE, START
-from wakeline.kernels.packed import unpack
-from wakeline.kernels.window import RING
+from wakeline.kernels.codecs.packed import unpack
+from wakeline.kernels.tracks.window import RING
 from wakeline.service import Engine, FixBatch, load_model
-from wakeline.service.engine.alerts import iso_time
+from wakeline.service.records.alert import iso_time
 
 PARTITIONS = 4
 STEP = 60.0

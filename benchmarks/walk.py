@@ -6,11 +6,11 @@ import time
 import numpy as np
 from hmmlearn.hmm import GaussianHMM
 
+from tests.models.walk.scenarios import SCENARIOS, covered
 from tests.simulated import OVERLAPPING
-from tests.walk.scenarios import SCENARIOS, covered
 from wakeline.models import HiddenWalk
+from wakeline.models.walk.fitting.search import em_pass
 from wakeline.models.walk.observations import observe
-from wakeline.models.walk.search import em_pass
 
 PASSES = 10
 

@@ -33,7 +33,7 @@ class Batch(NamedTuple):
 
     fixes: Array  # FIX
     steps: Array  # STEP
-    ring: Array  # for `kernels.window.recent_steps`
+    ring: Array  # for `kernels.tracks.window.recent_steps`
 
 
 @dataclass(frozen=True)

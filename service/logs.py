@@ -5,20 +5,12 @@ import logging
 import sys
 import time
 from datetime import UTC, datetime
-from typing import Literal
 
-from wakeline.service.formats.text import printable
-from wakeline.service.settings import Section
+from wakeline.service.config.log_settings import LogSettings
+from wakeline.service.formats.values.text import printable
 
 BURST, PERIOD = 20, 60.0  # so many lines of one kind in so many seconds
 _STANDARD = {*vars(logging.makeLogRecord({})), "message", "asctime"}
-
-
-class LogSettings(Section):
-    """`auto` is text on a terminal and JSON anywhere else."""
-
-    log_format: Literal["auto", "json", "text"] = "auto"
-    log_level: Literal["debug", "info", "warning", "error"] = "info"
 
 
 class RateLimit(logging.Filter):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wakeline.service.formats.batch import FixBatch
+from wakeline.service.records.fix_batch import FixBatch
 
 START = 1_700_000_040.0
 METRES_A_DEGREE = 111_195.08

@@ -12,7 +12,7 @@ import pytest
 from tests.needs import ROOT
 from wakeline import models, service
 from wakeline.models.registry import annotators
-from wakeline.service.settings import all_sections
+from wakeline.service.config.sections import all_sections
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MODULES = [
@@ -61,9 +61,9 @@ def test_every_setting_is_in_the_manual():
 def test_a_sixth_method_is_one_module(tmp_path):
     (tmp_path / "odometer.py").write_text(examples(ROOT / "docs/extending.md")[0])
     script = f"""
-from wakeline.models import live
-live.__path__.append({str(tmp_path)!r})
-from tests.engine.driving import only, run
+from wakeline.models import rules
+rules.__path__.append({str(tmp_path)!r})
+from tests.service.engine.driving import only, run
 from tests.simulated import one_track
 from wakeline.service import Model, train
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wakeline.kernels.jit import Array
-from wakeline.kernels.segment_signals import lengths_and_turns
+from wakeline.kernels.segclust.signal_geometry import lengths_and_turns
 from wakeline.models.segclust.inputs import as_columns, track_bounds
 from wakeline.models.segclust.signals import as_positions, as_seconds
 

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from wakeline.kernels.embc_fit import bounded_mean, covariance_about, most_even
+from wakeline.kernels.embc.embc_iteration import bounded_mean, covariance_about, most_even
 from wakeline.kernels.jit import Array
 from wakeline.models.embc.mixture import Clusters, Labelled, Rows, neighbours
 

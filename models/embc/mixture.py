@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wakeline.kernels.embc_fit import log_densities, normalise
+from wakeline.kernels.embc.embc_iteration import log_densities, normalise
 from wakeline.kernels.jit import Array
 
 

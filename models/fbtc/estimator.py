@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from wakeline.kernels.fbtc_measures import MEASURES
+from wakeline.kernels.fbtc.curve_measures import MEASURES
 from wakeline.kernels.jit import Array
 from wakeline.models.fbtc import spectral
 from wakeline.models.fbtc.measures import LEAST_POINTS, Curves, checked_midpoint

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wakeline.kernels.fbtc_measures import MEASURES, WORK_ROWS, measure_curves
+from wakeline.kernels.fbtc.curve_measures import MEASURES, WORK_ROWS, measure_curves
 from wakeline.kernels.jit import Array
 
 LEAST_POINTS = 3

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from wakeline.kernels.fbtc_live import Window, speed_profile
-from wakeline.kernels.fbtc_measures import MEASURES
+from wakeline.kernels.fbtc.curve_measures import MEASURES
+from wakeline.kernels.fbtc.pattern_watch import Window, speed_profile
 from wakeline.kernels.jit import Array
 from wakeline.kernels.rows import PAST_STEP
-from wakeline.kernels.window import recent_steps
+from wakeline.kernels.tracks.window import recent_steps
 from wakeline.models.annotator import Batch, CannotFit
 from wakeline.models.fbtc import kmeans, spectral
 from wakeline.models.fbtc.measures import Curves

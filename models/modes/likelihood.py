@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult, minimize
 
 from wakeline.kernels.jit import Array
-from wakeline.kernels.ou_fit import (
+from wakeline.kernels.modes.ou_fit import (
     BINS,
     EARLIER,
     INTERVAL,

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import digamma, gammaln, softmax, xlogy
 
 from wakeline.kernels.jit import Array
-from wakeline.kernels.modes_mixture import sum_responsibilities
+from wakeline.kernels.modes.local_step import sum_responsibilities
 from wakeline.models.modes import sticks
 from wakeline.models.modes.series import Series
 

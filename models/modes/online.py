@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from wakeline.kernels.jit import Array
-from wakeline.kernels.modes_filter import PLACES
-from wakeline.kernels.modes_learning import LOG_BEST, LOG_MIXTURE, MISSES, MOMENTS, PAIRS, WINS
-from wakeline.models.modes import saved
-from wakeline.models.modes.saved import Lead, Mode, ModesParameters, Route
+from wakeline.kernels.modes.mode_filter import PLACES
+from wakeline.kernels.modes.mode_sums import LOG_BEST, LOG_MIXTURE, MISSES, MOMENTS, PAIRS, WINS
+from wakeline.models.modes import saved_modes
+from wakeline.models.modes.saved_modes import Lead, Mode, ModesParameters, Route
 
 MEMORY = 4000.0  # steps; it is the floor of the step size
 _LARGEST_STEP = 0.5
@@ -69,7 +69,7 @@ def _moved(mode: Mode, sums: Array, weight: float, floor: float, step: float) ->
     if sums[WINS] < max(_LEAST_WINS, 0.2 * count):
         return mode.model_copy(update={"weight": weight})
     size, (mean, covariance, recall, _) = _step_size(count, mode.seen), mode.process()
-    found_mean, found_covariance = saved.gaussian(sums[:MOMENTS], floor)
+    found_mean, found_covariance = saved_modes.gaussian(sums[:MOMENTS], floor)
     shift = (1 - _HOME_SHARE) * found_mean + _HOME_SHARE * np.array(mode.home.mean) - mean
     target = (1 - _HOME_SHARE) * found_covariance + _HOME_SHARE * np.array(mode.home.covariance)
     new_covariance = covariance + size * (target - covariance) + size * (1 - size) * np.outer(shift, shift)
@@ -79,7 +79,7 @@ def _moved(mode: Mode, sums: Array, weight: float, floor: float, step: float) ->
     limits = min(_RECALL_RANGE[0], rate), max(_RECALL_RANGE[1], rate)
     new_rate = np.clip(rate * (1 + _step_size(sums[PAIRS], mode.seen) * (excess - 1)), *limits)
     return Mode(
-        **dict(saved.region(mean + size * shift, new_covariance, weight)),
+        **dict(saved_modes.region(mean + size * shift, new_covariance, weight)),
         recall=(new_rate / rate * stretch @ recall @ np.linalg.inv(stretch)).tolist(),
         seen=mode.seen + count,
         home=mode.home,
@@ -97,13 +97,13 @@ def _shifted(route: Route, counts: Array) -> Route:
 
 def _gain(sums: Array, recent: float, old: ModesParameters) -> float:
     """Nats a step, over the mixture and over the best mode. The second ignores a mere change in traffic."""
-    own = saved.log_likelihood(sums, old.floor) - 5.0  # less its optimism, for five parameters
+    own = saved_modes.log_likelihood(sums, old.floor) - 5.0  # less its optimism, for five parameters
     gains = own + sums[0] * np.log(sums[0] / recent) - sums[LOG_MIXTURE], own - sums[LOG_BEST]
     gain = min(float(min(gains) / sums[0]), _LARGEST_GAIN)
     # Within reach of a mode, even one founded since these sums were taken, being off centre is only drift.
     # Such a lead can gain only by being much the tighter.
     if gain > _LEAD_GAIN:
-        mean, covariance = saved.gaussian(sums, old.floor)
+        mean, covariance = saved_modes.gaussian(sums, old.floor)
         for mode in old.modes:
             gap = mean - mode.mean
             if gap @ np.linalg.solve(mode.covariance, gap) < _REACH**2:
@@ -122,9 +122,9 @@ def _founding(old: ModesParameters, leads: Array, recent: float) -> Array | None
         waiting, rest = rest, []
         for lead in waiting:
             counts = np.array([pooled[0], lead[0]])
-            apart = sum(saved.log_likelihood(each, old.floor) for each in (pooled, lead))
+            apart = sum(saved_modes.log_likelihood(each, old.floor) for each in (pooled, lead))
             apart += counts @ np.log(counts / counts.sum())
-            if apart - saved.log_likelihood(pooled + lead, old.floor) < _POOLING_LOSS * counts.sum():
+            if apart - saved_modes.log_likelihood(pooled + lead, old.floor) < _POOLING_LOSS * counts.sum():
                 pooled = pooled + lead
             else:
                 rest.append(lead)
@@ -136,7 +136,9 @@ def _founding(old: ModesParameters, leads: Array, recent: float) -> Array | None
 
 def _with_new_mode(old: ModesParameters, sums: Array, recent: float, step: float) -> ModesParameters:
     weight = min(float(sums[0] / recent), 0.2)
-    mode = saved.new_mode(saved.region(*saved.gaussian(sums, old.floor), weight), np.eye(2) / step, sums[0])
+    mode = saved_modes.new_mode(
+        saved_modes.region(*saved_modes.gaussian(sums, old.floor), weight), np.eye(2) / step, sums[0]
+    )
 
     def widened(shares: tuple[float, ...]) -> tuple[float, ...]:
         return (*(share * (1 - weight) for share in shares), weight)

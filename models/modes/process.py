@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wakeline.kernels.jit import Array
-from wakeline.kernels.ou import TABLE_ROWS, TRANSITION_ROWS
+from wakeline.kernels.modes.ou import TABLE_ROWS, TRANSITION_ROWS
 
 
 class Process(NamedTuple):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wakeline.kernels.jit import Array
-from wakeline.kernels.modes_switching import Switching, decode
+from wakeline.kernels.modes.mode_switching import Switching, decode
 from wakeline.models.modes.likelihood import fit_process, mean_and_covariance, pair_count, pair_moments
 from wakeline.models.modes.process import Process, columns, empty_table, likeliest
 from wakeline.models.modes.series import Series

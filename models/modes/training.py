@@ -5,14 +5,14 @@ from itertools import combinations
 import numpy as np
 
 from wakeline.kernels.jit import Array
-from wakeline.kernels.modes_learning import MOMENTS, empty_sums, sum_moves
-from wakeline.kernels.modes_watch import ROUTE_MEMORY, ROUTES
+from wakeline.kernels.modes.mode_sums import MOMENTS, empty_sums, sum_moves
+from wakeline.kernels.modes.mode_watch import ROUTE_MEMORY, ROUTES
 from wakeline.models.annotator import CannotFit, Scale
-from wakeline.models.modes import mixture, routes, saved
+from wakeline.models.modes import mixture, routes, saved_modes
 from wakeline.models.modes.likelihood import fit_process, pair_count, pair_moments
 from wakeline.models.modes.process import Process, likeliest, log_density
 from wakeline.models.modes.refinement import LEAST_PAIRS, Runs
-from wakeline.models.modes.saved import Mode, Route
+from wakeline.models.modes.saved_modes import Mode, Route
 from wakeline.models.modes.series import Series, prepare
 
 _LEAST_STEPS, _MOST_STEPS = 30, 100_000
@@ -62,11 +62,13 @@ def fit_modes(
     labels[Runs.of(series, labels).first] = -1
     modes = []
     for sums, pairs in zip(moments, pair_moments(series, series.velocity, labels, len(moments)), strict=True):
-        law = saved.gaussian(sums, 0.0)
+        law = saved_modes.gaussian(sums, 0.0)
         recall = np.eye(2) / scale.step
         if pair_count(pairs) >= LEAST_PAIRS:
             recall = fit_process(pairs, law)[0].recall + 1e-3 * recall
-        modes.append(saved.new_mode(saved.region(*law, sums[0] / moments[:, 0].sum()), recall, sums[0]))
+        modes.append(
+            saved_modes.new_mode(saved_modes.region(*law, sums[0] / moments[:, 0].sum()), recall, sums[0])
+        )
     return modes
 
 
@@ -75,17 +77,17 @@ def _moments(count: float, mean: Array, covariance: Array) -> Array:
 
 
 def _likeliest(moments: Array, velocity: Array) -> Array:
-    return likeliest([saved.gaussian(sums, 0.0) for sums in moments], moments[:, 0], velocity)
+    return likeliest([saved_modes.gaussian(sums, 0.0) for sums in moments], moments[:, 0], velocity)
 
 
 def _pooling_loss(one: Array, other: Array) -> float:
     """The divergence of two components' mixture from their pooled Gaussian, by Gauss-Hermite quadrature."""
-    laws, both = [saved.gaussian(sums, 0.0) for sums in (one, other)], one + other
+    laws, both = [saved_modes.gaussian(sums, 0.0) for sums in (one, other)], one + other
     shares = np.array([one[0], other[0]]) / both[0]
     points = np.vstack([mean + _GRID @ np.linalg.cholesky(covariance).T for mean, covariance in laws])
     logs = [np.log(share) + log_density(*law, points) for share, law in zip(shares, laws, strict=True)]
     mixed = np.outer(shares, _GRID_WEIGHTS).ravel() @ np.logaddexp(*logs)
-    return float(mixed - saved.log_likelihood(both, 0.0) / both[0])
+    return float(mixed - saved_modes.log_likelihood(both, 0.0) / both[0])
 
 
 def _pooled(components: list[Array]) -> list[Array]:
@@ -111,10 +113,14 @@ def _polished(moments: Array, velocity: Array, floor: float, scale: Scale) -> Ar
     """A few passes of the live learner's own sums, which leave out the steps between modes."""
     moves = np.column_stack([velocity, np.full((len(velocity), 3), np.nan)])
     for _ in range(_POLISHING_PASSES):
-        processes = [Process(*saved.gaussian(sums, 0.0), np.eye(2)) for sums in moments]
+        processes = [Process(*saved_modes.gaussian(sums, 0.0), np.eye(2)) for sums in moments]
         found = empty_sums()
         sum_moves(
-            saved.make_bank(processes, moments[:, 0], floor, scale), moves, np.ones(len(moves)), 1.0, found
+            saved_modes.make_bank(processes, moments[:, 0], floor, scale),
+            moves,
+            np.ones(len(moves)),
+            1.0,
+            found,
         )
         sums = found.modes
         moments = sums[:MOMENTS, sums[0] >= min(3.0, sums[0].max())].T

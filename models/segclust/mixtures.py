@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wakeline.kernels.jit import Array
-from wakeline.kernels.segment_mixture import Mixture, Moments, fit_mixture, maximise
+from wakeline.kernels.segclust.segment_mixture import Mixture, Moments, fit_mixture, maximise
 
 
 class Clustered(NamedTuple):

@@ -6,10 +6,10 @@ import numpy as np
 
 from wakeline.kernels.jit import Array
 from wakeline.kernels.rows import PAST_STEP
-from wakeline.kernels.segment_mixture import Mixture, Moments, segment_moments
-from wakeline.kernels.segment_phases import load_signals
-from wakeline.kernels.segment_window import SECOND, partition, scratch
-from wakeline.kernels.window import WINDOW
+from wakeline.kernels.segclust.phase_watch import load_signals
+from wakeline.kernels.segclust.segment_mixture import Mixture, Moments, segment_moments
+from wakeline.kernels.segclust.window_search import SECOND, partition, scratch
+from wakeline.kernels.tracks.window import WINDOW
 from wakeline.models.segclust.mixtures import from_groups, improve
 
 _MOST_WINDOWS = 400

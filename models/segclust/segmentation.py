@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wakeline.kernels.jit import Array
-from wakeline.kernels.segment_mixture import segment_moments
+from wakeline.kernels.segclust.segment_mixture import segment_moments
 from wakeline.models.segclust.inputs import as_count
 from wakeline.models.segclust.series import Optima, Series
 

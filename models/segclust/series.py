@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wakeline.kernels.jit import Array
-from wakeline.kernels.segment_search import search_gaussian
+from wakeline.kernels.segclust.segment_search import search_gaussian
 from wakeline.models.segclust.inputs import as_columns, as_count, as_deviations, require_values
 
 # The default number of segments stops where the search would outgrow these, but never below the last.

@@ -8,16 +8,16 @@ from typing import Any, Literal, Self, get_args
 
 import numpy as np
 
-from wakeline.kernels import chain
 from wakeline.kernels.jit import Array
+from wakeline.kernels.walk import chain
 from wakeline.models.walk import observations as row
-from wakeline.models.walk.likelihood import log_densities, predicted_states, run_filter, run_smoother
+from wakeline.models.walk.fitting.likelihood import log_densities, predicted_states, run_filter, run_smoother
+from wakeline.models.walk.fitting.residuals import Residuals, pseudo_residuals
+from wakeline.models.walk.fitting.search import Initial, flat_walk, search
+from wakeline.models.walk.fitting.uncertainty import Surface
 from wakeline.models.walk.observations import Observations, numbers, observe
 from wakeline.models.walk.parameters import StepFamily, Walk
-from wakeline.models.walk.residuals import Residuals, pseudo_residuals
-from wakeline.models.walk.search import Initial, flat_walk, search
 from wakeline.models.walk.simulation import Simulated, simulate
-from wakeline.models.walk.uncertainty import Surface
 
 Dwell = Literal["markov", "semi-markov"]
 

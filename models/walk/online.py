@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from wakeline.kernels import walk_live as column
 from wakeline.kernels.jit import Array
-from wakeline.kernels.von_mises import bessel, concentration
-from wakeline.models.walk.maximise import STRAY_RANGE, gamma_shape, log_spread
-from wakeline.models.walk.saved import WalkParameters
+from wakeline.kernels.walk import step_filter as column
+from wakeline.kernels.walk.von_mises import bessel, concentration
+from wakeline.models.walk.fitting.maximise import STRAY_RANGE, gamma_shape, log_spread
+from wakeline.models.walk.saved_walk import WalkParameters
 from wakeline.models.walk.training import saved_states
 
 # The model counts as at most this many steps, which is the floor under the step size.

@@ -7,9 +7,9 @@ from typing import Literal
 
 import numpy as np
 
-from wakeline.kernels.chain import Chain
 from wakeline.kernels.jit import Array
-from wakeline.kernels.von_mises import LARGEST_KAPPA
+from wakeline.kernels.walk.chain import Chain
+from wakeline.kernels.walk.von_mises import LARGEST_KAPPA
 
 StepFamily = Literal["gamma", "weibull", "exponential"]
 # Stays up to this long have their exact negative binomial chance; longer ones a geometric tail.

@@ -9,9 +9,9 @@ import numpy as np
 
 from wakeline.kernels.jit import Array
 from wakeline.kernels.sphere import EARTH_RADIUS
-from wakeline.kernels.walk_targets import step_targets
+from wakeline.kernels.walk.target_bearings import step_targets
 from wakeline.models.annotator import TrackArray
-from wakeline.models.walk.saved import Target
+from wakeline.models.walk.saved_walk import Target
 
 PATCHES = 16
 _MOST_TARGETS = 8

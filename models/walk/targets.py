@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from wakeline.kernels.jit import Array
-from wakeline.kernels.walk_targets import planar_memory
+from wakeline.kernels.walk.target_bearings import planar_memory
 from wakeline.models.walk.observations import by_track, numbers
 
 

@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from wakeline.kernels.jit import Array
-from wakeline.kernels.walk_live import MOST_TRANSITIONS
+from wakeline.kernels.walk.step_filter import MOST_TRANSITIONS
 from wakeline.models.annotator import Scale
 from wakeline.models.walk import observations as row
-from wakeline.models.walk.likelihood import log_densities, run_smoother
+from wakeline.models.walk.fitting.likelihood import log_densities, run_smoother
+from wakeline.models.walk.fitting.search import climb, em_pass, flat_walk, search, with_dwell
 from wakeline.models.walk.observations import Observations
 from wakeline.models.walk.parameters import Walk
 from wakeline.models.walk.places import Compass, read_targets
-from wakeline.models.walk.saved import State, WalkOptions, WalkParameters
-from wakeline.models.walk.search import climb, em_pass, flat_walk, search, with_dwell
+from wakeline.models.walk.saved_walk import State, WalkOptions, WalkParameters
 
 _NAMES = {
     ("vessel", 2): ("stopped", "transit"),

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from wakeline.service.cli.options import (
+from wakeline.service.cli.common.flags import (
     Config,
     Files,
     ModelName,
@@ -16,7 +16,7 @@ from wakeline.service.cli.options import (
     StateCount,
     Step,
 )
-from wakeline.service.cli.reading import with_read_options
+from wakeline.service.cli.common.reading_flags import with_read_options
 from wakeline.service.errors import InputError
 
 
@@ -47,16 +47,16 @@ def command(
     assignments: Set = None,
 ) -> None:
     """Run files through the engine in time order. With no --model, train on them first."""
-    from wakeline.service import model_files
-    from wakeline.service.annotation import Run
-    from wakeline.service.cli.inputs import Inputs
-    from wakeline.service.cli.outputs import check_outputs
-    from wakeline.service.engine.alerts import Alert
-    from wakeline.service.engine.settings import RunSettings
-    from wakeline.service.formats.batch import Reject
-    from wakeline.service.formats.outputs import open_output
+    from wakeline.service.cli.common.inputs import Inputs
+    from wakeline.service.cli.common.overwriting import check_outputs
+    from wakeline.service.config.engine_settings import RunSettings
+    from wakeline.service.config.sections import Sources
+    from wakeline.service.formats.writers.outputs import open_output
+    from wakeline.service.offline import model_files
+    from wakeline.service.offline.annotation import Run
     from wakeline.service.progress import say, showing_progress
-    from wakeline.service.settings import Sources
+    from wakeline.service.records.alert import Alert
+    from wakeline.service.records.reject import Reject
 
     check_outputs(files, {"--out": out, "--alerts": alerts, "--rejects": rejects, "--save-model": save_model})
     if model and any(value is not None for value in (profile, step, states, seed)):

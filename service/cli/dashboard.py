@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Option
 
-from wakeline.service.cli.connecting import Bootstrap, Prefix
-from wakeline.service.cli.options import Config, Set
+from wakeline.service.cli.common.flags import Config, Set
+from wakeline.service.cli.common.kafka_flags import Bootstrap, Prefix
 
 
 def command(
@@ -29,7 +29,7 @@ def command(
     assignments: Set = None,
 ) -> None:
     """Serve a live map of the states and alerts on Kafka."""
-    from wakeline.service.settings import Sources
+    from wakeline.service.config.sections import Sources
     from wakeline.service.web.map.dashboard import run_dashboard
 
     flags = {"bootstrap": bootstrap, "prefix": prefix, "host": host, "port": port, "token_file": token_file}

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from wakeline.service.cli.options import Config, Set
+from wakeline.service.cli.common.flags import Config, Set
 
 
 def command(
@@ -24,7 +24,7 @@ def command(
     assignments: Set = None,
 ) -> None:
     """Replay real AIS from New York harbour on a live map. Needs no broker."""
-    from wakeline.service.settings import Sources
-    from wakeline.service.web.map.demo import run_demo
+    from wakeline.service.config.sections import Sources
+    from wakeline.service.web.demo.running import run_demo
 
     run_demo(Sources(config, {"port": port}, assignments), wildlife, speed, browser, exit_at_end)

@@ -5,9 +5,9 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from wakeline.service.cli.connecting import Bootstrap, Partitions, Prefix
-from wakeline.service.cli.options import Config, Set
-from wakeline.service.cli.reading import with_read_options
+from wakeline.service.cli.common.flags import Config, Set
+from wakeline.service.cli.common.kafka_flags import Bootstrap, Partitions, Prefix
+from wakeline.service.cli.common.reading_flags import with_read_options
 
 
 @with_read_options
@@ -33,12 +33,13 @@ def command(
     """Send files or live feeds to the fixes topic, keyed by track."""
     import asyncio
 
-    from wakeline.service.formats.options import ReadOptions
+    from wakeline.service.config.kafka_settings import KafkaSettings
+    from wakeline.service.config.log_settings import LogSettings
+    from wakeline.service.config.read_options import ReadOptions
+    from wakeline.service.config.sections import Sources
     from wakeline.service.kafka.ingest import Ingest, check_sources
-    from wakeline.service.kafka.settings import KafkaSettings
     from wakeline.service.kafka.tasks import exit_now, until_signalled
-    from wakeline.service.logs import LogSettings, start_logging
-    from wakeline.service.settings import Sources
+    from wakeline.service.logs import start_logging
 
     flags = {"bootstrap": bootstrap, "prefix": prefix, "partitions": partitions}
     sources = Sources(config, flags | read_flags, assignments)

@@ -10,9 +10,9 @@ def command(
 ) -> None:
     """Show a model's parameters in plain units."""
     from wakeline.models.units import say_duration
-    from wakeline.service.engine.settings import EngineSettings
+    from wakeline.service.config.engine_settings import EngineSettings
     from wakeline.service.engine.wiring import build_annotators
-    from wakeline.service.model_files import load_model
+    from wakeline.service.offline.model_files import load_model
 
     loaded = load_model(model)
     methods = {
@@ -36,7 +36,7 @@ def command(
 
 
 def _cell(value: Any) -> str:
-    from wakeline.service.formats.text import printable
+    from wakeline.service.formats.values.text import printable
 
     return f"{value:.4g}" if isinstance(value, float) else "-" if value is None else printable(str(value))
 

@@ -6,8 +6,8 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from wakeline.service.cli.connecting import Bootstrap, Prefix
-from wakeline.service.cli.options import Config, Set
+from wakeline.service.cli.common.flags import Config, Set
+from wakeline.service.cli.common.kafka_flags import Bootstrap, Prefix
 
 command = Typer(
     help="Save or replace the model of running workers.", no_args_is_help=True, rich_markup_mode=None
@@ -28,10 +28,10 @@ def export(
     """Write the workers' current model to a file."""
     import asyncio
 
-    from wakeline.service.kafka.models import fetch_model
-    from wakeline.service.kafka.settings import KafkaSettings
-    from wakeline.service.model_files import save_model
-    from wakeline.service.settings import Sources
+    from wakeline.service.config.kafka_settings import KafkaSettings
+    from wakeline.service.config.sections import Sources
+    from wakeline.service.kafka.worker.model_topic import fetch_model
+    from wakeline.service.offline.model_files import save_model
 
     kafka = Sources(config, {"bootstrap": bootstrap, "prefix": prefix}, assignments).build(KafkaSettings)
     model = asyncio.run(fetch_model(kafka, learnt=learnt))
@@ -50,10 +50,10 @@ def publish(
     """Make every worker use this model, with no restart. Learning goes on from it."""
     import asyncio
 
-    from wakeline.service.kafka.models import publish_model
-    from wakeline.service.kafka.settings import KafkaSettings
-    from wakeline.service.model_files import load_model
-    from wakeline.service.settings import Sources
+    from wakeline.service.config.kafka_settings import KafkaSettings
+    from wakeline.service.config.sections import Sources
+    from wakeline.service.kafka.worker.model_topic import publish_model
+    from wakeline.service.offline.model_files import load_model
 
     kafka = Sources(config, {"bootstrap": bootstrap, "prefix": prefix}, assignments).build(KafkaSettings)
     model = load_model(name)

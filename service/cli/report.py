@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from wakeline.service.cli.options import (
+from wakeline.service.cli.common.flags import (
     Config,
     Files,
     ModelName,
@@ -17,7 +17,7 @@ from wakeline.service.cli.options import (
     StateCount,
     Step,
 )
-from wakeline.service.cli.reading import with_read_options
+from wakeline.service.cli.common.reading_flags import with_read_options
 
 
 @with_read_options
@@ -35,11 +35,11 @@ def command(
     assignments: Set = None,
 ) -> None:
     """Write one self-contained HTML page about files. With no --model, train on them first."""
-    from wakeline.service.cli.inputs import Inputs
-    from wakeline.service.cli.outputs import check_outputs
-    from wakeline.service.formats.atomic import atomic_file
+    from wakeline.service.cli.common.inputs import Inputs
+    from wakeline.service.cli.common.overwriting import check_outputs
+    from wakeline.service.config.sections import Sources
+    from wakeline.service.formats.writers.atomic import atomic_file
     from wakeline.service.progress import say, showing_progress
-    from wakeline.service.settings import Sources
     from wakeline.service.web.report.findings import survey
     from wakeline.service.web.report.page import render
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Argument
 
-from wakeline.service.cli.options import ModelName
+from wakeline.service.cli.common.flags import ModelName
 from wakeline.service.errors import InputError
 
 
@@ -16,7 +16,7 @@ def command(
     import json
 
     from wakeline.service.kafka.schemas import record_schemas
-    from wakeline.service.model_files import load_model
+    from wakeline.service.offline.model_files import load_model
 
     schemas = record_schemas(load_model(model or "vessel"))
     if record not in schemas:

@@ -4,9 +4,9 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from wakeline.service.cli.connecting import Bootstrap, Partitions, Prefix
-from wakeline.service.cli.options import Config, ModelName, Off, Set
-from wakeline.service.cli.reading import with_read_options
+from wakeline.service.cli.common.flags import Config, ModelName, Off, Set
+from wakeline.service.cli.common.kafka_flags import Bootstrap, Partitions, Prefix
+from wakeline.service.cli.common.reading_flags import with_read_options
 
 
 @with_read_options
@@ -36,15 +36,16 @@ def command(
     import hashlib
     import logging
 
-    from wakeline.service.engine.settings import EngineSettings, RunSettings
-    from wakeline.service.formats.options import ReadOptions
-    from wakeline.service.kafka.settings import KafkaSettings, WorkerSettings
-    from wakeline.service.kafka.shared import Shared
+    from wakeline.service.config.engine_settings import EngineSettings, RunSettings
+    from wakeline.service.config.kafka_settings import KafkaSettings, WorkerSettings
+    from wakeline.service.config.log_settings import LogSettings
+    from wakeline.service.config.read_options import ReadOptions
+    from wakeline.service.config.sections import Sources
     from wakeline.service.kafka.tasks import exit_now, until_signalled
-    from wakeline.service.kafka.worker import Worker
-    from wakeline.service.logs import LogSettings, start_logging
-    from wakeline.service.model_files import BUNDLED, load_model
-    from wakeline.service.settings import Sources
+    from wakeline.service.kafka.worker.serving import Worker
+    from wakeline.service.kafka.worker.shared import Shared
+    from wakeline.service.logs import start_logging
+    from wakeline.service.offline.model_files import BUNDLED, load_model
     from wakeline.service.web.health import build_app, serving
     from wakeline.service.web.metrics import Metrics
 

@@ -4,8 +4,8 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from wakeline.service.cli.options import Config, Files, Off, ProfileName, Seed, Set, StateCount, Step
-from wakeline.service.cli.reading import with_read_options
+from wakeline.service.cli.common.flags import Config, Files, Off, ProfileName, Seed, Set, StateCount, Step
+from wakeline.service.cli.common.reading_flags import with_read_options
 from wakeline.service.errors import InputError
 
 
@@ -27,11 +27,11 @@ def command(
     assignments: Set = None,
 ) -> None:
     """Fit every method to files of fixes. Needs no starting values."""
-    from wakeline.service.cli.inputs import Inputs
-    from wakeline.service.cli.outputs import check_outputs
-    from wakeline.service.model_files import save_model
+    from wakeline.service.cli.common.inputs import Inputs
+    from wakeline.service.cli.common.overwriting import check_outputs
+    from wakeline.service.config.sections import Sources
+    from wakeline.service.offline.model_files import save_model
     from wakeline.service.progress import say, showing_progress
-    from wakeline.service.settings import Sources
 
     check_outputs(files, {"--out": out})
     if not out.parent.is_dir() or out.is_dir():

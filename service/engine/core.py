@@ -5,24 +5,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wakeline.kernels.codecs.packed import Packed, unpack
 from wakeline.kernels.jit import Array
-from wakeline.kernels.packed import Packed
 from wakeline.models.annotator import Annotator, Batch, Column
 from wakeline.models.registry import annotators
-from wakeline.service.engine.admission import admit
-from wakeline.service.engine.alerts import Alert, make_alert
-from wakeline.service.engine.checkpoint import Checkpoints
-from wakeline.service.engine.gate import Gate
-from wakeline.service.engine.learning import Collector
+from wakeline.service.config.engine_settings import EngineSettings
+from wakeline.service.engine.learning import Collector, Learner
 from wakeline.service.engine.model import Model
 from wakeline.service.engine.profiles import limits_for
-from wakeline.service.engine.restore import Restored, Restorer
-from wakeline.service.engine.settings import EngineSettings
-from wakeline.service.engine.silence import FeedClock, Notice, Silence
-from wakeline.service.engine.states import StateLayout, States
-from wakeline.service.engine.table import NO_SLOT, Group, TrackTable
+from wakeline.service.engine.stages.admission import admit
+from wakeline.service.engine.stages.gate import Gate
+from wakeline.service.engine.stages.silence import FeedClock, Notice, Silence
+from wakeline.service.engine.store.checkpoint import Checkpoints
+from wakeline.service.engine.store.restore import Restored, Restorer
+from wakeline.service.engine.store.track_table import NO_SLOT, Group, TrackTable
+from wakeline.service.engine.warm_up import rehearsal
 from wakeline.service.engine.wiring import build_annotators
-from wakeline.service.formats.batch import FixBatch, Reject
+from wakeline.service.records.alert import Alert, make_alert
+from wakeline.service.records.fix_batch import FixBatch
+from wakeline.service.records.reject import Reject
+from wakeline.service.records.states import StateLayout, States
 
 
 class Result(NamedTuple):
@@ -159,9 +161,14 @@ class Engine:
 
     def warm_up(self) -> None:
         """Compile, or load, every kernel that this engine will call."""
-        from wakeline.service.engine.warm_up import exercise
-
-        exercise(lambda: Engine(self.model, self.settings, learn=self._collector is not None))
+        engine, heir = (Engine(self.model, self.settings, learn=bool(self._collector)) for _ in range(2))
+        learner = Learner(self.model, self.settings.model_copy(update={"learn_every": 50}))
+        for fixes in rehearsal(self.model.step):
+            engine.process(fixes).states.json()
+            if statistics := engine.take_statistics():
+                learner.add(statistics)
+                learner.propose()
+        heir.restore(dict(zip(*map(unpack, engine.checkpoint()), strict=True)))
 
     def _annotate(self, batch: Batch, rows: Array, notices: list[Notice]) -> Array:
         matrix = np.zeros((len(rows), self._layout.width), np.float32)

@@ -8,12 +8,12 @@ import msgpack
 import numpy as np
 
 from wakeline.kernels.jit import Array
-from wakeline.kernels.steps import CREDIT, weigh_steps
+from wakeline.kernels.tracks.steps import CREDIT, weigh_steps
 from wakeline.models.annotator import SAMPLE_ROWS, Annotator, Saved, Statistics, TrackArray
-from wakeline.service.engine.checkpoint import NewerFormat
+from wakeline.service.config.engine_settings import EngineSettings
 from wakeline.service.engine.model import Model
-from wakeline.service.engine.settings import EngineSettings
-from wakeline.service.engine.table import Group, TrackTable
+from wakeline.service.engine.store.checkpoint import NewerFormat
+from wakeline.service.engine.store.track_table import Group, TrackTable
 from wakeline.service.engine.wiring import build_annotators
 from wakeline.service.errors import InputError
 

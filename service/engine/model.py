@@ -8,8 +8,8 @@ from pydantic import Field, SerializeAsAny, ValidationError, field_validator
 
 from wakeline.models.annotator import Profile, Saved
 from wakeline.models.registry import annotators
+from wakeline.service.config.sections import explain
 from wakeline.service.errors import InputError
-from wakeline.service.settings import explain
 
 FORMAT = 1
 

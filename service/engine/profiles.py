@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from wakeline.models.annotator import Profile, Scale
 from wakeline.models.units import DAY, HOUR, MINUTE
-from wakeline.service.engine.settings import EngineSettings
+from wakeline.service.config.engine_settings import EngineSettings
 
 
 class Limits(NamedTuple):

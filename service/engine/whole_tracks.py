@@ -4,11 +4,11 @@ import sys
 
 import numpy as np
 
-from wakeline.service.engine.admission import admit
-from wakeline.service.engine.gate import Gate, Passage
 from wakeline.service.engine.profiles import Limits
-from wakeline.service.engine.table import NO_SLOT, TrackTable
-from wakeline.service.formats.batch import FixBatch
+from wakeline.service.engine.stages.admission import admit
+from wakeline.service.engine.stages.gate import Gate, Passage
+from wakeline.service.engine.store.track_table import NO_SLOT, TrackTable
+from wakeline.service.records.fix_batch import FixBatch
 
 
 def whole_tracks(fixes: FixBatch, limits: Limits) -> Passage:

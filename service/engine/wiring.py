@@ -4,9 +4,9 @@ from typing import Any
 
 from wakeline.models.annotator import Annotator
 from wakeline.models.registry import annotators
+from wakeline.service.config.engine_settings import EngineSettings
 from wakeline.service.engine.model import Model
 from wakeline.service.engine.profiles import limits_for, scale_for
-from wakeline.service.engine.settings import EngineSettings
 from wakeline.service.errors import InputError
 
 

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from wakeline.service.formats.batch import Reject
-from wakeline.service.formats.text import counted, printable
+from wakeline.service.formats.values.text import counted, printable
+from wakeline.service.records.reject import Reject
 
 MOST_LINES = 8
 

@@ -4,10 +4,11 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from wakeline.kernels.jit import Array
+from wakeline.service.config.read_options import ReadOptions
 from wakeline.service.errors import InputError
-from wakeline.service.formats.batch import FixBatch, Reject
-from wakeline.service.formats.options import ReadOptions
-from wakeline.service.formats.times import TimeReader
+from wakeline.service.formats.values.times import TimeReader
+from wakeline.service.records.fix_batch import FixBatch
+from wakeline.service.records.reject import Reject
 
 MAX_RECORD_BYTES = 65_536
 MAX_NESTING = 64

@@ -5,16 +5,17 @@ import time
 import msgspec
 import numpy as np
 
+from wakeline.kernels.codecs.packed import pack
 from wakeline.kernels.jit import Array
-from wakeline.kernels.packed import pack
+from wakeline.service.config.kafka_settings import KafkaSettings
+from wakeline.service.config.read_options import ReadOptions
 from wakeline.service.formats.account import Account
-from wakeline.service.formats.batch import MAX_ID_BYTES, FixBatch, Reject
-from wakeline.service.formats.messages import encode_fixes
-from wakeline.service.formats.options import ReadOptions
-from wakeline.service.kafka.batches import partitions_of
-from wakeline.service.kafka.producer import Outgoing
-from wakeline.service.kafka.settings import KafkaSettings
-from wakeline.service.kafka.values import encode_records
+from wakeline.service.formats.messages.message_decoder import encode_fixes
+from wakeline.service.kafka.client.batches import partitions_of
+from wakeline.service.kafka.client.producer import Outgoing
+from wakeline.service.kafka.topic_values import encode_records
+from wakeline.service.records.fix_batch import MAX_ID_BYTES, FixBatch
+from wakeline.service.records.reject import Reject
 
 NOTABLE_GAP = 30.0  # seconds between two fixes of a partition
 _MOST_TRACKS = 2_000_000  # counted for the account

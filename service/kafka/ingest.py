@@ -12,20 +12,22 @@ from typing import Any
 import numpy as np
 
 from wakeline.kernels.jit import Array
+from wakeline.service.config.kafka_settings import KafkaSettings, check_name
+from wakeline.service.config.read_options import ReadOptions
 from wakeline.service.errors import InputError
 from wakeline.service.formats.account import Account
-from wakeline.service.formats.batch import FixBatch, Reject
-from wakeline.service.formats.files import stream_fixes
-from wakeline.service.formats.options import ReadOptions
-from wakeline.service.kafka import batches, sources
-from wakeline.service.kafka.cluster import Cluster
+from wakeline.service.formats.files.reading import stream_fixes
+from wakeline.service.kafka.client import batches
+from wakeline.service.kafka.client.cluster import Cluster
+from wakeline.service.kafka.client.producer import Producer
+from wakeline.service.kafka.client.wire import patiently
 from wakeline.service.kafka.feed import Feed
-from wakeline.service.kafka.producer import Producer
-from wakeline.service.kafka.relay import relay
-from wakeline.service.kafka.settings import KafkaSettings, check_name
 from wakeline.service.kafka.tasks import compile_kernels, finishing, in_background
 from wakeline.service.kafka.topics import ensure_topics
-from wakeline.service.kafka.wire import patiently
+from wakeline.service.kafka.worker.relay import relay
+from wakeline.service.records.fix_batch import FixBatch
+from wakeline.service.records.reject import Reject
+from wakeline.service.sources import line_sources
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +47,7 @@ def check_sources(names: Sequence[str], settings: KafkaSettings, speed: float | 
         elif speed is not None:
             raise InputError(f"--speed replays files and standard input; {scheme}:// comes at its own pace")
         elif scheme in ("tcp", "udp"):
-            sources.address_of(name)
+            line_sources.address_of(name)
         elif scheme != "kafka":
             raise InputError(f"{scheme}:// is not a source; give a file, -, tcp://, udp:// or kafka://TOPIC")
         elif rest in settings.topics:
@@ -95,7 +97,7 @@ class Ingest:
                 settings, self._options, await patiently(creating, settings.connect_timeout), self.account
             )
             self._producer = await Producer.start(cluster, patience=_FILE_PATIENCE)
-            piped = "-" in names and await in_background(sources.stdin_is_live)
+            piped = "-" in names and await in_background(line_sources.stdin_is_live)
             if "-" in names and not piped:
                 log.info("Standard input is read to its end first. Only piped NMEA or JSON lines flow live.")
             if live or piped:
@@ -128,12 +130,12 @@ class Ingest:
             return await relay(self._settings, topic, feed)
         pieces: AsyncIterator[bytes]
         if scheme == "udp":
-            await (datagrams := sources.Datagrams(name)).listen()
+            await (datagrams := line_sources.Datagrams(name)).listen()
             pieces = datagrams.pieces()
         else:
-            pieces = sources.tcp_pieces(name) if scheme == "tcp" else sources.stdin_pieces()
+            pieces = line_sources.tcp_pieces(name) if scheme == "tcp" else line_sources.stdin_pieces()
         name = "stdin" if name == "-" else name
-        lines, pace = sources.Lines(name, self._options), Pace(self._speed) if self._speed else None
+        lines, pace = line_sources.Lines(name, self._options), Pace(self._speed) if self._speed else None
         async for piece in pieces:
             fixes, rejects, skipped = lines.decode(piece)
             self.account.layouts[name] = lines.decoder.layout

@@ -5,10 +5,10 @@ import logging
 import time
 from collections.abc import AsyncIterator, Mapping
 
-from wakeline.service.kafka.batches import read_batches
-from wakeline.service.kafka.cluster import EARLIEST, LATEST, Cluster, Partition
-from wakeline.service.kafka.settings import KafkaSettings
-from wakeline.service.kafka.wire import Refused, Unavailable
+from wakeline.service.config.kafka_settings import KafkaSettings
+from wakeline.service.kafka.client.batches import read_batches
+from wakeline.service.kafka.client.cluster import EARLIEST, LATEST, Cluster, Partition
+from wakeline.service.kafka.client.wire import Refused, Unavailable
 
 log = logging.getLogger(__name__)
 

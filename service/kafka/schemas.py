@@ -4,10 +4,11 @@ from typing import Any
 
 import msgspec
 
-from wakeline.service.engine.alerts import Alert
 from wakeline.service.engine.model import Model
-from wakeline.service.engine.records import state_schema
-from wakeline.service.formats.batch import MAX_ID_BYTES, Reject
+from wakeline.service.engine.state_schema import state_schema
+from wakeline.service.records.alert import Alert
+from wakeline.service.records.fix_batch import MAX_ID_BYTES
+from wakeline.service.records.reject import Reject
 
 _DIALECT = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
 _TIME = {"type": "string", "format": "date-time", "pattern": "Z$"}

@@ -7,10 +7,10 @@ from typing import Any
 
 from aiokafka.protocol.admin import CreatePartitionsRequest, CreateTopicsRequest, DescribeConfigsRequest
 
+from wakeline.service.config.kafka_settings import KafkaSettings, Topics
 from wakeline.service.errors import ServiceError
-from wakeline.service.kafka import wire
-from wakeline.service.kafka.cluster import Cluster
-from wakeline.service.kafka.settings import KafkaSettings, Topics
+from wakeline.service.kafka.client import wire
+from wakeline.service.kafka.client.cluster import Cluster
 
 log = logging.getLogger(__name__)
 

@@ -8,9 +8,8 @@ from collections.abc import AsyncIterator, Callable
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
 
-from wakeline.service.errors import InputError
-from wakeline.service.kafka.monitor import Status
-from wakeline.service.kafka.wire import cause_of
+from wakeline.service.errors import InputError, cause_of
+from wakeline.service.kafka.worker.monitor import Status
 
 log = logging.getLogger(__name__)
 

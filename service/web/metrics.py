@@ -7,8 +7,8 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessColl
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from wakeline.service.formats.batch import Reason
-from wakeline.service.kafka.monitor import Monitor, Problem, Status, Tally
+from wakeline.service.kafka.worker.monitor import Monitor, Problem, Status, Tally
+from wakeline.service.records.reject import Reason
 
 _SHORT = (0.005, 0.01, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 1, 2.5, 5, 10, 30, 300)
 _LONG = (0.1, 0.5, 1, 2.5, 5, 10, 20, 60, 300)

@@ -14,12 +14,12 @@ import typer.main
 import yaml
 from prometheus_client import generate_latest
 
-from tests.kafka.broker import SCRIPT, bootstrap, prefix, wait_for  # noqa: F401
-from tests.kafka.harness import Site
 from tests.needs import ROOT, require
+from tests.service.kafka.broker import SCRIPT, bootstrap, prefix, wait_for  # noqa: F401
+from tests.service.kafka.harness import Site
 from wakeline.service.cli.main import build_app
-from wakeline.service.kafka.monitor import Status
-from wakeline.service.settings import all_sections
+from wakeline.service.config.sections import all_sections
+from wakeline.service.kafka.worker.monitor import Status
 from wakeline.service.web.metrics import Metrics
 
 DEPLOY = ROOT / "deploy"

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import msgspec
 
-from tests.engine.driving import Topic
+from tests.service.engine.driving import Topic
 from tests.simulated import fleet, herd
 from wakeline.service import Engine, load_model, train
 from wakeline.service.engine.learning import Learner
-from wakeline.service.formats.messages import encode_fixes
+from wakeline.service.formats.messages.message_decoder import encode_fixes
 
 LATER_FIXES = 120
 

@@ -9,8 +9,8 @@ import pytest
 
 from wakeline.service import Engine, Model
 from wakeline.service.engine.learning import Learner
-from wakeline.service.formats.batch import Source
-from wakeline.service.formats.messages import MessageDecoder
+from wakeline.service.formats.messages.message_decoder import MessageDecoder
+from wakeline.service.records.reject import Source
 
 
 @pytest.mark.parametrize(

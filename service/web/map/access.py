@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
-from wakeline.service.web.map.settings import MapSettings, is_loopback
+from wakeline.service.config.map_settings import MapSettings, is_loopback
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 _OPEN_PATHS = ("/login", "/static/style.css", "/static/icon.svg")

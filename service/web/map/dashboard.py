@@ -3,14 +3,15 @@
 import asyncio
 import logging
 
+from wakeline.service.config.kafka_settings import KafkaSettings
+from wakeline.service.config.log_settings import LogSettings
+from wakeline.service.config.map_settings import MapSettings
+from wakeline.service.config.sections import Sources
 from wakeline.service.kafka.reader import Reader
-from wakeline.service.kafka.settings import KafkaSettings
 from wakeline.service.kafka.tasks import until_signalled
-from wakeline.service.logs import LogSettings, start_logging
-from wakeline.service.settings import Sources
+from wakeline.service.logs import start_logging
 from wakeline.service.web.map.scene import Scene
 from wakeline.service.web.map.server import build_app, serving
-from wakeline.service.web.map.settings import MapSettings
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ from itertools import takewhile
 from typing import Any
 
 from wakeline.models.units import DAY, HOUR
-from wakeline.service.web.map.records import SeenState
+from wakeline.service.web.map.shown import SeenState
 from wakeline.service.web.map.track import Track
 
 _FORGET_AFTER = {"vessel": 6 * HOUR, "wildlife": 30 * DAY}

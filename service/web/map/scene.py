@@ -7,12 +7,12 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from wakeline.service.kafka.values import decode_value
+from wakeline.service.config.map_settings import MapSettings
+from wakeline.service.kafka.topic_values import decode_value
 from wakeline.service.web import colours
-from wakeline.service.web.map.alerts import Alerts
 from wakeline.service.web.map.fleet import Fleet
-from wakeline.service.web.map.records import SeenAlert, SeenState
-from wakeline.service.web.map.settings import MapSettings
+from wakeline.service.web.map.recent_alerts import Alerts
+from wakeline.service.web.map.shown import SeenAlert, SeenState
 
 _RATE_SECONDS = 5
 _SWEEP_SECONDS = 10.0

@@ -11,12 +11,12 @@ import msgspec
 from aiohttp import web
 from xstatic.pkg import leaflet
 
+from wakeline.service.config.map_settings import MapSettings
 from wakeline.service.errors import InputError
 from wakeline.service.web import coastline, colours
 from wakeline.service.web.map.access import Access, Handler
 from wakeline.service.web.map.pace import Pace, PaceChange
 from wakeline.service.web.map.scene import Scene
-from wakeline.service.web.map.settings import MapSettings
 
 DEFAULT_PORT = 8050
 MOST_TRAILS = 300

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from wakeline.service.web.colours import EMBC
-from wakeline.service.web.map.records import SeenState
+from wakeline.service.web.map.shown import SeenState
 
 HISTORY = 300  # points
 SPACING = 30.0  # seconds between points, unless the state changes

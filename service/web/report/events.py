@@ -1,8 +1,8 @@
 """Alerts and rejects."""
 
 from wakeline.service.formats.account import Account
-from wakeline.service.formats.batch import Reject
-from wakeline.service.formats.text import counted
+from wakeline.service.formats.values.text import counted
+from wakeline.service.records.reject import Reject
 from wakeline.service.web.report.findings import Findings
 from wakeline.service.web.report.parts import Section, Table
 

@@ -12,17 +12,18 @@ import polars as pl
 from wakeline.kernels.jit import Array
 from wakeline.models.annotator import Batch
 from wakeline.models.units import DAY, HOUR
-from wakeline.service.annotation import annotate
-from wakeline.service.engine.alerts import Alert
+from wakeline.service.config.engine_settings import EngineSettings
 from wakeline.service.engine.core import Engine
 from wakeline.service.engine.model import Model
 from wakeline.service.engine.profiles import limits_for
-from wakeline.service.engine.settings import EngineSettings
-from wakeline.service.engine.states import States
 from wakeline.service.engine.whole_tracks import whole_tracks
 from wakeline.service.engine.wiring import build_annotators
-from wakeline.service.formats.batch import FixBatch, Reject
-from wakeline.service.sampling import sample_tracks
+from wakeline.service.offline.annotation import annotate
+from wakeline.service.offline.sampling import sample_tracks
+from wakeline.service.records.alert import Alert
+from wakeline.service.records.fix_batch import FixBatch
+from wakeline.service.records.reject import Reject
+from wakeline.service.records.states import States
 
 LISTED_ALERTS = 100  # of each kind
 _LABELS = ("state", "embc", "mode", "route", "pattern", "segment", "segment_cluster")

@@ -11,7 +11,7 @@ from bokeh.resources import Resources
 
 from wakeline.models.units import say_duration
 from wakeline.service.formats.account import Account
-from wakeline.service.formats.text import printable
+from wakeline.service.formats.values.text import printable
 from wakeline.service.web.report import budget, embc, events, modes, patterns, places, segments, walk
 from wakeline.service.web.report.findings import Findings
 from wakeline.service.web.report.parts import Figure, Section, Table

@@ -1,0 +1,1 @@
+"""Internal: bytes written and read by kernels: JSON, Kafka batches and checkpoints."""

@@ -1,0 +1,143 @@
+"""Checkpoint records, written from and read into the track table's bytes.
+
+A value is: format (1 byte), signature (4), payload without trailing zeros, checksum (4).
+The first byte and the checksum keep their places in every format, so that a newer record can be
+told from a damaged one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wakeline.kernels.codecs.byte_moves import copy_bytes
+from wakeline.kernels.codecs.packed import Packed
+from wakeline.kernels.jit import Array, inline, int64, kernel
+
+FORMAT = 1
+HEADER, TRAILER = 5, 4
+PAGE_MARK = 0xFF  # never part of UTF-8, so it cannot be part of an id
+PAGE_SUFFIX = 4  # the mark, the array's code (2 bytes) and the page
+DAMAGED, NEWER = -1, -2
+
+
+def _checksum_weights() -> Array:
+    """Odd and unrelated, so that any change of one byte shows and other changes nearly always do."""
+    mixed = np.arange(1, 1025, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    return (mixed >> np.uint64(32)).astype(np.uint32) | np.uint32(1)
+
+
+_WEIGHTS = _checksum_weights()
+
+
+class Ids(NamedTuple):
+    text: Array  # (slots, longest) uint8
+    lengths: Array
+
+
+class Part(NamedTuple):
+    """Rows to store, each cut into equal pages. `code` is negative for heads, whose key is the id alone."""
+
+    rows: Array  # (any, bytes) uint8
+    pages: int
+    code: int
+    signature: int
+
+
+@inline
+def _put_word(data: Array, at: int, word: int) -> int:
+    for byte in range(4):
+        data[at + byte] = (word >> (8 * byte)) & 0xFF
+    return at + 4
+
+
+@inline
+def _word(data: Array, at: int) -> int:
+    word = 0
+    for byte in range(4):
+        word |= int64(data[at + byte]) << (8 * byte)
+    return word
+
+
+@inline
+def _checksum(data: Array, start: int, end: int) -> int:
+    total = np.uint32(end - start)
+    for block in range(start, end, len(_WEIGHTS)):
+        total = np.uint32(total * np.uint32(31))
+        for place in range(min(len(_WEIGHTS), end - block)):
+            weighed = np.uint32(np.uint32(data[np.uint64(block + place)]) * _WEIGHTS[np.uint64(place)])
+            total = np.uint32(total + weighed)
+    return int64(total)
+
+
+@kernel
+def gather_rows(source: Array, slots: Array, target: Array, column: int) -> None:
+    """Copy the rows `slots` into successive rows of `target`, from byte `column` on."""
+    width = source.shape[1]
+    for row in range(len(slots)):
+        copy_bytes(target, row * target.shape[1] + column, source, slots[row] * width, width)
+
+
+@kernel
+def gather_ids(ids: Ids, slots: Array, out: Packed) -> None:
+    text, lengths = ids
+    data, bounds = out
+    bounds[0] = 0
+    for row in range(len(slots)):
+        bounds[row + 1] = copy_bytes(data, bounds[row], text, slots[row] * text.shape[1], lengths[slots[row]])
+
+
+@kernel
+def write_records(
+    part: Part, rows: Array, masks: Array, ids: Ids, slots: Array, keys: Packed, values: Packed, count: int
+) -> int:
+    """Append, after `count` records, the pages in `masks` of `rows`, which belong to the tracks `slots`.
+
+    A page of zeros becomes an empty value, which is a tombstone. Returns the new count.
+    """
+    source, (text, lengths), (key_data, key_bounds), (data, bounds) = part.rows, ids, keys, values
+    size = source.shape[1] // part.pages
+    for index in range(len(rows)):
+        row, slot, mask = rows[index], slots[index], int64(masks[index])
+        page = -1
+        while mask >> (page + 1):
+            page += 1
+            if not (mask >> page) & 1:
+                continue
+            at = copy_bytes(key_data, key_bounds[count], text, slot * text.shape[1], lengths[slot])
+            if part.code >= 0:
+                at = _put_word(key_data, at, PAGE_MARK | part.code << 8 | page << 24)
+            key_bounds[count + 1] = at
+            used = size
+            while used and source[np.uint64(row), np.uint64(page * size + used - 1)] == 0:
+                used -= 1
+            at = bounds[count]
+            if used:
+                data[at] = FORMAT
+                at = _put_word(data, at + 1, part.signature)
+                at = copy_bytes(data, at, source, row * source.shape[1] + page * size, used)
+                at = _put_word(data, at, _checksum(data, bounds[count], at))
+            count += 1
+            bounds[count] = at
+    return count
+
+
+@kernel
+def read_signatures(values: Packed, signatures: Array) -> None:
+    """Each value's signature, or DAMAGED, or NEWER."""
+    data, bounds = values
+    for index in range(len(signatures)):
+        start, end = bounds[index], bounds[index + 1] - TRAILER
+        if end - start < HEADER or _word(data, end) != _checksum(data, start, end) or data[start] == 0:
+            signatures[index] = DAMAGED
+        else:
+            signatures[index] = NEWER if data[start] > FORMAT else _word(data, start + 1)
+
+
+@kernel
+def read_payloads(values: Packed, chosen: Array, target: Array, places: Array, size: int) -> None:
+    """Copy the payloads of the `chosen` values into zeroed pages of `size` bytes, numbered by `places`."""
+    data, bounds = values
+    for index in range(len(chosen)):
+        start, end = bounds[chosen[index]] + HEADER, bounds[chosen[index] + 1] - TRAILER
+        copy_bytes(target, places[index] * size, data, start, min(size, end - start))

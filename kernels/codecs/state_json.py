@@ -1,0 +1,179 @@
+"""State records as JSON, written straight from columns."""
+
+import math
+
+import numpy as np
+
+from wakeline.kernels.codecs.byte_moves import copy_bytes
+from wakeline.kernels.codecs.packed import Packed
+from wakeline.kernels.jit import Array, Record, inline, int64, kernel
+
+NULL, NUMBER, LABEL, SHARES = range(4)
+# One field: its `,"name":` is text `text`, and the names of its labels or shares follow that text.
+FIELD = np.dtype(
+    [("kind", "i8"), ("column", "i8"), ("width", "i8"), ("text", "i8"), ("decimals", "i8"), ("least", "f8")]
+)
+LARGEST_NUMBER = 1e9
+NUMBER_BYTES = 24
+# The fix's own fields at their longest, without the id.
+FIX_BYTES = 160
+
+_OPEN, _TIME, _LAT, _LON, _SPEED, _COURSE, _NULL, _ESCAPE, _HEX = (
+    np.frombuffer(text, np.uint8)
+    for text in (
+        b'{"track":"',
+        b'","time":"',
+        b'Z","lat":',
+        b',"lon":',
+        b',"speed":',
+        b',"course":',
+        b"null",
+        b"\\u00",
+        b"0123456789abcdef",
+    )
+)
+_POWERS = 10 ** np.arange(19, dtype=np.uint64)
+_QUOTE, _BACKSLASH, _ZERO = b'"\\0'
+_MINUS, _POINT, _COLON, _COMMA, _T, _BRACE, _END_BRACE = b"-.:,T{}"
+
+
+@inline
+def _put(out: Array, at: int, text: Array) -> int:
+    return copy_bytes(out, at, text, 0, len(text))
+
+
+@inline
+def _put_byte(out: Array, at: int, byte: int) -> int:
+    out[np.uint64(at)] = byte
+    return at + 1
+
+
+@inline
+def _put_digits(out: Array, at: int, value: int, count: int) -> int:
+    rest, ten = np.uint64(value), np.uint64(10)
+    for back in range(1, count + 1):
+        out[np.uint64(at + count - back)] = _ZERO + np.uint8(rest % ten)
+        rest //= ten
+    return at + count
+
+
+@kernel
+def _put_units(out: Array, at: int, units: int, decimals: int) -> int:
+    """Write units / 10^decimals, which is not negative. With decimals, it always reads as a float."""
+    rest, ten = np.uint64(units), np.uint64(10)
+    if rest == 0:
+        decimals = min(decimals, 1)
+    while decimals > 1 and rest % ten == 0:
+        rest //= ten
+        decimals -= 1
+    digits = decimals + 1
+    while rest >= _POWERS[digits]:
+        digits += 1
+    end = place = at + digits + (decimals > 0)
+    for digit in range(digits):
+        if digit == decimals and decimals > 0:
+            place -= 1
+            out[np.uint64(place)] = _POINT
+        place -= 1
+        out[np.uint64(place)] = _ZERO + np.uint8(rest % ten)
+        rest //= ten
+    return end
+
+
+@kernel
+def _put_number(out: Array, at: int, value: float, decimals: int) -> int:
+    if math.isnan(value):
+        return _put(out, at, _NULL)
+    units = int64(min(abs(value), LARGEST_NUMBER) * _POWERS[decimals] + 0.5)
+    if value < 0.0 and units > 0:
+        at = _put_byte(out, at, _MINUS)
+    return _put_units(out, at, units, decimals)
+
+
+@kernel
+def _put_time(out: Array, at: int, time: float) -> int:
+    """ISO 8601 without the zone. The year is counted from March, so that leap days come last."""
+    seconds, micros = divmod(int64(time * 1e6 + 0.5), 1_000_000)
+    days, seconds = divmod(seconds, 86_400)
+    era, day_of_era = divmod(days + 719_468, 146_097)
+    year = (day_of_era - day_of_era // 1460 + day_of_era // 36_524 - day_of_era // 146_096) // 365
+    day_of_year = day_of_era - (365 * year + year // 4 - year // 100)
+    month = (5 * day_of_year + 2) // 153
+    day = day_of_year - (153 * month + 2) // 5 + 1
+    at = _put_byte(out, _put_digits(out, at, year + 400 * era + (month >= 10), 4), _MINUS)
+    at = _put_byte(out, _put_digits(out, at, (month + 2) % 12 + 1, 2), _MINUS)
+    at = _put_byte(out, _put_digits(out, at, day, 2), _T)
+    at = _put_byte(out, _put_digits(out, at, seconds // 3600, 2), _COLON)
+    at = _put_byte(out, _put_digits(out, at, seconds // 60 % 60, 2), _COLON)
+    at = _put_digits(out, at, seconds % 60, 2)
+    if micros:
+        at = _put_digits(out, _put_byte(out, at, _POINT), micros, 6)
+    return at
+
+
+@inline
+def _put_fix(out: Array, at: int, fix: Record, ids: Array, start: int, end: int) -> int:
+    at = _put(out, at, _OPEN)
+    for place in range(start, end):
+        byte = ids[place]
+        if byte < 0x20 or byte in (_QUOTE, _BACKSLASH):
+            at = _put_byte(out, _put(out, at, _ESCAPE), _HEX[byte >> 4])
+            byte = _HEX[byte & 15]
+        at = _put_byte(out, at, byte)
+    at = _put_time(out, _put(out, at, _TIME), fix.time)
+    at = _put_number(out, _put(out, at, _LAT), fix.lat, int64(9))
+    at = _put_number(out, _put(out, at, _LON), fix.lon, int64(9))
+    at = _put_number(out, _put(out, at, _SPEED), fix.speed, int64(4))
+    return _put_number(out, _put(out, at, _COURSE), 0.0 if fix.course >= 359.995 else fix.course, int64(2))
+
+
+@inline
+def _put_shares(
+    out: Array, at: int, values: Array, row: int, field: Record, texts: Array, ends: Array
+) -> int:
+    """A map of probabilities. In a whole map the largest takes up the rounding, so that it sums to 1."""
+    scale = int64(_POWERS[field.decimals])
+    spare, largest = scale, 0
+    if field.least == 0.0:
+        for place in range(field.width):
+            spare -= int64(values[row, field.column + place] * scale + 0.5)
+            if values[row, field.column + place] > values[row, field.column + largest]:
+                largest = place
+    if abs(spare) > field.width or field.least > 0.0:
+        spare = 0
+    at = opened = _put_byte(out, at, _BRACE)
+    for place in range(field.width):
+        share = values[row, field.column + place]
+        if share >= field.least:
+            if at > opened:
+                at = _put_byte(out, at, _COMMA)
+            name = field.text + 1 + place
+            at = _put_byte(out, copy_bytes(out, at, texts, ends[name], ends[name + 1] - ends[name]), _COLON)
+            units = int64(min(share, 1.0) * scale + 0.5) + (spare if place == largest else 0)
+            at = _put_units(out, at, units, field.decimals)
+    return _put_byte(out, at, _END_BRACE)
+
+
+@kernel
+def write_states(fixes: Array, ids: Packed, values: Array, fields: Array, names: Packed, out: Packed) -> None:
+    """One record for each row of `fixes`, `ids` and `values`. `out` has room for the longest."""
+    id_bytes, id_bounds = ids
+    texts, ends = names
+    data, bounds = out
+    at = bounds[0] = int64(0)
+    for row in range(len(fixes)):
+        at = _put_fix(data, at, fixes[row], id_bytes, id_bounds[row], id_bounds[row + 1])
+        for index in range(len(fields)):
+            field = fields[index]
+            at = copy_bytes(data, at, texts, ends[field.text], ends[field.text + 1] - ends[field.text])
+            value = np.nan if field.kind == NULL else np.float64(values[row, field.column])
+            if math.isnan(value) or (field.kind == LABEL and not 0 <= value < field.width):
+                at = _put(data, at, _NULL)
+            elif field.kind == NUMBER:
+                at = _put_number(data, at, value, field.decimals)
+            elif field.kind == LABEL:
+                name = field.text + 1 + int(value)
+                at = copy_bytes(data, at, texts, ends[name], ends[name + 1] - ends[name])
+            else:
+                at = _put_shares(data, at, values, row, field, texts, ends)
+        at = bounds[row + 1] = _put_byte(data, at, _END_BRACE)

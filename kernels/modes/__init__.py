@@ -1,0 +1,1 @@
+"""Internal: kernels of the movement modes."""

@@ -1,0 +1,111 @@
+"""Live FBTC: the pattern of each track's recent speed profile."""
+
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from wakeline.kernels.fbtc import pattern_watch as live
+from wakeline.kernels.fbtc.curve_measures import MEASURES
+from wakeline.kernels.rows import PAST_STEP
+from wakeline.kernels.tracks.window import WINDOW
+from wakeline.models.annotator import Annotation, Annotator, Batch, Column, Saved, Scale, TrackArray, Tracks
+from wakeline.models.units import say_duration, say_speed
+
+_LEAST_STEPS = 10
+_Value = Annotated[float, Field(ge=-1e12, le=1e12)]
+_Measures = Annotated[tuple[_Value, ...], Field(min_length=MEASURES, max_length=MEASURES)]
+
+
+class Pattern(Saved):
+    share: float = Field(ge=0, le=1)  # of the profiles in training
+    profile: tuple[_Value, ...] = Field(min_length=2)  # a typical one: m/s, a step apart
+    exemplars: tuple[_Measures, ...]  # standardised
+
+
+class FbtcParameters(Saved):
+    """Patterns by rising mean speed. The first is no movement at all, and has no exemplars."""
+
+    window: int = Field(ge=_LEAST_STEPS, le=WINDOW)
+    noise: float = Field(ge=0)  # m/s
+    low: _Measures
+    high: _Measures
+    centre: _Measures
+    weight: _Measures
+    patterns: tuple[Pattern, ...] = Field(min_length=1, max_length=33)
+
+    @model_validator(mode="after")
+    def _sound(self) -> Self:
+        if any(low > high for low, high in zip(self.low, self.high, strict=True)):
+            raise ValueError("low must not exceed high")
+        return self
+
+
+class FbtcOptions(Saved):
+    every: int = Field(10, ge=1, le=10**6, description="Steps between assignments of a track's pattern.")
+    window: int = Field(30, ge=_LEAST_STEPS, le=WINDOW, description="In training: steps in a speed profile.")
+    clusters: int = Field(5, ge=1, le=32, description="In training: patterns to find, beside no movement.")
+
+
+class Fbtc(Annotator[FbtcParameters, FbtcOptions]):
+    name = "fbtc"
+    rank = 40
+    fields = ("pattern",)
+    Parameters = FbtcParameters
+    Options = FbtcOptions
+
+    def __init__(self, parameters: FbtcParameters, options: FbtcOptions, scale: Scale) -> None:
+        super().__init__(parameters, options, scale)
+        self._window = _window(parameters.window, parameters.noise, options, scale)
+        patterns = parameters.patterns
+        points = np.array([point for each in patterns for point in each.exemplars], np.float32)
+        low, high, centre, weight = np.array(
+            [parameters.low, parameters.high, parameters.centre, parameters.weight]
+        )
+        owners = np.repeat(np.arange(len(patterns)), [len(each.exemplars) for each in patterns])
+        self._exemplars = live.Exemplars(
+            low, high, centre, weight, points.reshape(-1, MEASURES).T.copy(), owners
+        )
+
+    @classmethod
+    def fit(cls, batch: Batch, options: FbtcOptions, scale: Scale, seed: int) -> FbtcParameters:
+        from wakeline.models.fbtc.patterns import find_patterns
+
+        noise = min(3 * scale.noise / scale.step, 0.25)
+        found = find_patterns(batch, _window(options.window, noise, options, scale), options.clusters, seed)
+        return FbtcParameters.model_validate({"window": options.window, "noise": noise} | found)
+
+    def arrays(self) -> dict[str, TrackArray]:
+        return {"pattern": TrackArray(np.uint8)}
+
+    def columns(self) -> tuple[Column, ...]:
+        return (Column("pattern", "integer"),)
+
+    def meaning(self) -> str:
+        return repr([pattern.profile for pattern in self.parameters.patterns])
+
+    def advance(self, batch: Batch, tracks: Tracks, learning: bool) -> Annotation:
+        past, held = np.empty(self._window.steps, PAST_STEP), tracks.arrays["pattern"]
+        return Annotation(
+            {"pattern": live.assign_patterns(*batch, self._window, self._exemplars, past, held)}
+        )
+
+    def describe(self) -> dict[str, Any]:
+        rows = []
+        for number, pattern in enumerate(self.parameters.patterns):
+            speeds = pattern.profile
+            shown = {"mean speed": sum(speeds) / len(speeds), "start": speeds[0], "end": speeds[-1]}
+            shown |= {"slowest": min(speeds), "fastest": max(speeds)}
+            said = {name: say_speed(speed, self.scale.profile) for name, speed in shown.items()}
+            rows.append({"pattern": number, "share": f"{pattern.share:.0%}"} | said)
+        return {
+            "profile length": say_duration(self.parameters.window * self.scale.step),
+            "assigned every": say_duration(self.options.every * self.scale.step),
+            "typical profiles": rows,
+        }
+
+
+def _window(steps: int, noise: float, options: FbtcOptions, scale: Scale) -> live.Window:
+    return live.Window(
+        steps, _LEAST_STEPS, options.every, float(max(steps * scale.step, scale.max_gap)), noise
+    )

@@ -1,1 +1,0 @@
-"""Internal: one annotator a module. The engine finds every one that is here."""

@@ -1,0 +1,272 @@
+"""Live movement modes: each fix's mode and surprise, the track's route, and `anomaly` alerts."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from wakeline.kernels.jit import Array, Record
+from wakeline.kernels.modes import mode_watch as watch
+from wakeline.kernels.modes.mode_filter import (
+    ESTIMATE,
+    PLACES,
+    WORK_ROWS,
+    Filtered,
+    filter_modes,
+    log_predictive,
+    smooth_modes,
+)
+from wakeline.kernels.modes.mode_sums import empty_sums, sum_moves, sum_routes
+from wakeline.models.annotator import (
+    SAMPLE_ROWS,
+    Annotation,
+    Annotator,
+    Batch,
+    Column,
+    Event,
+    Saved,
+    Scale,
+    Statistics,
+    TrackArray,
+    Tracks,
+)
+from wakeline.models.modes.online import learnt
+from wakeline.models.modes.saved_modes import Mode, ModesParameters, Route
+from wakeline.models.units import DAY, MINUTE, Duration, say_duration, say_speed
+
+_NAMES = tuple(map(str, range(PLACES)))
+_HOLD_STEPS = 5
+_LEVELS = tuple(round(22 * 1.1**rung, 1) for rung in range(40))  # squared standard deviations
+_FALSE_ALERTS = {"vessel": 0.07, "wildlife": 0.003}
+_COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
+
+
+class ModesOptions(Saved):
+    hold: Duration | None = Field(
+        None, description="How long movement must fit no mode to raise `anomaly`; by default five steps."
+    )
+    false_alerts: float | None = Field(
+        None,
+        gt=0,
+        description="The `anomaly` alerts a track-day to accept on data like the training data; "
+        "by default 0.07 for vessels and 0.003 for wildlife.",
+    )
+    max_modes: int = Field(16, ge=1, le=PLACES, description="In training: the most modes to find.")
+    min_duration: Duration | None = Field(
+        None,
+        description="In training: some track must stay this long in a mode; by default 10 minutes, "
+        "held to between three and ten steps.",
+    )
+
+
+class Modes(Annotator[ModesParameters, ModesOptions]):
+    name = "modes"
+    rank = 30
+    kinds = ("anomaly",)
+    fields = ("mode", "mode_probs", "route", "route_prob", "surprise")
+    Parameters = ModesParameters
+    Options = ModesOptions
+
+    def __init__(self, parameters: ModesParameters, options: ModesOptions, scale: Scale) -> None:
+        super().__init__(parameters, options, scale)
+        self._bank, self._routes = parameters.bank(scale), parameters.route_arrays()
+        accepted = options.false_alerts or _FALSE_ALERTS[scale.profile]
+        level = next(
+            (level for level, rate in parameters.alarms if rate <= accepted), parameters.alarms[-1][0]
+        )
+        hold = _HOLD_STEPS if options.hold is None else max(options.hold / scale.step, 1.0)
+        self._alarm = watch.Alarm(level, float(hold))
+
+    @classmethod
+    def fit(cls, batch: Batch, options: ModesOptions, scale: Scale, seed: int) -> ModesParameters:
+        from wakeline.models.modes import training
+
+        rng, floor = np.random.default_rng(seed), training.velocity_floor(scale)
+        usual = min(max(10 * MINUTE, 3 * scale.step), 10 * scale.step)
+        lasting = usual if options.min_duration is None else options.min_duration
+        modes = training.fit_modes(batch.steps, options.max_modes, lasting, scale, rng)
+        shares = tuple(mode.weight for mode in modes)
+        draft = ModesParameters(
+            modes=tuple(modes),
+            trained=len(modes),
+            routes=(Route(weight=1.0, shares=shares, home=shares),),
+            floor=floor,
+            top_speed=max(50 * math.sqrt(floor), *(math.hypot(*mode.mean) + _spread(mode) for mode in modes)),
+            alarms=((_LEVELS[0], 0.0),),
+        )
+        trial = cls(draft, options, scale)
+        seen = trial._filter(batch, trial._blank(batch))
+        routes = training.fit_routes(batch.steps, seen.mode[batch.steps["fix"]], len(modes), rng)
+        return draft.model_copy(update={"routes": tuple(routes), "alarms": trial._alarm_rates(batch, seen)})
+
+    def arrays(self) -> dict[str, TrackArray]:
+        return {
+            "probs": TrackArray(np.uint16, (PLACES,)),
+            "velocity": TrackArray(ESTIMATE),
+            "watch": TrackArray(watch.WATCH),
+            "routes": TrackArray(np.float32, (watch.ROUTES,)),
+        }
+
+    def columns(self) -> tuple[Column, ...]:
+        return (
+            Column("mode", "integer"),
+            Column("mode_probs", "shares", _NAMES, least=0.01),
+            Column("route", "integer"),
+            Column("route_prob", "number"),
+            Column("surprise", "number", decimals=2),
+        )
+
+    def meaning(self) -> str:
+        return repr([mode.home.mean for mode in self.parameters.modes[: self.parameters.trained]])
+
+    def advance(self, batch: Batch, tracks: Tracks, learning: bool) -> Annotation:
+        fixes, arrays = batch.fixes, tracks.arrays
+        seen = self._filter(batch, arrays)
+        route, route_prob = np.empty(len(fixes), np.int32), np.empty(len(fixes), np.float32)
+        watch.follow_routes(
+            fixes, seen.probs, self._routes, arrays["routes"], arrays["watch"], route, route_prob
+        )
+        moves, oddness = self._moves(batch, arrays["watch"])
+        found = self._anomalies(batch, seen, oddness, self._alarm, arrays["watch"])
+        values = {"mode": seen.mode, "mode_probs": seen.probs, "surprise": seen.surprise}
+        annotation = Annotation(values | {"route": route, "route_prob": route_prob})
+        annotation.events = [self._event(anomaly, fixes, seen) for anomaly in found]
+        if learning and len(moves):
+            annotation.statistics = self._statistics(batch.steps, moves, annotation.values)
+        return annotation
+
+    def hindsight(self, batch: Batch) -> dict[str, Array]:
+        seen = self._filter(batch, self._blank(batch), for_smoothing=True)
+        smooth_modes(seen)
+        return {"mode": seen.mode, "mode_probs": seen.probs}
+
+    def learn(self, sums: Mapping[str, Array]) -> ModesParameters:
+        return learnt(self.parameters, sums, self.scale.step)
+
+    def score(self, sample: Array) -> float:
+        if not len(sample):
+            return 0.0
+        return log_predictive(self._bank, np.array(sample, np.float64, order="C"), np.zeros(1, ESTIMATE))
+
+    def describe(self) -> dict[str, Any]:
+        profile = self.scale.profile
+        modes = [
+            {
+                "mode": number,
+                "share": f"{mode.weight:.1%}",
+                "speed": say_speed(math.hypot(*mode.mean), profile),
+                "course": _course(mode),
+                "spread": say_speed(_spread(mode), profile),
+                "memory": say_duration(2 / (mode.recall[0][0] + mode.recall[1][1])),
+                "origin": "trained" if number < self.parameters.trained else "learnt",
+            }
+            for number, mode in enumerate(self.parameters.modes)
+        ]
+        routes = [
+            {
+                "route": number,
+                "share of tracks": f"{route.weight:.0%}",
+                "main modes": ", ".join(
+                    f"{k} ({route.shares[k]:.0%})"
+                    for k in np.argsort(route.shares)[:-5:-1]
+                    if route.shares[k] >= 0.05
+                ),
+            }
+            for number, route in enumerate(self.parameters.routes)
+        ]
+        held = say_duration(self._alarm.hold * self.scale.step)
+        anomaly = f"{math.sqrt(self._alarm.level):.1f} standard deviations from every mode for {held}"
+        return {"anomaly": anomaly, "modes": modes, "routes": routes}
+
+    def _blank(self, batch: Batch) -> dict[str, Array]:
+        tracks = batch.fixes["slot"].max(initial=-1) + 1
+        return {name: np.zeros((tracks, *each.shape), each.dtype) for name, each in self.arrays().items()}
+
+    def _filter(self, batch: Batch, arrays: Mapping[str, Array], for_smoothing: bool = False) -> Filtered:
+        rows = len(batch.fixes)
+        surprise, oddness = np.empty((2, rows), np.float32)
+        probs, kept = (
+            np.empty((rows, PLACES), np.float32),
+            np.zeros((rows * for_smoothing, PLACES), np.float32),
+        )
+        seen = Filtered(np.empty(rows, np.int32), probs, surprise, oddness, kept)
+        work = np.empty((WORK_ROWS, PLACES))
+        filter_modes(batch.fixes, batch.steps, self._bank, arrays["probs"], arrays["velocity"], work, seen)
+        return seen
+
+    def _moves(self, batch: Batch, watches: Array) -> tuple[Array, Array]:
+        moves, oddness = np.empty((len(batch.steps), watch.MOVE_COLUMNS)), np.empty((len(batch.steps), 2))
+        watch.list_moves(batch.steps, watches, moves)
+        watch.rate_moves(batch.fixes, batch.steps, self._bank, moves, oddness)
+        return moves, oddness
+
+    def _anomalies(
+        self, batch: Batch, seen: Filtered, oddness: Array, alarm: watch.Alarm, watches: Array
+    ) -> Array:
+        found = np.empty(len(batch.steps), watch.ANOMALY)
+        return found[: watch.find_anomalies(batch.fixes, batch.steps, seen, oddness, alarm, watches, found)]
+
+    def _alarm_rates(self, batch: Batch, seen: Filtered) -> tuple[tuple[float, float], ...]:
+        """Alerts a track-day at each level, up to the first that raises none."""
+        oddness, days = (
+            self._moves(batch, self._blank(batch)["watch"])[1],
+            batch.steps["duration"].sum() / DAY,
+        )
+        rates = []
+        for level in _LEVELS:
+            alarm = self._alarm._replace(level=level)
+            count = len(self._anomalies(batch, seen, oddness, alarm, self._blank(batch)["watch"]))
+            rates.append((level, round(float(count / days), 5)))
+            if not count:
+                break
+        return tuple(rates)
+
+    def _statistics(self, steps: Array, moves: Array, values: Mapping[str, Array]) -> Statistics:
+        sums, routes, weights = empty_sums(), np.zeros((watch.ROUTES, PLACES)), steps["weight"].copy()
+        sum_moves(self._bank, moves, weights, self.parameters.top_speed, sums)
+        sum_routes(steps, values["mode_probs"], values["route"], values["route_prob"], routes)
+        # Evenly spaced by weight, so that a track which crowds the batch does not also judge the version.
+        mass = np.cumsum(weights)
+        count = min(SAMPLE_ROWS, math.ceil(mass[-1]))
+        sample = moves[np.searchsorted(mass, (np.arange(count) + 0.5) * (mass[-1] / max(count, 1)))]
+        return Statistics({"modes": sums.modes, "cells": sums.cells, "routes": routes}, sample)
+
+    def _event(self, anomaly: Record, fixes: Array, seen: Filtered) -> Event:
+        row, elapsed, speed = int(anomaly["fix"]), float(anomaly["elapsed"]), float(anomaly["speed"])
+        lasted, said = say_duration(elapsed + self.scale.step), say_speed(speed, self.scale.profile)
+        if anomaly["outside"]:
+            cause, message = (
+                "velocity",
+                f"has moved for {lasted} at a speed and course unlike any known, now {said}.",
+            )
+        else:
+            cause, message = (
+                "manoeuvres",
+                f"has changed course or speed unusually hard for {lasted}, now at {said}.",
+            )
+        calm = anomaly["calm_mode"] >= 0
+        before = {
+            "mode": int(anomaly["calm_mode"]) if calm else None,
+            "speed": round(float(anomaly["calm_speed"]), 3) if calm else None,
+        }
+        surprise = float(seen.surprise[row])
+        after = {
+            "cause": cause,
+            "speed": round(speed, 3),
+            "surprise": None if math.isnan(surprise) else round(surprise, 2),
+        }
+        place = round(float(anomaly["lat"]), 5), round(float(anomaly["lon"]), 5)
+        return Event(row, "anomaly", float(fixes["time"][row]) - elapsed, *place, before, after, message)
+
+
+def _spread(mode: Mode) -> float:
+    return math.sqrt((mode.covariance[0][0] + mode.covariance[1][1]) / 2)
+
+
+def _course(mode: Mode) -> str:
+    if math.hypot(*mode.mean) < _spread(mode):
+        return "any"
+    degrees = round(math.degrees(math.atan2(*mode.mean))) % 360
+    return f"{degrees:03d}° {_COMPASS[round(degrees / 45) % 8]}"

@@ -1,0 +1,1 @@
+"""Internal: annotators with nothing to fit. The engine finds every one that is here."""

@@ -1,0 +1,84 @@
+"""`immobile`: an animal that stays within GPS noise of one spot may be dead, or have shed its tag."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from wakeline.kernels.jit import Array, Record
+from wakeline.kernels.rules import immobile_watch
+from wakeline.models.annotator import (
+    Annotation,
+    Annotator,
+    Batch,
+    Event,
+    Saved,
+    Scale,
+    TrackArray,
+    Tracks,
+)
+from wakeline.models.units import HOUR, Duration, say_distance, say_duration
+
+# In standard deviations of a position.
+_RADIUS = 4.0
+
+
+class ImmobileOptions(Saved):
+    after: Duration = Field(36 * HOUR, description="How long an animal must stay put to raise `immobile`.")
+    radius: float | None = Field(
+        None, gt=0, description="Metres that count as staying put; four times the noise unless set."
+    )
+
+
+class ImmobileAnnotator(Annotator[Saved, ImmobileOptions]):
+    name, rank, kinds, profiles = "immobile", 70, ("immobile",), ("wildlife",)
+    Parameters, Options = Saved, ImmobileOptions
+
+    @classmethod
+    def fit(cls, batch: Batch, options: ImmobileOptions, scale: Scale, seed: int) -> Saved:
+        return Saved()
+
+    @property
+    def _radius(self) -> float:
+        return self.options.radius or _RADIUS * self.scale.noise
+
+    def arrays(self) -> dict[str, TrackArray]:
+        return {"spot": TrackArray(immobile_watch.SPOT)}
+
+    def advance(self, batch: Batch, tracks: Tracks, learning: bool) -> Annotation:
+        errors = 0.0 if self.options.radius else _RADIUS / 2
+        stillness = immobile_watch.Stillness(self.options.after, self._radius, errors, self.scale.max_gap)
+        news = np.empty(len(batch.fixes), immobile_watch.NEWS)
+        count = immobile_watch.watch_stillness(batch.fixes, tracks.arrays["spot"], stillness, news)
+        return Annotation(events=[self._event(item, batch.fixes) for item in news[:count]])
+
+    def _event(self, item: Record, fixes: Array) -> Event:
+        row, since, lat, lon, cleared = item.item()
+        fix = fixes[row]
+        still_for = max(0.0, float(fix["time"]) - since)
+        if cleared:
+            message = f"is moving again after {say_duration(still_for)} in one spot."
+            return Event(
+                row,
+                "immobile",
+                fix["time"],
+                fix["lat"],
+                fix["lon"],
+                {"still_for": still_for},
+                {"cleared": True},
+                message,
+            )
+        message = f"has stayed within {say_distance(self._radius)} of one spot for {say_duration(still_for)}."
+        return Event(
+            row,
+            "immobile",
+            since,
+            lat,
+            lon,
+            {},
+            {"still_for": still_for, "radius": self._radius, "cleared": False},
+            message,
+        )
+
+    def describe(self) -> dict[str, Any]:
+        return {"radius_m": self._radius, "after_h": self.options.after / HOUR}

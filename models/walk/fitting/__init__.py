@@ -1,0 +1,1 @@
+"""Internal: maximum likelihood for the walk, and how sure its result is."""

@@ -1,0 +1,103 @@
+"""The live walk in a model file, and the options that shape it."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from wakeline.kernels.walk.von_mises import LARGEST_KAPPA
+from wakeline.models.annotator import Saved
+from wakeline.models.units import Duration
+from wakeline.models.walk.parameters import Walk
+
+Chance = Annotated[float, Field(ge=0, le=1)]
+Positive = Annotated[float, Field(gt=0)]
+Name = Annotated[str, Field(min_length=1, max_length=64)]
+
+
+def _listed(value: Any) -> Any:
+    return [name.strip() for name in value.split(",")] if isinstance(value, str) else value
+
+
+class WalkOptions(Saved):
+    states: int = Field(3, ge=1, le=12, description="Training: the number of hidden states.")
+    dwell: Literal["markov", "semi-markov"] = Field("markov", description="Training: how long stays last.")
+    targets: Path | None = Field(
+        None, description="Training: a GeoJSON file of places that attract or repel."
+    )
+    memory: Positive | None = Field(
+        None, description="Training: metres. Makes visited patches of this radius a target."
+    )
+    names: Annotated[tuple[Name, ...] | None, BeforeValidator(_listed)] = Field(
+        None, description="Names of the states, slowest first."
+    )
+    hold: Duration | None = Field(
+        None, description="How long a change must hold to raise `state_change`; 2.25 steps unless set."
+    )
+    false_alerts_per_day: float = Field(
+        0.1, gt=0, le=100, description="False `state_change` alerts that a track may raise."
+    )
+
+
+class State(Saved):
+    name: Name
+    share: Chance  # of the training steps
+    still: Chance  # that a step's speed does not pass the floor
+    shape: Positive  # gamma, of the speed above the floor
+    scale: Positive
+    kappa: tuple[
+        Annotated[float, Field(ge=-LARGEST_KAPPA, le=LARGEST_KAPPA)], ...
+    ]  # persistence, then targets
+    stray: Chance = 0.0
+    transition: tuple[Chance, ...]
+    dwell: tuple[Positive, Annotated[float, Field(gt=0, lt=1)]] | None = None
+
+
+class Target(Saved):
+    name: Name
+    places: tuple[tuple[Annotated[float, Field(ge=-90, le=90)], float], ...] = Field(min_length=1)  # lat, lon
+
+
+class WalkParameters(Saved):
+    states: tuple[State, ...] = Field(min_length=1, max_length=12)
+    floor: float = Field(ge=0)  # m/s
+    turn_trust: Chance  # the power of the density of a turn
+    forgetting: Chance  # the part of its belief that the filter spreads evenly before each step
+    largest_kappa: Positive
+    evidence: float = Field(ge=0)  # steps learnt from
+    targets: tuple[Target, ...] = ()
+    memory: Positive | None = None  # radius of a patch
+
+    @model_validator(mode="after")
+    def _check_shapes(self) -> Self:
+        pulls = 1 + len(self.targets) + (self.memory is not None)
+        for state in self.states:
+            if len(state.transition) != len(self.states) or abs(sum(state.transition) - 1) > 1e-6:
+                raise ValueError(f"{state.name}: transition needs a chance for each state, summing to 1")
+            if len(state.kappa) != pulls:
+                raise ValueError(f"{state.name}: kappa needs {pulls} values, for persistence and each target")
+            if (state.dwell is None) != (self.states[0].dwell is None):
+                raise ValueError("either every state has a dwell, or none")
+        if len({state.name for state in self.states}) < len(self.states):
+            raise ValueError("two states have the same name")
+        return self
+
+    def each(self, name: str) -> Any:
+        """One field of every state, as an array."""
+        return np.array([getattr(state, name) for state in self.states], float)
+
+    def walk(self) -> Walk:
+        """As the batch code holds it, with speeds above the floor for lengths."""
+        return Walk(
+            family="gamma",
+            initial=np.full(len(self.states), 1 / len(self.states)),
+            transition=self.each("transition"),
+            shape=self.each("shape"),
+            scale=self.each("scale"),
+            zero_mass=self.each("still"),
+            kappa=self.each("kappa"),
+            dwell=None if self.states[0].dwell is None else self.each("dwell"),
+            stray=self.each("stray"),
+            largest_kappa=self.largest_kappa,
+        )

@@ -1,0 +1,1 @@
+"""Internal: flags and steps that several commands share."""

@@ -1,0 +1,1 @@
+"""Internal: every setting, and where its value comes from."""

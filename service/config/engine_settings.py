@@ -1,0 +1,65 @@
+"""What a user may set about the engine and its training."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import Field, ValidationError, model_validator
+
+from wakeline.models.annotator import Profile, Saved
+from wakeline.models.registry import annotators
+from wakeline.models.units import DAY, Duration
+from wakeline.service.config.sections import Section, explain
+
+Span = Annotated[Duration, Field(gt=0)]
+Positive = Annotated[float, Field(gt=0)]
+
+
+class EngineSettings(Section):
+    """Durations are seconds, or text such as `5m`. What is unset follows the model's profile and step."""
+
+    off: tuple[str, ...] = Field((), description="Methods to switch off; their fields are null.")
+    mute: tuple[str, ...] = Field((), description="Kinds of alert not to raise.")
+    max_gap: Span | None = Field(None, description="A longer pause starts a new burst.")
+    max_speed: Positive | None = Field(None, description="m/s. A fix that needs more is an outlier.")
+    noise: Positive | None = Field(None, description="Metres of error in a fix that reports no accuracy.")
+    silent_after: Span | None = Field(None, description="The shortest absence that raises `silent`.")
+    feed_outage: Span | None = Field(None, description="A pause of the whole feed this long is an outage.")
+    expire_after: Span | None = Field(None, description="A track unheard for this long is forgotten.")
+    max_future: Span = Field(DAY, description="How far ahead of the worker's clock a fix may be dated.")
+    max_tracks: int = Field(1_000_000, ge=1, description="Live tracks in one partition or run.")
+    learn_every: int = Field(500, ge=50, description="The fewest steps between two learnt versions.")
+    methods: dict[str, dict[str, Any]] = Field({}, description="Options of each method, by its name.")
+
+    @model_validator(mode="after")
+    def _check_methods(self) -> Self:
+        for name in (*self.off, *self.methods):
+            if name not in annotators():
+                raise ValueError(f"{name!r} is not a method; there are {', '.join(annotators())}")
+        kinds = ["silent", "jump", *(kind for each in annotators().values() for kind in each.kinds)]
+        for kind in self.mute:
+            if kind not in kinds:
+                raise ValueError(f"mute: {kind!r} is not a kind of alert; there are {', '.join(kinds)}")
+        for name in self.methods:
+            try:
+                self.options_of(name)
+            except ValidationError as error:
+                raise ValueError(explain(error, name)) from None
+        return self
+
+    def options_of(self, method: str) -> Saved:
+        return annotators()[method].Options.model_validate(self.methods.get(method, {}))
+
+
+class RunSettings(Section):
+    """Which model runs over files, and how."""
+
+    model: str | None = Field(None, description="A model file, or `vessel`.")
+    learn: bool | None = Field(None, description="Keep learning: on in `serve`, off in `annotate`.")
+
+
+class TrainSettings(Section):
+    """What training would otherwise infer or default."""
+
+    profile: Profile | None = Field(None, description="`vessel` or `wildlife`.")
+    step: Annotated[Duration, Field(ge=1)] | None = Field(None, description="The model's step.")
+    states: int | None = Field(None, ge=1, le=12, description="Hidden states of the walk; 3 unless set.")
+    seed: int = Field(0, ge=0, lt=2**32, description="Same seed and data, same model.")

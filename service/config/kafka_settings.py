@@ -1,0 +1,153 @@
+"""Settings of the commands that talk to Kafka."""
+
+import re
+import ssl
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple
+
+from pydantic import AfterValidator, Field, SecretStr
+
+from wakeline.models.units import DAY, Duration
+from wakeline.service.config.sections import Section
+from wakeline.service.errors import InputError
+
+Address = tuple[str, int]
+
+
+def parse_addresses(text: str) -> list[Address]:
+    addresses = []
+    for part in text.split(","):
+        match = re.fullmatch(r"(?:([\w.-]+)|\[([0-9a-fA-F:.]+)\])(?::(\d{1,5}))?", part.strip())
+        if not match or not 0 < int(match[3] or 9092) < 65_536:
+            raise ValueError("write HOST:PORT, or several with commas between")
+        addresses.append((match[1] or match[2], int(match[3] or 9092)))
+    return addresses
+
+
+def _check_addresses(text: str) -> str:
+    parse_addresses(text)
+    return text
+
+
+def check_name(text: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9._-]{1,200}", text) or text in (".", ".."):
+        raise ValueError("Kafka allows letters, digits, dots, dashes and underscores in a name, 200 at most")
+    return text
+
+
+Name = Annotated[str, AfterValidator(check_name)]
+
+
+class Topics(NamedTuple):
+    fixes: str
+    states: str
+    alerts: str
+    rejects: str
+    checkpoints: str
+    models: str
+    stats: str
+
+
+class KafkaSettings(Section):
+    """Where Kafka is, how to get in, and what the topics are."""
+
+    bootstrap: Annotated[str, AfterValidator(_check_addresses)] = "127.0.0.1:9092"
+    prefix: Name = "wakeline"
+    fixes_topic: Name | None = None
+    states_topic: Name | None = None
+    alerts_topic: Name | None = None
+    rejects_topic: Name | None = None
+    checkpoints_topic: Name | None = None
+    models_topic: Name | None = None
+    stats_topic: Name | None = None
+    value_format: Literal["json", "msgpack"] = "json"
+    compression: Literal["none", "gzip", "snappy", "lz4", "zstd"] = "none"
+    connect_timeout: Duration = 15.0
+
+    create_topics: bool = True
+    partitions: int | None = Field(None, ge=1, le=10_000)
+    replication: int | None = Field(None, ge=1, le=100)
+    retention: Duration = Field(7 * DAY, ge=1, le=36_500 * DAY)
+
+    tls: bool = False
+    tls_ca_file: Path | None = None
+    tls_cert_file: Path | None = None
+    tls_key_file: Path | None = None
+    tls_key_password: SecretStr | None = None
+    tls_key_password_file: Path | None = None
+    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] | None = None
+    sasl_username: str | None = None
+    sasl_password: SecretStr | None = None
+    sasl_password_file: Path | None = None
+
+    @property
+    def topics(self) -> Topics:
+        topics = Topics(
+            *(getattr(self, f"{role}_topic") or f"{self.prefix}.{role}" for role in Topics._fields)
+        )
+        if len(set(topics)) < len(topics):
+            twice = next(name for name in topics if topics.count(name) > 1)
+            raise InputError(f"the topic {twice} is given two roles; each needs a topic of its own")
+        return topics
+
+    def security(self) -> dict[str, Any]:
+        """The arguments that aiokafka takes for TLS and SASL."""
+        tls = self.tls or self.tls_ca_file or self.tls_cert_file or self.tls_key_file
+        options: dict[str, Any] = {"security_protocol": "SSL" if tls else "PLAINTEXT"}
+        if tls:
+            options["ssl_context"] = self._tls_context()
+        password = self._secret("sasl_password")
+        if self.sasl_mechanism or self.sasl_username or password:
+            if not (self.sasl_mechanism and self.sasl_username and password):
+                raise InputError(
+                    "SASL needs sasl_mechanism, sasl_username, and sasl_password or sasl_password_file"
+                )
+            options |= {
+                "security_protocol": "SASL_SSL" if tls else "SASL_PLAINTEXT",
+                "sasl_mechanism": self.sasl_mechanism,
+                "sasl_plain_username": self.sasl_username,
+                "sasl_plain_password": password,
+            }
+        return options
+
+    def _secret(self, name: str) -> str | None:
+        secret, path = getattr(self, name), getattr(self, f"{name}_file")
+        if path is None:
+            return None if secret is None else secret.get_secret_value()
+        try:
+            return path.read_text().rstrip("\r\n")
+        except (OSError, UnicodeError) as error:
+            cause = getattr(error, "strerror", "it is not text")
+            raise InputError(f"cannot read {name}_file {path}: {cause}") from None
+
+    def _tls_context(self) -> ssl.SSLContext:
+        try:
+            context = ssl.create_default_context(cafile=self.tls_ca_file)
+        except OSError as error:
+            raise InputError(f"cannot use tls_ca_file {self.tls_ca_file}: {error.strerror}") from None
+        if self.tls_cert_file:
+            # Given no password at all, OpenSSL would prompt for one.
+            password = self._secret("tls_key_password") or ""
+            try:
+                context.load_cert_chain(self.tls_cert_file, self.tls_key_file, password)
+            except OSError as error:
+                raise InputError(
+                    f"cannot use tls_cert_file {self.tls_cert_file} with its key; check tls_key_file and "
+                    f"tls_key_password ({error.strerror})"
+                ) from None
+        elif self.tls_key_file:
+            raise InputError("tls_key_file needs tls_cert_file")
+        return context
+
+
+class WorkerSettings(Section):
+    """Where `serve` answers HTTP, and how it paces itself."""
+
+    host: str = "127.0.0.1"
+    port: int | None = Field(None, ge=0, le=65_535)
+    reorder_window: Duration | None = Field(None, le=3600)  # by profile when not given
+    commit_interval: Duration = Field(0.05, le=10)
+    fetch_bytes: int = Field(2 << 20, ge=1024, le=64 << 20)
+    learn_interval: Duration = Field(5.0, ge=0.1, le=3600)
+    session_timeout: Duration = Field(10.0, ge=1, le=1800)
+    transaction_timeout: Duration = Field(30.0, ge=1, le=900)

@@ -1,0 +1,72 @@
+"""What a user may set about the live map."""
+
+import ipaddress
+import re
+from pathlib import Path
+from typing import Self
+
+from pydantic import Field, SecretStr, model_validator
+
+from wakeline.models.units import Duration
+from wakeline.service.config.sections import Section
+from wakeline.service.errors import InputError
+
+_TILE_ORIGIN = re.compile(r"https?://(\{s\}\.)?[A-Za-z0-9.-]+(:\d+)?(?=/)")
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+class MapSettings(Section):
+    """Where the map listens, who may see it, and how much it remembers."""
+
+    host: str = "127.0.0.1"
+    port: int | None = Field(None, ge=0, le=65_535)
+    token: SecretStr | None = Field(None, description="What viewers must give. Needed beyond loopback.")
+    token_file: Path | None = Field(None, description="A file that holds the token.")
+    allowed_hosts: tuple[str, ...] = Field((), description="Names under which a proxy offers the map.")
+    tiles: str | None = Field(None, description="Address of base tiles, with {z}, {x} and {y}.")
+    tiles_attribution: str | None = Field(None, description="The credit that the tiles' owner asks for.")
+    map_history: int = Field(200_000, ge=0, description="States to read back on start.")
+    map_tracks: int = Field(
+        50_000, ge=1, description="The most tracks to show; the longest unheard go first."
+    )
+    map_forget_after: Duration | None = Field(None, description="A track unheard this long leaves the map.")
+
+    @model_validator(mode="after")
+    def _check_tiles(self) -> Self:
+        if self.tiles is None:
+            return self
+        places = set(re.findall(r"\{(.*?)\}", self.tiles.replace("{-y}", "{y}"))) - {"s", "r"}
+        if not _TILE_ORIGIN.match(self.tiles) or places != {"x", "y", "z"}:
+            raise ValueError("tiles must look like https://tiles.example.org/{z}/{x}/{y}.png")
+        if not self.tiles_attribution:
+            raise ValueError("tiles needs tiles_attribution, the credit that their owner asks for")
+        return self
+
+    def tile_origin(self) -> str:
+        """As a content security policy names it; empty with no tiles."""
+        match = _TILE_ORIGIN.match(self.tiles or "")
+        return match[0].replace("{s}", "*") if match else ""
+
+    def secret(self) -> str | None:
+        """The token, if there is one. Raises InputError if the map would be open to the network."""
+        token = self.token.get_secret_value().strip() if self.token else ""
+        if self.token_file:
+            try:
+                token = self.token_file.read_text(encoding="utf-8-sig").strip()
+            except (OSError, UnicodeError) as error:
+                cause = getattr(error, "strerror", "it is not text")
+                raise InputError(f"cannot read the token file {self.token_file}: {cause}") from None
+            if not token:
+                raise InputError(f"the token file {self.token_file} is empty")
+        if not token and not is_loopback(self.host):
+            raise InputError(
+                f"listening on {self.host!r} would show positions to the network, so it needs a token; "
+                "set WAKELINE_TOKEN or --token-file"
+            )
+        return token or None

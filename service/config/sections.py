@@ -1,0 +1,166 @@
+"""Internal: settings come from flags, then `WAKELINE_*` variables, then a TOML file."""
+
+import difflib
+import json
+import os
+import tomllib
+from collections.abc import Iterable, Mapping
+from importlib import import_module
+from pathlib import Path
+from typing import Any, TypeVar, get_origin
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from wakeline.service.errors import InputError
+
+PREFIX = "WAKELINE_"
+# Every section, as `module:class` in this folder. One file serves all commands, so a name is
+# a mistake only if none of these knows it.
+SECTIONS = (
+    "engine_settings:EngineSettings",
+    "engine_settings:RunSettings",
+    "engine_settings:TrainSettings",
+    "read_options:ReadOptions",
+    "kafka_settings:KafkaSettings",
+    "kafka_settings:WorkerSettings",
+    "log_settings:LogSettings",
+    "map_settings:MapSettings",
+)
+
+
+class Section(BaseModel):
+    """Settings that belong together. All sections share one flat set of names."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+S = TypeVar("S", bound=Section)
+
+
+def all_sections() -> Iterable[type[Section]]:
+    for entry in SECTIONS:
+        module, name = entry.split(":")
+        yield getattr(import_module(f"{__package__}.{module}"), name)
+
+
+def explain(error: ValidationError, within: str = "") -> str:
+    """The first few problems on one line. Values are left out, as some are secrets."""
+    problems = []
+    for problem in error.errors()[:3]:
+        place = ".".join(map(str, filter(lambda part: part != "", (within, *problem["loc"]))))
+        message = "is not a known name" if problem["type"] == "extra_forbidden" else problem["msg"]
+        problems.append(f"{place}: {message}".removeprefix(": ").replace("Value error, ", ""))
+    return "; ".join(problems)
+
+
+class Sources:
+    """Every value given, by name. A dotted name, such as `walk.hold`, is an option of one method."""
+
+    def __init__(
+        self,
+        config: Path | None = None,
+        flags: Mapping[str, Any] | None = None,
+        assignments: Iterable[str] | None = None,
+    ) -> None:
+        if config is None and os.environ.get(PREFIX + "CONFIG"):
+            config = Path(os.environ[PREFIX + "CONFIG"])
+        in_file = _read_file(config) if config else {}
+        assigned = dict(map(_split_assignment, assignments or ()))
+        _check_names(in_file, f"in {config}")
+        _check_names(assigned, "after --set")
+        variables = {
+            name.removeprefix(PREFIX).lower().replace("__", "."): value
+            for name, value in os.environ.items()
+            if name.startswith(PREFIX) and value
+        }
+        given = {name: value for name, value in (flags or {}).items() if value not in (None, [], ())}
+        self._values: dict[str, Any] = in_file | variables | assigned | given
+
+    def build(self, section: type[S]) -> S:
+        values = {}
+        for name, field in section.model_fields.items():
+            table = {
+                key.partition(".")[2]: value
+                for key, value in self._values.items()
+                if key.startswith(name + ".")
+            }
+            if name == "methods":
+                values[name] = self._method_options()
+            elif name in self._values:
+                values[name] = _from_text(self._values[name], get_origin(field.annotation))
+            elif table:
+                values[name] = table
+        try:
+            return section.model_validate(values)
+        except ValidationError as error:
+            raise InputError(f"bad setting {explain(error)}") from None
+
+    def _method_options(self) -> dict[str, dict[str, Any]]:
+        options: dict[str, dict[str, Any]] = {}
+        for key, value in self._values.items():
+            method, dot, option = key.partition(".")
+            if dot and method in _method_names():
+                options.setdefault(method, {})[option] = value
+        return options
+
+
+def _method_names() -> Iterable[str]:
+    from wakeline.models.registry import annotators
+
+    return annotators().keys()
+
+
+def _from_text(value: Any, container: Any) -> Any:
+    """Lists may be written `a,b`, and lists and tables as JSON, where only text can be given."""
+    if isinstance(value, str) and value.startswith(("{", "[")) and container is not None:
+        try:
+            return json.loads(value)
+        except ValueError:
+            return value
+    if container in (tuple, list):
+        parts = [value] if isinstance(value, str) else value
+        if isinstance(parts, list | tuple) and all(isinstance(part, str) for part in parts):
+            return [piece.strip() for part in parts for piece in part.split(",") if piece.strip()]
+    return value
+
+
+def _read_file(path: Path) -> dict[str, Any]:
+    try:
+        document = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"cannot read the settings file {path}: {error.strerror}") from None
+    except ValueError as error:
+        raise InputError(f"the settings file {path} is not TOML in UTF-8: {error}") from None
+    values: dict[str, Any] = {}
+    for name, value in document.items():
+        name = name.replace("-", "_")
+        if isinstance(value, dict):
+            values |= {f"{name}.{key.replace('-', '_')}": inner for key, inner in value.items()}
+        else:
+            values[name] = value
+    return values
+
+
+def _split_assignment(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"--set takes NAME=VALUE, such as --set max_gap=1h, and got {name!r}")
+    return name.strip().replace("-", "_"), value
+
+
+def _check_names(values: Mapping[str, Any], where: str) -> None:
+    unknown = {key.partition(".")[0] for key in values}
+    if any("." in key for key in values):
+        unknown -= set(_method_names())
+    known: list[str] = []
+    # Sections are imported only as far as needed, since some bring heavy libraries.
+    sections = iter(all_sections())
+    while unknown and (section := next(sections, None)):
+        known += section.model_fields
+        unknown -= section.model_fields.keys()
+    if unknown:
+        name = min(unknown)
+        close = difflib.get_close_matches(name, [*known, *_method_names()], 1)
+        raise InputError(
+            f"unknown setting {name!r} {where}" + (f"; did you mean {close[0]}?" if close else "")
+        )

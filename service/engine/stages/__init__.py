@@ -1,0 +1,1 @@
+"""Internal: what a fix passes on its way to the annotators."""

@@ -1,0 +1,70 @@
+"""Checks on a fix that need no history: its ranges, its id, and room for its track."""
+
+import numpy as np
+
+from wakeline.kernels.jit import Array
+from wakeline.models.units import say_duration
+from wakeline.service.engine.store.track_table import NO_SLOT, TrackTable
+from wakeline.service.records.fix_batch import MAX_ID_BYTES, FixBatch
+from wakeline.service.records.reject import Reason
+
+Refusal = tuple[int, Reason, str]  # row, reason, detail
+# Windows keep times as unsigned 32-bit seconds.
+_RANGES = (
+    ("time", 0.0, 2.0**32 - 1, "the years 1970 to 2105"),
+    ("lat", -90.0, 90.0, "-90 to 90"),
+    ("lon", -180.0, 180.0, "-180 to 180"),
+)
+
+
+def admit(
+    fixes: FixBatch, table: TrackTable, now: float | None, max_future: float
+) -> tuple[Array, list[Refusal]]:
+    """Each row's slot, with new tracks added to the table; NO_SLOT and a refusal for the rest."""
+    refusals: list[Refusal] = []
+    sound = np.ones(len(fixes), bool)
+    for name, low, high, words in _RANGES:
+        values = getattr(fixes, name)
+        for row in np.flatnonzero(sound & ~((values >= low) & (values <= high))).tolist():
+            sound[row] = False
+            if np.isnan(values[row]):
+                refusals.append((row, "malformed", f"{name} is missing"))
+            else:
+                refusals.append((row, "out_of_range", f"{name} {values[row]:.10g} is outside {words}"))
+    if now is not None:
+        for row in np.flatnonzero(sound & (fixes.time > now + max_future)).tolist():
+            sound[row] = False
+            refusals.append((row, "future", f"dated more than {say_duration(max_future)} ahead of the clock"))
+
+    slots = table.find(fixes.track)
+    strangers = np.flatnonzero(sound & (slots == NO_SLOT)).tolist()
+    if strangers:
+        welcome: dict[str, None] = {}
+        for row in strangers:
+            track = fixes.track[row]
+            if track in welcome:
+                continue
+            if problem := _problem_with(
+                track, table.max_tracks - len(table) - len(welcome), table.max_tracks
+            ):
+                refusals.append((row, *problem))
+            else:
+                welcome[track] = None
+        table.add(list(welcome))
+        slots[strangers] = table.find([fixes.track[row] for row in strangers])
+    slots[~sound] = NO_SLOT
+    return slots, refusals
+
+
+def _problem_with(track: str, room: int, max_tracks: int) -> tuple[Reason, str] | None:
+    try:
+        size = len(track.encode())
+    except UnicodeEncodeError:
+        return "malformed", "the track id is not valid Unicode"
+    if not size:
+        return "malformed", "the track id is empty"
+    if size > MAX_ID_BYTES:
+        return "too_large", f"the track id has {size} bytes, and the limit is {MAX_ID_BYTES}"
+    if room <= 0:
+        return "over_capacity", f"{max_tracks} tracks are live already; raise max_tracks or add partitions"
+    return None

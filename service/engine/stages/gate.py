@@ -1,0 +1,100 @@
+"""The gate and the step builder: admitted rows in, a batch for the annotators out."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wakeline.kernels.jit import Array, Record
+from wakeline.kernels.rows import FIX, PAST_STEP, STEP
+from wakeline.kernels.tracks import gate, steps, window
+from wakeline.models.annotator import Batch, Event, TrackArray
+from wakeline.models.units import say_distance, say_duration
+from wakeline.service.engine.profiles import Limits
+from wakeline.service.engine.stages.admission import Refusal
+from wakeline.service.engine.store.track_table import Group, TrackTable
+from wakeline.service.records.fix_batch import NUMBER_COLUMNS, FixBatch
+
+
+class Passage(NamedTuple):
+    batch: Batch
+    rows: Array  # the input row of each fix in the batch
+    refusals: list[Refusal]
+    jumps: list[Event]  # their `fix` is an input row
+    returned: Array  # rows of tracks that had expired by their own time, to pass again as new tracks
+
+
+class Gate:
+    def __init__(self, table: TrackTable, limits: Limits) -> None:
+        self._table, self._limits = table, limits
+
+    def groups(self) -> list[Group]:
+        ring = TrackArray(PAST_STEP, (window.RING,), pages=window.RING // window.PAGE)
+        return [
+            Group("gate", {"last": TrackArray(gate.LAST_FIX), "rival": TrackArray(gate.RIVAL, pages=1)}),
+            Group("steps", {"open": TrackArray(steps.OPEN_STEP), "ring": ring}, repr(self._limits.step)),
+        ]
+
+    def run(self, fixes: FixBatch, slots: Array, rows: Array) -> Passage:
+        """Pass the given rows, each track's in the order of arrival."""
+        order = np.sort(slots[rows] << 32 | rows) & 0xFFFFFFFF
+        numbers = np.array([getattr(fixes, name) for name in NUMBER_COLUMNS], np.float64)
+        own, limits = self._table["gate"], self._limits
+        out = gate.Gated(
+            verdicts=np.zeros(len(fixes), np.uint8),
+            fixes=np.empty(len(rows), FIX),
+            rows=np.empty(len(rows), np.int64),
+            measures=np.empty(len(fixes)),
+            jumps=np.empty(len(rows), gate.JUMP),
+        )
+        fix_count, jump_count = gate.pass_gate(
+            order,
+            slots,
+            numbers,
+            gate.GateState(own.arrays["last"], own.arrays["rival"], own.changed["rival"]),
+            gate.GateLimits(limits.max_gap, limits.max_speed, limits.noise, limits.expire_after),
+            out,
+        )
+        self._table.touched[slots[rows]] = True
+        refused = np.flatnonzero((out.verdicts != gate.ACCEPTED) & (out.verdicts != gate.EXPIRED))
+        return Passage(
+            batch=self._with_steps(out.fixes[:fix_count]),
+            rows=out.rows[:fix_count],
+            refusals=[self._refusal(row, out.verdicts[row], out.measures[row]) for row in refused.tolist()],
+            jumps=[_jump_event(jump, fixes) for jump in out.jumps[:jump_count]],
+            returned=np.flatnonzero(out.verdicts == gate.EXPIRED),
+        )
+
+    def remember(self, batch: Batch) -> None:
+        """Add the batch's steps to their tracks' windows, once the annotators are done with it."""
+        window.push_steps(batch.ring, self._table["steps"].changed["ring"], batch.steps)
+
+    def _with_steps(self, fixes: Array) -> Batch:
+        own = self._table["steps"].arrays
+        closed = np.empty(len(fixes), STEP)
+        count = steps.build_steps(fixes, own["open"], self._table.staggers, self._limits.step, closed)
+        return Batch(fixes, closed[:count], own["ring"])
+
+    def _refusal(self, row: int, verdict: int, measure: float) -> Refusal:
+        if verdict == gate.DUPLICATE:
+            return row, "duplicate", "the track already has a fix at this time"
+        if verdict == gate.LATE:
+            return row, "late", f"{say_duration(measure)} older than the track's latest fix"
+        limit = self._limits.max_speed
+        return (
+            row,
+            "outlier",
+            f"{say_distance(measure)} from the track's latest fix, too far at {limit:g} m/s",
+        )
+
+
+def _jump_event(jump: Record, fixes: FixBatch) -> Event:
+    row = int(jump["row"])
+    lat, lon, away = fixes.lat[row], fixes.lon[row], say_distance(jump["distance"])
+    message = (
+        f"has reappeared {away} away, further than it could have travelled."
+        if jump["moved"]
+        else f"is also being reported {away} away, so two transmitters may share its id."
+    )
+    before = {"lat": jump["lat"], "lon": jump["lon"]}
+    after = {"lat": lat, "lon": lon, "distance": round(jump["distance"]), "moved": jump["moved"]}
+    return Event(row, "jump", jump["time"], lat, lon, before, after, message)

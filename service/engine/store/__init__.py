@@ -1,0 +1,1 @@
+"""Internal: each track's memory, and its checkpoints."""

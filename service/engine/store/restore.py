@@ -1,0 +1,145 @@
+"""Filling an empty track table from checkpoint records."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import msgpack
+import numpy as np
+
+from wakeline.kernels.codecs import checkpoint_pages as codec
+from wakeline.kernels.codecs.packed import Packed, pack
+from wakeline.kernels.jit import Array
+from wakeline.service.engine.store.checkpoint import (
+    FEED_KEY,
+    LAYOUT_KEY,
+    MARK,
+    Checkpoints,
+    Field,
+    NewerFormat,
+    head_layout,
+    paged_arrays,
+    unseal,
+)
+from wakeline.service.engine.store.track_table import NO_SLOT
+from wakeline.service.records.fix_batch import MAX_ID_BYTES
+
+_FOREIGN = b"\xfe"  # the first byte of keys that the engine's host keeps for itself
+_RECORDS_AT_ONCE = 50_000
+# Without these a track has no place or time, so nothing else of it can be kept.
+_ESSENTIAL = {"gate", "silence"}
+
+
+class Restored(NamedTuple):
+    tracks: int
+    damaged: list[str]  # tracks that start afresh because a record of theirs was unreadable
+    reset: list[str]  # parts of every track that start afresh because the model or settings differ
+
+
+class Restorer:
+    def __init__(self, checkpoints: Checkpoints, records: Mapping[bytes, bytes]) -> None:
+        self._checkpoints, self._table, self._records = checkpoints, checkpoints.table, records
+        self._damaged: set[str] = set()
+        self._reset: set[str] = set()
+
+    def run(self) -> tuple[Restored, bytes | None]:
+        """Returns what happened, and the stored feed clock if there is one."""
+        own, heads, pages = [], [], []
+        for key, value in self._records.items():
+            if not value or not key or key.startswith(_FOREIGN):
+                continue
+            if key.startswith(MARK):
+                own.append(key)
+            elif key[-codec.PAGE_SUFFIX : 1 - codec.PAGE_SUFFIX] == MARK:
+                pages.append(key)
+            else:
+                heads.append(key)
+        payloads = {
+            key: unseal(self._records[key])
+            for keys, _, signatures in self._checked(own)
+            for key, signature in zip(keys, signatures, strict=True)
+            if signature != codec.DAMAGED
+        }
+        signature, fields = head_layout(self._table)
+        layouts = {signature: fields} | {
+            int(key.removeprefix(LAYOUT_KEY), 16): [Field(*field) for field in msgpack.unpackb(payload)]
+            for key, payload in payloads.items()
+            if key.startswith(LAYOUT_KEY)
+        }
+        for keys, values, signatures in self._checked(heads):
+            self._read_heads(keys, values, signatures, layouts)
+        for keys, values, signatures in self._checked(pages):
+            self._read_pages(keys, values, signatures)
+
+        slots = self._table.find(sorted(self._damaged))
+        self._checkpoints.forget_tracks(slots[slots != NO_SLOT])
+        self._table.remove(slots[slots != NO_SLOT])
+        return Restored(len(self._table), sorted(self._damaged), sorted(self._reset)), payloads.get(FEED_KEY)
+
+    def _checked(self, keys: list[bytes]) -> Iterator[tuple[list[bytes], Packed, Array]]:
+        for start in range(0, len(keys), _RECORDS_AT_ONCE):
+            some = keys[start : start + _RECORDS_AT_ONCE]
+            values = pack([self._records[key] for key in some])
+            signatures = np.empty(len(some), np.int64)
+            codec.read_signatures(values, signatures)
+            if (signatures == codec.NEWER).any():
+                found = values.data[values.bounds[np.argmax(signatures == codec.NEWER)]]
+                raise NewerFormat(
+                    f"the checkpoint has format {found}, and this release reads up to {codec.FORMAT}; "
+                    "upgrade wakeline, or use another prefix"
+                )
+            yield some, values, signatures
+
+    def _read_heads(
+        self, keys: list[bytes], values: Packed, signatures: Array, layouts: Mapping[int, list[Field]]
+    ) -> None:
+        table = self._table
+        current, wanted = head_layout(table)
+        tracks = [key.decode(errors="replace") for key in keys]
+        signatures[
+            [
+                len(key) > MAX_ID_BYTES or track.encode() != key
+                for key, track in zip(keys, tracks, strict=True)
+            ]
+        ] = codec.DAMAGED
+        for signature in np.unique(signatures).tolist():
+            chosen = np.flatnonzero(signatures == signature)
+            fields = layouts.get(signature, [])
+            if not {field.group for field in fields if field in wanted} >= _ESSENTIAL:
+                self._damaged.update(tracks[index] for index in chosen)
+                self._checkpoints.tombstones += [keys[index] for index in chosen]
+                continue
+            slots = table.add([tracks[index] for index in chosen.tolist()])
+            heads = np.zeros((len(chosen), sum(field.size for field in fields)), np.uint8)
+            codec.read_payloads(values, chosen, heads, np.arange(len(chosen)), heads.shape[1])
+            column = 0
+            for field in fields:
+                if field in wanted:
+                    table.groups[field.group].bytes_of(field.array)[slots] = heads[
+                        :, column : column + field.size
+                    ]
+                column += field.size
+            self._reset |= {field.group for field in wanted if field not in fields}
+            # A head in another layout is rewritten at once: the pages that it speaks of may be about to go.
+            table.stored[slots], table.touched[slots] = True, signature != current
+
+    def _read_pages(self, keys: list[bytes], values: Packed, signatures: Array) -> None:
+        tracks = [key[: -codec.PAGE_SUFFIX].decode(errors="replace") for key in keys]
+        slots = self._table.find(tracks)
+        suffixes = np.frombuffer(b"".join([key[-codec.PAGE_SUFFIX :] for key in keys]), "<u4").astype(
+            np.int64
+        )
+        codes, pages = suffixes >> 8 & 0xFFFF, suffixes >> 24
+        self._damaged.update(tracks[index] for index in np.flatnonzero(signatures == codec.DAMAGED))
+        unused = np.ones(len(keys), bool)
+        for _, _, part in paged_arrays(*self._table.groups.values()):
+            fits = (
+                (slots != NO_SLOT)
+                & (codes == part.code)
+                & (signatures == part.signature)
+                & (pages < part.pages)
+            )
+            chosen = np.flatnonzero(fits)
+            places = slots[chosen] * part.pages + pages[chosen]
+            codec.read_payloads(values, chosen, part.rows, places, part.rows.shape[1] // part.pages)
+            unused[chosen] = False
+        self._checkpoints.tombstones += [keys[index] for index in np.flatnonzero(unused).tolist()]

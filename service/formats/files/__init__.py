@@ -1,0 +1,1 @@
+"""Internal: from paths to fixes in time order."""

@@ -1,0 +1,108 @@
+"""Fixes of all files, gathered as plain rows for sorting and turned back into batches."""
+
+import bisect
+import dataclasses
+import itertools
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from wakeline.kernels.jit import Array
+from wakeline.service.config.shape import SPEED_UNITS
+from wakeline.service.formats.context import Chunk
+from wakeline.service.formats.files.sorting import Sorter
+from wakeline.service.formats.messages.known_messages import NO_SOG
+from wakeline.service.records.fix_batch import NUMBER_COLUMNS, FixBatch
+from wakeline.service.records.reject import Source
+
+KEPT_INPUT_BYTES = 128 << 20  # beyond this, a reject from the engine quotes its fix as it was understood
+_ROW = np.dtype(
+    [(name, "f8") for name in NUMBER_COLUMNS]
+    + [("position", "i8"), ("serial", "i8"), ("track", "i4"), ("source", "i4"), ("unitless", "?")]
+)
+
+
+class Collection:
+    def __init__(self, sorter: Sorter) -> None:
+        self._sorter = sorter
+        self._tracks: dict[str, int] = defaultdict(itertools.count().__next__)
+        self._sources: dict[Source, int] = defaultdict(itertools.count().__next__)
+        self._speed_units: dict[int, str] = {}
+        self._count = 0
+        self._input_starts: list[int] = []
+        self._inputs: list[Callable[[int], bytes] | None] = []
+        self._input_bytes = 0
+
+    def add(self, chunk: Chunk) -> Array:
+        """Returns the rows whose speed has no unit yet."""
+        fixes = chunk.fixes
+        rows = np.zeros(len(fixes), _ROW)
+        for name in (*NUMBER_COLUMNS, "position"):
+            rows[name] = getattr(fixes, name)
+        rows["serial"] = np.arange(self._count, self._count + len(rows))
+        rows["track"] = np.fromiter(map(self._tracks.__getitem__, fixes.track), np.int32, len(rows))
+        rows["source"] = self._sources[fixes.sources[0]]
+        if chunk.unitless is not None:
+            rows["unitless"] = ~np.isnan(chunk.unitless)
+            np.copyto(rows["speed"], chunk.unitless, where=rows["unitless"])
+        if fixes.raw is not None and self._input_bytes <= KEPT_INPUT_BYTES:
+            # The rejected rows of a chunk are held with it.
+            count = len(rows) + len(chunk.rejects) + chunk.skipped
+            self._input_bytes += count * (len(fixes.raw(len(rows) // 2)) + 80)
+        self._input_starts.append(self._count)
+        self._inputs.append(fixes.raw if self._input_bytes <= KEPT_INPUT_BYTES else None)
+        self._count += len(rows)
+        self._sorter.add(rows)
+        return rows[rows["unitless"]]
+
+    @property
+    def tracks(self) -> Iterable[str]:
+        return self._tracks
+
+    def set_speed_unit(self, source: Source, unit: str) -> None:
+        self._speed_units[self._sources[source]] = unit
+
+    def batches(self, size: int) -> Iterator[FixBatch]:
+        tracks, sources = np.array(list(self._tracks), object), tuple(self._sources)
+        units = np.array([self._speed_units.get(source, "") for source in range(len(sources))])
+        factors = np.array([SPEED_UNITS.get(unit, np.nan) for unit in units])
+        for rows in _resized(self._sorter.sorted(), size):
+            columns: dict[str, Any] = {
+                name: rows[name].copy() for name in (*NUMBER_COLUMNS, "position", "source")
+            }
+            if rows["unitless"].any():
+                speed, source = columns["speed"], columns["source"]
+                unknown = (units == "knots")[source] & (speed >= NO_SOG[0]) & (speed <= NO_SOG[1])
+                np.copyto(speed, np.where(unknown, np.nan, speed * factors[source]), where=rows["unitless"])
+            fixes = FixBatch(track=tracks[rows["track"]].tolist(), sources=sources, **columns)
+            fixes.raw = _Inputs(
+                self._input_starts, self._inputs, rows["serial"].copy(), dataclasses.replace(fixes)
+            )
+            yield fixes
+
+
+class _Inputs:
+    def __init__(
+        self, starts: list[int], inputs: list[Callable[[int], bytes] | None], serials: Array, plain: FixBatch
+    ) -> None:
+        self._starts, self._inputs, self._serials, self._plain = starts, inputs, serials, plain
+
+    def __call__(self, row: int) -> bytes:
+        serial = int(self._serials[row])
+        chunk = bisect.bisect_right(self._starts, serial) - 1
+        raw = self._inputs[chunk]
+        return self._plain.input_of(row) if raw is None else raw(serial - self._starts[chunk])
+
+
+def _resized(pieces: Iterator[Array], size: int) -> Iterator[Array]:
+    rest = np.empty(0, _ROW)
+    for piece in pieces:
+        first = size - len(rest)
+        rest = np.concatenate([rest, piece[:first]])
+        for start in range(first, len(piece) + 1, size):
+            yield rest
+            rest = piece[start : start + size]
+    if len(rest):
+        yield rest

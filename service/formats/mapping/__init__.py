@@ -1,0 +1,1 @@
+"""Internal: which field holds what, and taking fixes out of the fields."""

@@ -1,0 +1,258 @@
+"""Columns of one shape to fixes. Files and messages, fast path and slow, all pass through here."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wakeline.kernels.jit import Array
+from wakeline.service.config.shape import OUTSIDE_PATHS, SPEED_UNITS, Shape
+from wakeline.service.formats.context import Reading
+from wakeline.service.formats.mapping.columns import Columns, either, is_absent, picker
+from wakeline.service.formats.messages.known_messages import NO_COG, NO_SOG
+from wakeline.service.formats.values.ids import id_fault, id_text, id_texts, is_ship
+from wakeline.service.formats.values.numbers import number, numbers
+from wakeline.service.formats.values.projection import to_degrees
+from wakeline.service.formats.values.text import shown
+from wakeline.service.formats.values.times import SPREADSHEET_EPOCH, TimeError
+from wakeline.service.records.fix_batch import FixBatch
+from wakeline.service.records.reject import Reason
+
+_AIS_MISSING = {"lat": (91.0, 91.0), "lon": (181.0, 181.0), "speed": NO_SOG, "course": NO_COG}
+_HEMISPHERES = {"lat": "NS", "lon": "EW"}
+_WHOLE_STAMP = re.compile(r"^\d{9}|\w[-/. ]\w+[-/. ]+\d+[T ,]+\d")
+_DATE_PART = re.compile(r"(.{6,}?)(?:[T ]\d\d?:\d\d.*)?", re.DOTALL)
+
+
+class Fault(NamedTuple):
+    row: int
+    reason: Reason
+    detail: str
+    track: str | None = None
+
+
+class Extracted(NamedTuple):
+    fixes: FixBatch  # `position` holds each fix's row in the columns
+    faults: list[Fault]
+    skipped: int
+    unitless: Array | None
+
+
+def extract(shape: Shape, columns: Columns, reading: Reading) -> Extracted:
+    """Each row becomes a fix or a fault, or is counted."""
+    return _Extraction(shape, columns, reading).run()
+
+
+def first_present(columns: Columns, paths: tuple[str, ...]) -> list[Any]:
+    values: list[Any] = []
+    for path in paths:
+        if "+" in path:
+            values = either(values, joined_times(columns, path))
+        elif columns.present(path).any():
+            values = either(values, columns[path])
+            if columns.present(path).all():
+                break
+    return values or [None] * columns.count
+
+
+def joined_times(columns: Columns, path: str) -> list[str | None]:
+    """From a date, or a year, month and day, and then a time of day, or an hour, minute and second."""
+
+    def join(*cells: Any) -> str | None:
+        parts = [(id_text(cell) or str(cell))[:100].strip().removesuffix(".0") for cell in cells]
+        if len(parts) == 2 and _WHOLE_STAMP.search(parts[1]):
+            return parts[1]
+        if None in cells or not all(parts):
+            return None
+        if len(parts) == 2:
+            if re.fullmatch(r"[3-6][0-9]{4}", parts[0]):
+                parts[0] = str(np.datetime64(int(parts[0]) - SPREADSHEET_EPOCH, "D"))
+            date = _DATE_PART.fullmatch(parts[0])
+            return f"{date[1] if date else parts[0]} {parts[1].zfill(6) if parts[1].isdigit() else parts[1]}"
+        year = parts[0] if len(parts[0]) != 2 else ("19" if parts[0] >= "70" else "20") + parts[0]
+        clock = ":".join(parts[3:]) + (":00" if len(parts) == 4 and parts[3].isdigit() else "")
+        return f"{year}-{parts[1]}-{parts[2]} {clock}".strip()
+
+    return list(map(join, *(columns[part] for part in path.split("+"))))
+
+
+class _Extraction:
+    def __init__(self, shape: Shape, columns: Columns, reading: Reading) -> None:
+        self.shape, self.columns, self.reading = shape, columns, reading
+        self.open = np.ones(columns.count, bool)  # not yet skipped or at fault
+        self.faults: list[Fault] = []
+        self.tracks: list[str] = []
+        self.unitless: Array | None = None
+
+    def run(self) -> Extracted:
+        shape, columns = self.shape, self.columns
+        for _, rows in self._marked(shape.skip_if, shape.skip_unless):
+            self.open &= ~rows
+        sound_ids = self._read_tracks()
+        lat, lon = self._numbers("lat"), self._numbers("lon")
+        if shape.skip_unplaced:
+            self.open &= ~(np.isnan(lat) | np.isnan(lon))
+        if not sound_ids:
+            self._check_tracks()
+        time = self._times()
+        for role, values in (("lat", lat), ("lon", lon)):
+            for row in self._close(np.isnan(values)):
+                why = ", which AIS sends for none" * (shape.ais and self._is_number(role, row))
+                self._fail(row, "malformed", f"no position: {self._cell(role, row)}{why}")
+        for path, rows in self._marked(shape.outlier_if, shape.outlier_unless):
+            for row in self._close(rows):
+                value = shown(columns[path][row])
+                self._fail(row, "outlier", f"marked as wrong at the source: {columns.label(path)} is {value}")
+        if shape.crs is not None:
+            lon, lat = to_degrees(shape.crs, lon, lat)
+            for row in self._close(~(np.isfinite(lat) & np.isfinite(lon))):
+                cells = f"{self._cell('lon', row)} and {self._cell('lat', row)}"
+                self._fail(row, "out_of_range", f"{cells}, which is outside {shape.crs}")
+        elif shape.lon_to_360:
+            lon = np.where((lon > 180) & (lon <= 360), lon - 360, lon)
+        speed, course, accuracy = map(self._numbers, ("speed", "course", "accuracy"))
+        fixes = FixBatch(self.tracks, time, lat, lon, speed, course, accuracy, np.arange(columns.count))
+        if not self.open.all():
+            fixes = fixes.take(self.open)
+        unitless = None if self.unitless is None else self.unitless[self.open]
+        return Extracted(fixes, self.faults, columns.count - len(fixes) - len(self.faults), unitless)
+
+    def _is_number(self, role: str, row: int) -> bool:
+        return any(np.isfinite(number(self.columns[path][row])) for path in getattr(self.shape, role))
+
+    def _marked(self, if_: dict[str, Any], unless: dict[str, Any]) -> list[tuple[str, Array]]:
+        marked = [(path, self.columns.among(path, values)) for path, values in if_.items()]
+        return marked + [
+            (path, ~self.columns.among(path, (*values, None))) for path, values in unless.items()
+        ]
+
+    def _close(self, rows: Array) -> list[int]:
+        """Those of the rows that were still open."""
+        if not rows.any():
+            return []
+        closed = np.flatnonzero(rows & self.open)
+        self.open[closed] = False
+        return closed.tolist()
+
+    def _fail(self, row: int, reason: Reason, detail: str) -> None:
+        track = self.tracks[row]
+        self.faults.append(Fault(row, reason, detail, None if id_fault(track) else track))
+
+    def _cell(self, role: str, row: int, verb: str = " is") -> str:
+        """Names the column that fills a role, and its value."""
+        paths = getattr(self.shape, role) or (role,)
+        for path in paths:
+            parts = path.split("+")
+            values = [self.columns[part][row] for part in parts]
+            if any(value is not None for value in values):
+                label = " + ".join(map(self.columns.label, parts))
+                value = values[0] if len(parts) == 1 else " ".join(str(v) for v in values if v is not None)
+                return f"{label} is empty" if value == "" and verb else f"{label}{verb} {shown(value)}"
+        labels = [self.columns.label(path) for path in paths if path not in OUTSIDE_PATHS]
+        return f"{' or '.join(labels) or role} is missing"
+
+    def _read_tracks(self) -> bool:
+        shape = self.shape
+        values = first_present(self.columns, shape.track)
+        if shape.track_pattern is not None:
+            find = re.compile(shape.track_pattern).fullmatch
+            found = {v: (match[1] if (match := find(id_text(v)[:1024])) else None) for v in set(values)}
+            values = [found[value] for value in values]
+        if shape.no_id and not set(shape.no_id).isdisjoint(values):
+            values = [None if value in shape.no_id else value for value in values]
+        # A record that should hold its id, and has lost it, is never pooled.
+        given = self.reading.options.track_id
+        if given and (not shape.track or "@key" in shape.track):
+            values = [given if value is None else value for value in values]
+        self.tracks, sound = id_texts(values)
+        if shape.ais and (others := {mmsi for mmsi in set(self.tracks) if not is_ship(mmsi)}):
+            self.open &= ~np.array([track in others for track in self.tracks])
+        return sound
+
+    def _check_tracks(self) -> None:
+        faults = {track: fault for track in set(self.tracks) if (fault := id_fault(track))}
+        for row in self._close(np.array([track in faults for track in self.tracks], bool)):
+            reason, why = faults[self.tracks[row]]
+            if self.tracks[row].strip():
+                self._fail(row, reason, f"{self._cell('track', row, '')} {why}")
+                continue
+            advice = ""
+            if not self.shape.track:
+                advice = "; give --column track=NAME, or --track-id if all is one track"
+            elif "@topic" in self.shape.track:
+                advice = "; pass the MQTT topic in the Kafka key or a header, or give --track-id"
+            self._fail(row, reason, f"no track id: {self._cell('track', row)}{advice}")
+
+    def _times(self) -> Array:
+        values = first_present(self.columns, self.shape.time)
+        rows = np.flatnonzero(self.open)
+        time = np.full(len(values), np.nan)
+        wanted = values if len(rows) == len(values) else picker(rows, len(values))(values)
+        epochs = self.columns.plain_numbers(self.shape.time[0]) if "+" not in self.shape.time[0] else None
+        time[rows] = self.reading.times.read_all(
+            wanted, self.shape.time_unit, epochs if wanted is values else None
+        )
+        for row in self._close(np.isnan(time)):
+            if values[row] is None or values[row] == "":
+                advice = "; only a live message can take its time of arrival" * (
+                    "@arrival" in self.shape.time
+                )
+                self._fail(row, "malformed", f"no time: {self._cell('time', row)}{advice}")
+                continue
+            try:
+                self.reading.times.read(values[row], self.shape.time_unit)
+            except TimeError as error:
+                self._fail(row, "malformed", f"{self._cell('time', row, '')} {error}")
+        return time
+
+    def _numbers(self, role: str) -> Array:
+        """The role in SI units. Rows where it is unreadable are at fault."""
+        shape, columns = self.shape, self.columns
+        paths = [path for path in getattr(shape, role) if not is_absent(columns[path])]
+        result = np.full(columns.count, np.nan)
+        if not paths or (role == "speed" and self.reading.options.speed_unit == "none"):
+            return result
+        unfilled = np.ones(columns.count, bool)
+        for path in paths:
+            values = self._path_numbers(role, path)
+            unit = shape.units.get(path, shape.speed_unit) if role == "speed" else "m/s"
+            if len(paths) == 1 and unit in SPEED_UNITS and not np.isinf(values).any():
+                return values * SPEED_UNITS[unit]
+            for row in self._close(np.isinf(values) & unfilled):
+                self._fail(
+                    row, "malformed", f"{columns.label(path)} {shown(columns[path][row])} is not a number"
+                )
+            fills = unfilled & np.isfinite(values)
+            if unit is None:
+                self.unitless = np.where(fills, values, np.nan if self.unitless is None else self.unitless)
+            elif unit != "none":
+                np.copyto(result, values * SPEED_UNITS[unit], where=fills)
+            unfilled &= ~fills
+        return result
+
+    def _path_numbers(self, role: str, path: str) -> Array:
+        shape, plain = self.shape, self.columns.plain_numbers(path)
+        if plain is not None:
+            values = plain.copy()
+        else:
+            cells = self.columns[path]
+            if path in shape.words:
+                cells = list(map(shape.words[path].get, cells, cells))
+            if role == "accuracy" and bool in map(type, cells):  # AIS has a flag of that name
+                cells = [None if type(cell) is bool else cell for cell in cells]
+            projected = shape.crs is not None and role in _HEMISPHERES
+            values = numbers(cells, _HEMISPHERES.get(role, ""), large=projected or role == "accuracy")
+        if path in shape.wrap:
+            wrapped = (values < 0) & (values > -shape.wrap[path])
+            values[wrapped] = np.round(values[wrapped] + shape.wrap[path], 6)
+        if path in shape.missing:
+            _blank(values, *shape.missing[path])
+        if path in shape.divide:
+            values /= shape.divide[path]
+        if shape.ais and role in _AIS_MISSING:
+            _blank(values, *_AIS_MISSING[role])
+        return values
+
+
+def _blank(values: Array, least: float, greatest: float) -> None:
+    values[(values >= least) & (values <= greatest)] = np.nan

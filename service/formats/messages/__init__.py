@@ -1,0 +1,1 @@
+"""Internal: JSON, msgpack and NMEA records."""

@@ -1,0 +1,125 @@
+"""The fast path: records decoded into structs that are generated from the paths of some shapes."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from wakeline.service.formats.context import MAX_NESTING, MAX_RECORD_BYTES
+from wakeline.service.formats.mapping.columns import either, is_absent
+from wakeline.service.formats.messages.slow_path import Nested, is_msgpack
+
+_LONGEST_ARRAY = 64
+_Tree = dict[str, "_Tree"]
+
+
+class StructReader:
+    """Reads the given paths as `records.dict_column` would, and leaves out any record where it might not."""
+
+    def __init__(self, paths: Sequence[str], never_boolean: frozenset[str]) -> None:
+        self.never_boolean = never_boolean
+        self._tree: _Tree = {}
+        for path in paths:
+            self._tree.setdefault(path, {})  # a key may have dots of its own
+            branch = self._tree
+            for step in path.split("."):
+                branch = branch.setdefault(step, {})
+        kind = _struct(self._tree, "", never_boolean)
+        self._decoders = msgspec.json.Decoder(kind).decode, msgspec.msgpack.Decoder(kind).decode
+
+    def read(self, values: Sequence[bytes | None]) -> tuple[Callable[[str], list[Any]], list[int]]:
+        """A function from a path to its column, and the rows that are not in the columns."""
+        votes = [is_msgpack(value) for value in (values[0], values[len(values) // 2], values[-1]) if value]
+        packed = 2 * sum(votes) > len(votes)
+        decode, rest = self._decoders[packed], iter(_within_limits(values, packed))
+        structs: list[Any] = []
+        left_out: list[int] = []
+        while len(structs) + len(left_out) < len(values):
+            try:
+                structs.extend(map(decode, rest))
+            except (ValueError, RecursionError):
+                left_out.append(len(structs) + len(left_out))
+        return functools.partial(self._column, structs, {}), left_out
+
+    def _column(self, structs: list[Any], branches: dict[str, list[Any]], path: str) -> list[Any]:
+        top = _getter(_field(self._tree, path, may_be_array=False))
+        if "." not in path:
+            return top(structs)
+        items, tree, walked = structs, self._tree, ""
+        for depth, step in enumerate(path.split(".")):
+            walked += "." + step
+            if walked not in branches:
+                branches[walked] = _getter(_field(tree, step, depth > 0))(items)
+            items, tree = branches[walked], tree[step]
+            if is_absent(items):
+                break
+        return either(top(structs), items)
+
+
+@functools.lru_cache(maxsize=64)
+def struct_reader(paths: tuple[str, ...], never_boolean: frozenset[str]) -> StructReader:
+    return StructReader(paths, never_boolean)
+
+
+def _keys(tree: _Tree, may_be_array: bool) -> tuple[list[str], bool]:
+    """The key of each field, and whether they are places in an array."""
+    places = list(map(str, range(_LONGEST_ARRAY)))
+    if may_be_array and tree and tree.keys() <= set(places):
+        return places[: max(map(int, tree)) + 1], True
+    return list(tree), False
+
+
+def _field(tree: _Tree, key: str, may_be_array: bool) -> int:
+    if may_be_array and key.isdecimal():
+        return _keys(tree, may_be_array)[0].index(key)
+    return list(tree).index(key)
+
+
+def _struct(tree: _Tree, within: str, never_boolean: frozenset[str]) -> Any:
+    if not tree:
+        return Nested
+    keys, is_array = _keys(tree, may_be_array=bool(within))
+    fields = []
+    for place, key in enumerate(keys):
+        kind = _struct(tree.get(key, {}), f"{within}{key}.", never_boolean) | str | float | int | None
+        fields.append((f"field{place}", kind if within + key in never_boolean else kind | bool, None))
+    names = {f"field{place}": key for place, key in enumerate(keys)}
+    return msgspec.defstruct("Record", fields, bases=(Nested,), rename=names, array_like=is_array)
+
+
+@functools.cache
+def _getter(place: int) -> Callable[[list[Any]], list[Any]]:
+    """Compiled, because a comprehension reads an attribute in half the time that `attrgetter` takes."""
+    name = f"field{place:d}"
+    read_all = eval(f"lambda items: [item.{name} for item in items]")
+
+    def read(items: list[Any]) -> list[Any]:
+        try:
+            return read_all(items)
+        except AttributeError:  # where some hold a plain value in place of an object
+            return [getattr(item, name, None) for item in items]
+
+    return read
+
+
+def _within_limits(values: Sequence[Any], packed: bool) -> Sequence[bytes]:
+    """The values, with an empty one in place of each that may be too long or too deep."""
+    try:
+        longest = max(map(len, values))
+    except TypeError:
+        return _within_limits([value or b"" for value in values], packed)
+    if longest <= MAX_NESTING * (1 if packed else 2):
+        return values
+    if longest > MAX_RECORD_BYTES:
+        values = [value if len(value) <= MAX_RECORD_BYTES else b"" for value in values]
+    data = np.frombuffer(b"".join(values), np.uint8)
+    opens = (data & 0xE0 == 0x80) | (data & 0xFC == 0xDC) if packed else data | 0x20 == ord("{")
+    places = np.flatnonzero(opens)
+    # Too many openings in one record would lie within one record's length of each other.
+    if not (places[MAX_NESTING:] - places[: max(len(places) - MAX_NESTING, 0)] < longest).any():
+        return values
+    ends = np.cumsum(np.fromiter(map(len, values), np.int64, len(values)))
+    counts = np.diff(np.searchsorted(places, ends), prepend=0).tolist()
+    return [value if count <= MAX_NESTING else b"" for value, count in zip(values, counts, strict=True)]

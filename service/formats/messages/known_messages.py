@@ -1,0 +1,205 @@
+"""The one table of JSON and msgpack messages that are read without a setting. The first match wins."""
+
+from typing import Any
+
+from wakeline.service.config.shape import Shape
+
+AIS_POSITION_TYPES = (1, 2, 3, 18, 19, 27)
+# Ranges, since some feeds pass these through single precision.
+NO_SOG, NO_COG = (102.25, 102.35), (360.0, 511.0)
+_AIS: dict[str, Any] = {"ais": True, "speed_unit": "knots", "skip_unplaced": True}
+
+
+def _shape(name: str, *shared: dict[str, Any], **terms: Any) -> Shape:
+    return Shape(name=name, **{key: value for group in (*shared, terms) for key, value in group.items()})
+
+
+def _no_long_range(speed: str, course: str) -> dict[str, Any]:
+    """AIS type 27 has its own values for "not available"."""
+    return {"missing": {speed: (63, 63), course: (511, 511)}}
+
+
+def _aisstream(kind: str) -> Shape:
+    body = f"Message.{kind}"
+    return _shape(
+        "aisstream",
+        _AIS,
+        _no_long_range(f"{body}.Sog", f"{body}.Cog") if kind.startswith("LongRange") else {},
+        when={"MessageType": kind},
+        skip_if={f"{body}.Valid": False},
+        track=("MetaData.MMSI", f"{body}.UserID"),
+        time="MetaData.time_utc",
+        lat=f"{body}.Latitude",
+        lon=f"{body}.Longitude",
+        speed=f"{body}.Sog",
+        course=f"{body}.Cog",
+    )
+
+
+def _contract(name: str, inside: str = "", **terms: Any) -> Shape:
+    fields = {
+        "track": (f"{inside}track", f"{inside}mmsi"),
+        "time": f"{inside}time",
+        "speed": (f"{inside}speed", f"{inside}sog"),
+        "course": (f"{inside}course", f"{inside}cog"),
+        "accuracy": f"{inside}accuracy",
+        "speed_unit": "m/s",
+        "units": {f"{inside}sog": "knots"},
+        "missing": {f"{inside}sog": NO_SOG, f"{inside}cog": NO_COG},
+    }
+    return _shape(name, fields, terms)
+
+
+_LAT_LON = {"lat": "lat", "lon": "lon"}
+# AIS-catcher writes gpsd's format, and adds times.
+_GPSD_AIS = {
+    **_AIS,
+    **_LAT_LON,
+    "track": "mmsi",
+    "time": ("toa", "rxuxtime", "rxtime", "@arrival"),
+    "speed": "speed",
+    "course": "course",
+    "words": {"speed": {"fast": 102.2}},
+}
+_GPSD_27 = _no_long_range("speed", "course")
+_CATCHER = {"class": "AIS", "device": "AIS-catcher", "type": AIS_POSITION_TYPES}
+_EARTHRANGER = {
+    "time": "recorded_at",
+    "lat": ("location.lat", "location.latitude"),
+    "lon": ("location.lon", "location.longitude"),
+    "no_id": ("None", "none"),
+    "lon_to_360": True,
+    "outlier_unless": {"exclusion_flags": 0},
+}
+
+CONTRACT = _contract("wakeline fixes", has=("track|mmsi", "time", "lat", "lon"), **_LAT_LON)
+# What `encode_fixes` writes when the settings would give the contract's fields another meaning.
+CONVERTED = CONTRACT.but(when={"units": "SI"})
+GEOJSON = _contract(
+    "GeoJSON points",
+    "properties.",
+    when={"type": "Feature", "geometry.type": "Point"},
+    has=("properties.track|properties.mmsi", "properties.time"),
+    lat="geometry.coordinates.1",
+    lon="geometry.coordinates.0",
+)
+
+SHAPES = (
+    _shape(
+        "gpsd TPV",
+        _LAT_LON,
+        when={"class": "TPV"},
+        skip_unless={"mode": (2, 3)},
+        skip_unplaced=True,
+        track=("device", "@key"),
+        time="time",
+        speed="speed",
+        speed_unit="m/s",
+        course="track",
+        accuracy=("eph", "epx", "epy"),
+    ),
+    CONTRACT,
+    _aisstream("PositionReport"),
+    _aisstream("StandardClassBPositionReport"),
+    _aisstream("ExtendedClassBPositionReport"),
+    _aisstream("LongRangeAisBroadcastMessage"),
+    _shape("aisstream", has=("MessageType", "Message|MetaData"), fixes=False),
+    _shape("AIS-catcher", _GPSD_AIS, when=_CATCHER, has="nmea.0", lacks="lat", nmea=("nmea.0", "nmea.1")),
+    _shape("AIS-catcher", _GPSD_AIS, _GPSD_27, when=_CATCHER | {"type": 27}),
+    _shape("AIS-catcher", _GPSD_AIS, when=_CATCHER),
+    _shape(
+        "gpsd AIS",
+        _GPSD_AIS,
+        _GPSD_27,
+        when={"class": "AIS", "type": 27, "scaled": False},
+        divide={"lat": 600, "lon": 600},
+    ),
+    _shape(
+        "gpsd AIS",
+        _GPSD_AIS,
+        when={"class": "AIS", "type": AIS_POSITION_TYPES, "scaled": False},
+        divide={"lat": 600_000, "lon": 600_000, "speed": 10, "course": 10},
+    ),
+    _shape("gpsd AIS", _GPSD_AIS, _GPSD_27, when={"class": "AIS", "type": 27}),
+    _shape("gpsd AIS", _GPSD_AIS, when={"class": "AIS", "type": AIS_POSITION_TYPES}),
+    _shape(
+        "gpsd",
+        when={
+            "class": (
+                *("AIS", "VERSION", "DEVICE", "DEVICES", "WATCH", "SKY", "GST", "ATT", "IMU", "PPS"),
+                *("TOFF", "OSC", "RAW", "POLL", "ERROR", "SUBFRAME", "RTCM2", "RTCM3"),
+            )
+        },
+        fixes=False,
+    ),
+    _shape(
+        "BarentsWatch",
+        _AIS,
+        has=("msgtime", "mmsi"),
+        skip_unless={"messageType": AIS_POSITION_TYPES},
+        track="mmsi",
+        time="msgtime",
+        lat="latitude",
+        lon="longitude",
+        speed="speedOverGround",
+        course="courseOverGround",
+    ),
+    _shape(
+        "Digitraffic",
+        _AIS,
+        _LAT_LON,
+        has=("posAcc|navStat", "time"),
+        track=("mmsi", "topic", "@topic", "@key"),
+        track_pattern=r"(?:.*[/.])?([0-9]{1,9})(?:[/.]locations?)?",
+        time="time",
+        speed="sog",
+        course="cog",
+    ),
+    _shape("Digitraffic", has="refA", lacks="lat", fixes=False),
+    _shape(
+        "OwnTracks",
+        _LAT_LON,
+        when={"_type": "location"},
+        track=("topic", "@topic", "@key"),
+        track_pattern=r"(?:owntracks/)?(.+)",
+        time="tst",
+        speed="vel",
+        speed_unit="km/h",
+        course="cog",
+        accuracy="acc",
+        # Some phones send a speed of 0 however fast they go; the rest leave a true 0 out.
+        missing={"vel": (-1, 0), "cog": (-1, -1), "acc": (0, 0)},
+    ),
+    _shape(
+        "OwnTracks",
+        when={
+            "_type": (
+                *("beacon", "card", "cmd", "configuration", "lwt", "request", "status", "steps"),
+                *("transition", "waypoint", "waypoints"),
+            )
+        },
+        fixes=False,
+    ),
+    _shape(
+        "Traccar",
+        has="position.fixTime",
+        skip_if={"position.valid": False, "position.outdated": True},
+        track=("device.uniqueId", "position.deviceId"),
+        time="position.fixTime",
+        lat="position.latitude",
+        lon="position.longitude",
+        speed="position.speed",
+        speed_unit="knots",
+        course="position.course",
+        accuracy="position.accuracy",
+        missing={"position.accuracy": (0, 0)},
+    ),
+    _shape("Gundi", _EARTHRANGER, has=("external_source_id", "location"), track="external_source_id"),
+    _shape("EarthRanger", _EARTHRANGER, has=("recorded_at", "location"), track=("manufacturer_id", "source")),
+    GEOJSON,
+)
+
+# The keys of whole messages that carry no fix: Digitraffic's status.
+HEARTBEATS = (("updated",),)
+# Keys under which a page holds its records.
+PAGE_KEYS = ("features", "results", "data")

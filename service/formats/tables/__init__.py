@@ -1,0 +1,1 @@
+"""Internal: rows and columns, as people save them."""

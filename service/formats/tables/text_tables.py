@@ -1,0 +1,176 @@
+"""CSV and its kin, as people save them."""
+
+import itertools
+import re
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wakeline.service.config.shape import Shape
+from wakeline.service.errors import InputError
+from wakeline.service.formats.context import Chunk, Reading
+from wakeline.service.formats.files.lines import UNDECODED, TextFile, as_bytes
+from wakeline.service.formats.mapping.columns import Columns
+from wakeline.service.formats.mapping.extract import extract
+from wakeline.service.formats.tables.delimited import SEPARATORS, Rows, cells_of, split_rows
+from wakeline.service.formats.tables.layouts import column_keys, header_score, table_shape
+from wakeline.service.formats.values.ids import tidy_ids
+from wakeline.service.formats.values.text import shown
+from wakeline.service.records.reject import Source
+
+HEADER_WITHIN = 100  # lines
+# A spreadsheet rounds a long id to this, and different ids then look like one.
+_ROUNDED_ID = re.compile(r"\d(?:[.,]\d+)?E\+\d\d")
+_KINDS = {",": "CSV", ";": "CSV with semicolons", "\t": "TSV", "|": "text with bars", " ": "text with spaces"}
+
+
+class Header(NamedTuple):
+    score: int
+    line: int
+    separator: str
+    names: list[str]
+
+
+def find_header(lines: Sequence[str], reading: Reading) -> Header:
+    """The line, and the separator, that name the most roles. Failing any, the first with several cells."""
+    best = Header(0, 1, ",", [])
+    for (number, line), separator in itertools.product(enumerate(lines[:HEADER_WITHIN], 1), SEPARATORS):
+        if separator not in line:
+            continue
+        names = [name.strip() for name in cells_of(line.removeprefix("# "), separator) or ()]
+        score = header_score(names, reading) if len(names) > 1 else 0
+        # A title may well have the words "time", "lat" and "lon" in it.
+        if separator == " " and any(mark in line for mark in SEPARATORS[:-1]):
+            continue
+        if (
+            score > best.score
+            or (len(names) > 1 and not best.names)
+            or (score == best.score > 0 and best.separator == " " != separator)
+        ):
+            best = Header(score, number, separator, names)
+    return best
+
+
+def read_delimited(file: TextFile, header: Header, reading: Reading) -> Iterator[Chunk]:
+    source, separator, names = Source(file.part.name), header.separator, header.names
+    blocks = file.blocks()
+    first = next(block for block in blocks if block.first + len(block.lines) > header.line)
+    header_text, *rest = first.lines[header.line - first.first :]
+    first = first._replace(first=header.line + 1, lines=rest)
+    if _has_row_names(first.lines, header):
+        names = ["", *names]
+
+    def is_filler(text: str) -> bool:
+        text = text.strip().lstrip("\ufeff")
+        return (
+            not text.strip(separator + ' \t"\0')
+            or text == header_text.strip()
+            or text.startswith(("# ", "```"))
+        )
+
+    table = Table(source, names, _KINDS[separator], reading)
+    for rows in split_rows(itertools.chain([first], blocks), separator, len(names)):
+        rejects = [
+            source.reject(reason, detail, line, as_bytes(text))
+            for line, text, reason, detail in rows.broken
+            if not is_filler(text)
+        ]
+        if table.shape is None:
+            rows = _without(rows, is_filler)
+        if not rows.texts:
+            yield Chunk.of_rejects(rejects)
+            continue
+        chunk = table.read(rows.column, np.array(rows.lines), _input_of(rows.texts))
+        if chunk.rejects:  # fillers are rare, so they are looked for only among the rejects
+            texts = dict(zip(rows.lines, rows.texts, strict=True))
+            rejects += [reject for reject in chunk.rejects if not is_filler(texts[reject.line or 0])]
+        yield chunk._replace(rejects=sorted(rejects, key=lambda reject: reject.line or 0))
+
+
+def _input_of(texts: list[str]) -> Callable[[int], bytes]:
+    return lambda row: as_bytes(texts[row])
+
+
+def _without(rows: Rows, unwanted: Callable[[str], bool]) -> Rows:
+    kept = [not unwanted(text) for text in rows.texts]
+
+    def column(place: int) -> list[str]:
+        return list(itertools.compress(rows.column(place), kept))
+
+    return Rows(
+        column, list(itertools.compress(rows.lines, kept)), list(itertools.compress(rows.texts, kept)), []
+    )
+
+
+def _has_row_names(lines: list[str], header: Header) -> bool:
+    """R writes each row's number first, and no name above them."""
+    rows = [cells_of(line, header.separator) or [] for line in lines[:20] if line.strip()]
+    if not rows or any(len(row) != len(header.names) + 1 or not row[-1].strip() for row in rows):
+        return False
+    return len({row[0] for row in rows if row[0].isdecimal()}) == len(rows) > 1
+
+
+class Table:
+    """Blocks of columns to fixes. The first block settles what the columns mean."""
+
+    def __init__(self, source: Source, header: Sequence[str], kind: str, reading: Reading) -> None:
+        self.shape: Shape | None = None
+        self._source, self._header, self._kind, self._reading = source, header, kind, reading
+        self._places = {key: place for place, key in enumerate(column_keys(header))}
+
+    def read(self, column: Callable[[int], list[Any]], lines: Any, raw: Callable[[int], bytes]) -> Chunk:
+        def label(path: str) -> str:
+            return self._header[self._places[path]] if path in self._places else path
+
+        def fetch(path: str) -> list[Any]:
+            if path not in self._places:
+                return [None] * len(lines)
+            cells = column(self._places[path])
+            if self.shape is not None and path in self.shape.words:
+                return [cell if cell is None else str(cell).strip() for cell in cells]
+            if self.shape is not None and path in self.shape.accuracy:
+                # The latitudes show which mark is the decimal one.
+                commas = any("," in str(cell) for cell in column(self._places[self.shape.lat[0]])[:50])
+                return _ungrouped(cells, "." if commas else ",")
+            is_typed_id = self.shape is not None and path in self.shape.track and self._kind != "Parquet"
+            return tidy_ids(cells, path == "mmsi") if is_typed_id else cells
+
+        name = str(self._source.name)
+        if self.shape is None:
+            self.shape = table_shape(name, self._header, Columns(len(lines), fetch, label), self._reading)
+            self._reading.layouts[f"{self._kind}, {self.shape.name}"] = None
+        shape, columns = self.shape, Columns(len(lines), fetch, label)
+        if shape.track and set(map(type, columns[shape.track[0]])) == {str}:
+            ids = columns[shape.track[0]]
+            joined = "".join(ids)
+            if "E+" in joined:
+                shape = shape.but(no_id=(*shape.no_id, *filter(_ROUNDED_ID.fullmatch, set(ids))))
+            if not joined.isascii() and len(undecoded := list(filter(UNDECODED.search, ids))) > 2:
+                raise InputError(
+                    f"{name}: ids such as {shown(as_bytes(undecoded[0]))} are not UTF-8."
+                    " Give the file's --encoding, such as cp1252, cp1251, gbk or cp932"
+                )
+        fixes, faults, skipped, unitless = extract(shape, columns, self._reading)
+        rows = fixes.position
+        fixes.position, fixes.sources, fixes.raw = (
+            lines[rows],
+            (self._source,),
+            lambda row: raw(int(rows[row])),
+        )
+        rejects = [
+            self._source.reject(reason, detail, int(lines[row]), raw(row), track)
+            for row, reason, detail, track in sorted(faults, key=lambda fault: fault.row)
+        ]
+        return Chunk(fixes, rejects, skipped, unitless)
+
+
+def _ungrouped(cells: list[Any], mark: str) -> list[Any]:
+    """Without the marks between thousands."""
+    grouped = re.compile(rf" *[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:[^{mark}\d]\d+)? *")
+    plain = {
+        cell: re.sub(f"[{mark}]", "", cell)
+        for cell in set(cells)
+        if type(cell) is str and grouped.fullmatch(cell)
+    }
+    return list(map(plain.get, cells, cells)) if plain else cells

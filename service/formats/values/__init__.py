@@ -1,0 +1,1 @@
+"""Internal: single values as people write them: times, numbers, ids and text."""

@@ -1,0 +1,1 @@
+"""Internal: states, alerts and rejects to files."""

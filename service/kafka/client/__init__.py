@@ -1,0 +1,1 @@
+"""Internal: speaking Kafka's protocol: connections, groups, batches and transactions."""

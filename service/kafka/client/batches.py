@@ -1,0 +1,248 @@
+"""Kafka's record batches, to and from columns. No I/O."""
+
+import struct
+import zlib
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import cramjam
+import msgspec
+import numpy as np
+from aiokafka import codec
+from aiokafka.record.util import calc_crc32c, decode_varint
+
+from wakeline.kernels.codecs import kafka_records as layout
+from wakeline.kernels.codecs.kafka_bytes import assign_partitions, crc32c, has_crc_instruction
+from wakeline.kernels.codecs.packed import Packed, pack
+from wakeline.kernels.jit import Array
+
+Compression = Literal["none", "gzip", "snappy", "lz4", "zstd"]
+Bytes = bytes | memoryview
+
+MAX_BATCH_BYTES = 64 << 20  # of one batch once it is decompressed
+MAX_BATCH_RECORDS = 500_000
+# One read stops at either of these, so that compression cannot multiply a fetch's memory.
+_ENOUGH_BYTES, _ENOUGH_RECORDS = 8 << 20, 50_000
+_HEADER = struct.Struct(">qiibIhiqqqhii")
+_CHECKED_FROM = 21  # the checksum covers a batch from this byte on
+_SHORTEST_RECORD = 7
+_CODEC_BITS, _STAMPED, _TRANSACTIONAL, _CONTROL = 7, 8, 16, 32
+_ENCODERS = {
+    "gzip": (1, codec.gzip_encode),
+    "snappy": (2, codec.snappy_encode),
+    "lz4": (3, lambda data: codec.lz4_encode(data, level=1)),
+    "zstd": (4, lambda data: codec.zstd_encode(data, level=1)),
+}
+# Several times faster than the client's own, where the processor has the instruction.
+_checksum = crc32c if has_crc_instruction() else lambda data: calc_crc32c(memoryview(data))
+
+
+class Stamp(NamedTuple):
+    """What a producer puts on a batch so that the broker can tell a retry from new records."""
+
+    producer_id: int
+    epoch: int
+    sequence: int
+    transactional: bool
+    timestamp_ms: int
+
+
+def write_batch(
+    keys: Packed, values: Packed, rows: Array, stamp: Stamp, limit: int, compression: Compression = "none"
+) -> tuple[memoryview, int]:
+    """A batch of the first rows that fit in `limit` bytes, and how many those are: at least one."""
+    first = sum(int(part.bounds[rows[0] + 1] - part.bounds[rows[0]]) for part in (keys, values))
+    everything = int(keys.bounds[-1] + values.bounds[-1]) + layout.RECORD_OVERHEAD * len(rows)
+    room = max(min(limit - _HEADER.size, everything), first + layout.RECORD_OVERHEAD)
+    out = np.empty(_HEADER.size + room, np.uint8)
+    count, size = layout.write_records(keys, values, rows, out[_HEADER.size :])
+    out = out[: _HEADER.size + size]
+    attributes = _TRANSACTIONAL * stamp.transactional
+    if compression != "none":
+        bits, encode = _ENCODERS[compression]
+        attributes |= bits
+        out = np.frombuffer(bytearray(_HEADER.size) + encode(out[_HEADER.size :].tobytes()), np.uint8)
+    times = (stamp.timestamp_ms, stamp.timestamp_ms)
+    _HEADER.pack_into(
+        out.data, 0, 0, len(out) - 12, -1, 2, 0, attributes, count - 1, *times, *stamp[:3], count
+    )
+    struct.pack_into(">I", out.data, _CHECKED_FROM - 4, _checksum(out[_CHECKED_FROM:]))
+    return out.data, count
+
+
+def partitions_of(keys: Packed, count: int) -> Array:
+    partitions = np.empty(len(keys.bounds) - 1, np.int64)
+    assign_partitions(keys, count, partitions)
+    return partitions
+
+
+class Unreadable(NamedTuple):
+    """A batch whose records cannot be had."""
+
+    offset: int
+    too_large: bool
+    detail: str
+
+
+@dataclass
+class Records:
+    """Committed records of one partition. The next fetch starts at `next_offset`."""
+
+    next_offset: int
+    data: Array = field(default_factory=lambda: _readonly(b""))
+    table: Array = field(default_factory=lambda: np.empty((0, layout.END + 1), np.int64))
+    unreadable: list[Unreadable] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    @property
+    def offsets(self) -> Array:
+        return np.ascontiguousarray(self.table[:, layout.OFFSET])
+
+    @property
+    def timestamps(self) -> Array:
+        """In epoch seconds."""
+        return self.table[:, layout.TIMESTAMP] / 1000
+
+    def keys(self) -> list[bytes | None]:
+        return self._column(layout.KEY)
+
+    def values(self) -> list[bytes | None]:
+        return self._column(layout.VALUE)
+
+    def key(self, row: int) -> bytes | None:
+        start, length = self.table[row, layout.KEY : layout.KEY + 2].tolist()
+        return None if length < 0 else self.data[start : start + length].tobytes()
+
+    def timestamp(self, row: int) -> float:
+        return int(self.table[row, layout.TIMESTAMP]) / 1000
+
+    def headers(self, row: int) -> list[tuple[str, bytes]]:
+        start, length, end = self.table[row, layout.VALUE :].tolist()
+        data = bytearray(self.data[start + max(length, 0) : end])
+        strings, at = [], decode_varint(data, 0)[1] if data else 0
+        while at < len(data):
+            length, at = decode_varint(data, at)
+            strings.append(bytes(data[at : at + max(length, 0)]))
+            at += max(length, 0)
+        return [(k.decode(errors="replace"), v) for k, v in zip(strings[::2], strings[1::2], strict=False)]
+
+    def before(self, offset: int) -> "Records":
+        """Those below an offset."""
+        offset = min(offset, self.next_offset)
+        table = self.table[: np.searchsorted(self.offsets, offset)]
+        return Records(offset, self.data, table, [bad for bad in self.unreadable if bad.offset < offset])
+
+    def _column(self, column: int) -> list[bytes | None]:
+        out = np.empty(len(self.data) + 5 * len(self) + 5, np.uint8)
+        size = layout.write_msgpack_list(self.data, self.table, column, out)
+        return msgspec.msgpack.decode(out[:size].data)
+
+
+def read_batches(fetched: bytes, offset: int, aborted: Iterable[tuple[int, int]] = ()) -> Records:
+    """The committed records in a fetch from `offset`. `aborted` holds (producer id, first offset)."""
+    data, view = np.frombuffer(bytearray(fetched), np.uint8), memoryview(fetched)
+    to_abort = sorted(aborted, key=lambda transaction: -transaction[1])
+    aborting: set[int] = set()
+    parts, batches, unreadable = [], [], []
+    at, total, records, next_offset = 0, 0, 0, offset
+    while at + _CHECKED_FROM <= len(data) and total < _ENOUGH_BYTES and records < _ENOUGH_RECORDS:
+        base, length, _, magic = struct.unpack_from(">qiib", view, at)
+        start, at = at, at + 12 + max(length, 0)
+        if at > len(data):
+            break  # a fetch may end in the middle of a batch
+        if magic != 2 or at - start < _HEADER.size:
+            unreadable.append(Unreadable(base, False, "the message format is older than Kafka 0.11"))
+            next_offset = max(next_offset, base + 1)
+            continue
+        checksum, flags, last, first_time, last_time, producer, _, _, count = _HEADER.unpack_from(
+            view, start
+        )[4:]
+        next_offset = max(next_offset, base + last + 1)
+        while to_abort and to_abort[-1][1] <= base + last:
+            aborting.add(to_abort.pop()[0])
+        body: Bytes = view[start + _HEADER.size : at]
+        if flags & _CONTROL:
+            # Compaction can leave a marker's batch empty, and then it ends nothing.
+            if producer in aborting and count and _is_abort(body):
+                aborting.remove(producer)
+            continue
+        if count <= 0 or (flags & _TRANSACTIONAL and producer in aborting):
+            continue
+        try:
+            body = _checked_body(data[start:at], body, checksum, flags, count)
+        except OverflowError:
+            limits = f"{MAX_BATCH_BYTES >> 20} MB or {MAX_BATCH_RECORDS:,} records"
+            unreadable.append(Unreadable(base, True, f"a batch holds more than {limits}"))
+        except (ValueError, zlib.error, struct.error, cramjam.DecompressionError) as error:
+            unreadable.append(Unreadable(base, False, f"a batch of {count} records is damaged: {error}"))
+        else:
+            stamped = bool(flags & _STAMPED)
+            parts.append(body)
+            batches.append((len(body), count, base, last_time if stamped else first_time, stamped))
+            total, records = total + len(body), records + count
+    while batches:
+        joined = _readonly(b"".join(parts))
+        table = np.empty((records, layout.END + 1), np.int64)
+        found = layout.index_records(joined, np.array(batches, np.int64), offset, table)
+        if found >= 0:
+            return Records(next_offset, joined, table[:found], unreadable)
+        del parts[-1 - found]
+        base = batches.pop(-1 - found)[layout.BASE_OFFSET]
+        unreadable.append(Unreadable(base, False, "a batch is damaged: a record runs past its end"))
+    return Records(next_offset, unreadable=unreadable)
+
+
+def _checked_body(batch: Array, body: Bytes, checksum: int, flags: int, count: int) -> Bytes:
+    if _checksum(batch[_CHECKED_FROM:]) != checksum:
+        raise ValueError("its checksum is wrong")
+    if count > MAX_BATCH_RECORDS:
+        raise OverflowError
+    if flags & _CODEC_BITS:
+        body = _decompress(body, flags & _CODEC_BITS)
+    if count * _SHORTEST_RECORD > len(body):
+        raise ValueError("it is shorter than its records")
+    return body
+
+
+def _readonly(data: bytes) -> Array:
+    return np.frombuffer(data, np.uint8)
+
+
+def _is_abort(marker: Bytes) -> bool:
+    # Length, attributes, time, offset and key length come before the key: a version and a type.
+    record, at = bytearray(marker), 0
+    for skipped in (1, 0, 0, 0):
+        at = decode_varint(record, at)[1] + skipped
+    return record[at + 2 : at + 4] == b"\0\0"
+
+
+def _decompress(body: Bytes, kind: int) -> Bytes:
+    if kind == 1:
+        plain = zlib.decompressobj(wbits=31).decompress(body, MAX_BATCH_BYTES + 1)
+    elif kind == 2:
+        plain = codec.snappy_decode(bytes(body))  # the format cannot expand more than about 20 times
+    elif kind in (3, 4):
+        unpack_into = (cramjam.lz4 if kind == 3 else cramjam.zstd).decompress_into
+        for room in (min(16 * len(body), MAX_BATCH_BYTES), MAX_BATCH_BYTES):
+            out = np.empty(room, np.uint8)
+            try:
+                return out[: unpack_into(body, out)].tobytes()
+            except cramjam.DecompressionError as error:
+                if "whole buffer" not in str(error):
+                    raise
+        raise OverflowError
+    else:
+        raise ValueError(f"compression {kind} is unknown")
+    if len(plain) > MAX_BATCH_BYTES:
+        raise OverflowError
+    return plain
+
+
+def warm_up() -> None:
+    """Compile the kernels behind this module, or load them from the cache."""
+    words = pack([b"warm"])
+    batch, _ = write_batch(words, words, partitions_of(words, 1), Stamp(0, 0, 0, False, 0), 1000)
+    read_batches(bytes(batch), 0).values()

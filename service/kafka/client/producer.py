@@ -1,0 +1,182 @@
+"""An idempotent or transactional producer of whole columns of records."""
+
+import asyncio
+import struct
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from aiokafka.protocol import transaction as requests
+from aiokafka.protocol.produce import ProduceRequest
+from aiokafka.protocol.types import String
+
+from wakeline.kernels.codecs.packed import Packed, pack
+from wakeline.kernels.jit import Array
+from wakeline.service.config.kafka_settings import Address
+from wakeline.service.kafka.client import wire
+from wakeline.service.kafka.client.batches import Stamp, write_batch
+from wakeline.service.kafka.client.cluster import GROUP, TRANSACTION, Cluster, Partition, by_topic
+
+BATCH_BYTES = 900_000  # a broker takes 1 MB unless told otherwise
+_SEQUENCES = 2**31  # sequence numbers wrap to zero here
+
+
+@dataclass
+class Outgoing:
+    """Records for one partition. An empty key or value is sent as null."""
+
+    partition: Partition
+    keys: Packed
+    values: Packed
+    rows: Array
+
+    @classmethod
+    def of(cls, partition: Partition, keys: Packed, values: Packed) -> Self:
+        return cls(partition, keys, values, np.arange(len(keys.bounds) - 1))
+
+    @classmethod
+    def listed(cls, partition: Partition, records: Sequence[tuple[bytes, bytes]]) -> Self:
+        return cls.of(partition, pack([key for key, _ in records]), pack([value for _, value in records]))
+
+    @classmethod
+    def dealt(cls, topic: str, numbers: Array, keys: Packed, values: Packed) -> list[Self]:
+        """Each record to the partition that `numbers` gives it."""
+        return [
+            cls(Partition(topic, number), keys, values, np.flatnonzero(numbers == number))
+            for number in np.unique(numbers).tolist()
+        ]
+
+
+class _Produce(ProduceRequest):
+    """The client's own encoder copies each batch six times on its way into the request."""
+
+    def build(self, request_struct_class: Any) -> Any:
+        request = super().build(request_struct_class)
+        parts = [String().encode(request.transactional_id)]
+        parts.append(struct.pack(">hii", request.required_acks, request.timeout, len(request.topics)))
+        for topic, batches in request.topics:
+            parts += [String().encode(topic), struct.pack(">i", len(batches))]
+            for number, batch in batches:
+                parts += [struct.pack(">ii", number, len(batch)), batch]
+        request.encode = partial(b"".join, parts)
+        return request
+
+
+class Producer:
+    """Each request is repeated for `patience` seconds while Kafka is unavailable.
+
+    After any error the outcome is unknown and the producer is spent. Starting another with the same
+    transactional id settles what it left open.
+    """
+
+    def __init__(self, cluster: Cluster, transactional_id: str | None, patience: float) -> None:
+        self.cluster, self.transactional_id, self.patience = cluster, transactional_id, patience
+        self.sequences: dict[Partition, int] = {}
+        self._identity = (-1, -1)
+        self._limits: dict[str, int] = {}  # of topics that take smaller batches
+
+    @classmethod
+    async def start(
+        cls, cluster: Cluster, transactional_id: str | None = None, patience: float = 30, timeout: float = 30
+    ) -> Self:
+        """With an id, this fences every earlier producer that had it."""
+        producer = cls(cluster, transactional_id, patience)
+        await wire.patiently(partial(producer._register, timeout), patience)
+        return producer
+
+    async def commit(
+        self, outgoing: Sequence[Outgoing], group: str = "", offsets: Mapping[Partition, int] | None = None
+    ) -> None:
+        """Write all of this in one transaction."""
+        partitions = {part.partition: () for part in outgoing if len(part.rows)}
+        if not partitions and not offsets:
+            return
+        if partitions:
+            await wire.patiently(partial(self._add_partitions, partitions), self.patience)
+        # Records and offsets go to different brokers, so neither waits for the other.
+        steps = [self.send(outgoing)]
+        if offsets:
+            steps.append(wire.patiently(partial(self._add_offsets, group, offsets), self.patience))
+        for outcome in await asyncio.gather(*steps, return_exceptions=True):
+            if isinstance(outcome, BaseException):
+                raise outcome
+        await wire.patiently(self._end, self.patience)
+
+    async def send(self, outgoing: Sequence[Outgoing]) -> None:
+        """Returns once every batch has been acknowledged by all in-sync replicas."""
+        left = [Outgoing(part.partition, part.keys, part.values, part.rows) for part in outgoing]
+        while left := [part for part in left if len(part.rows)]:
+            # A request takes one batch for each partition, and the first listed goes first.
+            parts = {part.partition: part for part in reversed(left)}
+            pending = {partition: (part, *self._write(part)) for partition, part in parts.items()}
+            await wire.patiently(partial(self._deliver, pending), self.patience)
+
+    def _write(self, part: Outgoing) -> tuple[memoryview, int]:
+        sequence = self.sequences.get(part.partition, 0)
+        stamp = Stamp(*self._identity, sequence, self.transactional_id is not None, int(time.time() * 1000))
+        limit = self._limits.get(part.partition.topic, BATCH_BYTES)
+        return write_batch(part.keys, part.values, part.rows, stamp, limit, self.cluster.settings.compression)
+
+    async def _deliver(self, pending: dict[Partition, tuple[Outgoing, memoryview, int]]) -> None:
+        """Removes what is settled from `pending`, so that a retry sends only the rest."""
+
+        async def ask(leader: Address, batches: dict[Partition, tuple[memoryview]]) -> Any:
+            request = _Produce(self.transactional_id, -1, wire.REQUEST_SECONDS * 750, by_topic(batches))
+            return await self.cluster.ask(leader, request)
+
+        grouped = await self.cluster.by_leader({partition: (p[1],) for partition, p in pending.items()})
+        asked = [ask(leader, batches) for leader, batches in grouped.items()]
+        answers = [await asked[0]] if len(asked) == 1 else await asyncio.gather(*asked)
+        for topic, results in (entry for answer in answers for entry in answer.topics):
+            for number, code, *_ in results:
+                partition = Partition(topic, number)
+                part, batch, count = pending[partition]
+                if code in (wire.TOO_LARGE, wire.BATCH_TOO_LARGE) and count > 1:
+                    self._limits[topic] = min(len(batch), self._limits.get(topic, BATCH_BYTES)) // 2
+                else:
+                    self.cluster.check(0 if code == wire.DUPLICATE else code, f"take records for {partition}")
+                    self.sequences[partition] = (self.sequences.get(partition, 0) + count) % _SEQUENCES
+                    part.rows = part.rows[count:]
+                del pending[partition]
+
+    async def _register(self, timeout: float) -> None:
+        request = requests.InitProducerIdRequest(self.transactional_id, int(timeout * 1000))
+        answer = await (self._ask_coordinator if self.transactional_id else self.cluster.ask_any)(request)
+        self.cluster.check(answer.error_code, f"start the producer {self.transactional_id or ''}".strip())
+        self._identity = (answer.producer_id, answer.producer_epoch)
+
+    async def _add_partitions(self, partitions: Mapping[Partition, tuple[()]]) -> None:
+        request = requests.AddPartitionsToTxnRequest(
+            self.transactional_id, *self._identity, by_topic(partitions)
+        )
+        answer = await self._ask_coordinator(request)
+        codes = {
+            Partition(topic, number): code for topic, results in answer.errors for number, code in results
+        }
+        if wire.BUSY in codes.values():
+            # Usual straight after a commit, and no reason to look brokers up again.
+            raise wire.Unavailable("Kafka is still finishing the last transaction")
+        for partition in sorted(codes, key=lambda partition: codes[partition] == wire.NOT_ATTEMPTED):
+            self.cluster.check(codes[partition], f"add {partition} to a transaction")
+
+    async def _add_offsets(self, group: str, offsets: Mapping[Partition, int]) -> None:
+        what = f"commit offsets for the group {group}"
+        request = requests.AddOffsetsToTxnRequest(self.transactional_id, *self._identity, group)
+        self.cluster.check((await self._ask_coordinator(request)).error_code, what)
+        entries = by_topic({partition: (offset, "") for partition, offset in offsets.items()})
+        commit = requests.TxnOffsetCommitRequest(self.transactional_id, group, *self._identity, entries)
+        for _, results in (await self.cluster.ask_coordinator(GROUP, group, commit)).errors:
+            for _, code in results:
+                self.cluster.check(code, what)
+
+    async def _end(self) -> None:
+        answer = await self._ask_coordinator(
+            requests.EndTxnRequest(self.transactional_id, *self._identity, True)
+        )
+        self.cluster.check(answer.error_code, f"commit for {self.transactional_id}")
+
+    async def _ask_coordinator(self, request: Any) -> Any:
+        return await self.cluster.ask_coordinator(TRANSACTION, self.transactional_id or "", request)

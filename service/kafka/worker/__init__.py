@@ -1,0 +1,1 @@
+"""Internal: the process behind `serve`."""

@@ -1,0 +1,86 @@
+"""What a worker keeps in a compacted topic, and reading it back."""
+
+import logging
+from functools import partial
+from typing import Any
+
+import msgspec
+
+from wakeline.service.errors import ServiceError
+from wakeline.service.kafka.client.batches import read_batches
+from wakeline.service.kafka.client.cluster import EARLIEST, LATEST, Cluster, Partition
+from wakeline.service.kafka.client.wire import patiently
+
+log = logging.getLogger(__name__)
+
+FORMAT = 1
+PROGRESS_KEY, HELD_KEY = b"\xfeprogress", b"\xfeheld"  # the engine never starts a key with this byte
+_FETCH_BYTES = 4 << 20
+
+
+class Progress(msgspec.Struct):
+    """Written with every checkpoint of a partition."""
+
+    offset: int  # of the first input record that the checkpoint does not cover
+    partitions: int  # of the input topic
+    held: int = 0  # records of held fixes, under `held_key(0)` and up
+    format: int = FORMAT
+
+
+def held_key(number: int) -> bytes:
+    return HELD_KEY + b"%d" % number
+
+
+def newer_format(place: object, detail: object) -> ServiceError:
+    return ServiceError(f"{place} was written by a newer wakeline and is left as it is: {detail}")
+
+
+def read_progress(value: bytes, place: Partition) -> Progress | None:
+    """None if it is damaged."""
+    try:
+        fields = msgspec.json.decode(value, type=dict[str, Any])
+        if isinstance(fields.get("format"), int) and fields["format"] > FORMAT:
+            raise newer_format(
+                place, f"its format is {fields['format']}; upgrade wakeline, or use another prefix"
+            )
+        progress = msgspec.convert(fields, Progress)
+    except (ValueError, RecursionError):
+        return None
+    return progress if 0 <= progress.offset < 2**63 and 0 <= progress.held < 10_000 else None
+
+
+class Table:
+    """The latest committed value of each key in a partition. Its memory follows the keys, not the log."""
+
+    def __init__(self, partition: Partition) -> None:
+        self.partition = partition
+        self.values: dict[Any, Any] = {}
+        self.offset = self.end = 0
+
+    async def advance(self, cluster: Cluster, wait: float) -> bool:
+        """Fetch once. Returns whether there were records."""
+        fetched = (await cluster.fetch({self.partition: self.offset}, wait, _FETCH_BYTES))[self.partition]
+        if fetched.data is None:
+            self.offset = await cluster.offset_at(self.partition, EARLIEST)
+            self.end = self.offset + 1
+            return False
+        records = read_batches(fetched.data, self.offset, fetched.aborted)
+        for lost in records.unreadable:
+            log.error("Passed over offset %d of %s: %s", lost.offset, self.partition, lost.detail)
+        keys, values = records.keys(), records.values()
+        self.values.update(zip(keys, values, strict=True))
+        self.values.pop(None, None)
+        if not all(values):
+            for key in {key for key, value in zip(keys, values, strict=True) if not value}:
+                if not self.values.get(key):
+                    self.values.pop(key, None)
+        self.offset, self.end = records.next_offset, fetched.end
+        return len(records) > 0
+
+    async def catch_up(self, cluster: Cluster, patience: float, *, settled: bool) -> None:
+        """Read all that is committed. With `settled`, wait for the end of transactions that are open."""
+        end = await patiently(
+            partial(cluster.offset_at, self.partition, LATEST, committed=not settled), patience
+        )
+        while self.offset < end:
+            await patiently(partial(self.advance, cluster, 0.2), patience)

@@ -1,0 +1,182 @@
+"""Owning one partition of `fixes`: take it over, then fetch, compute and commit until cancelled.
+
+Every error ends `run`, and the owner is thrown away with its producer and its tracks. The worker then
+makes another, so recovery and a first start are the same path.
+"""
+
+import asyncio
+import logging
+import math
+import time
+from functools import partial
+from typing import NamedTuple
+
+from wakeline.service.engine.core import Engine
+from wakeline.service.engine.store.checkpoint import NewerFormat
+from wakeline.service.kafka.client.batches import Records
+from wakeline.service.kafka.client.cluster import Cluster, Partition
+from wakeline.service.kafka.client.producer import Producer
+from wakeline.service.kafka.client.wire import Unavailable, patiently
+from wakeline.service.kafka.tasks import in_background, wind_up
+from wakeline.service.kafka.topics import ensure_checkpoint_partitions
+from wakeline.service.kafka.worker.compacted import (
+    PROGRESS_KEY,
+    Progress,
+    Table,
+    held_key,
+    newer_format,
+    read_progress,
+)
+from wakeline.service.kafka.worker.inlet import Inlet
+from wakeline.service.kafka.worker.shared import FeedTime, Shared
+from wakeline.service.kafka.worker.stage import Stage, Transaction
+
+log = logging.getLogger(__name__)
+
+LONGEST_POLL = 0.5
+IDLE_SECONDS = 3.0  # with no input, before a partition takes the feed's time from the others
+
+
+class _Fetch(NamedTuple):
+    records: Records
+    arrived: float
+    seen_until: float | None  # all input written before this has been fetched; None under a backlog
+    feed: FeedTime  # the worker's when the fetch was sent
+
+
+class FixOwner:
+    def __init__(self, shared: Shared, partition: Partition) -> None:
+        self.partition = partition
+        self.waiting_for: str | None = f"restoring {partition}"
+        self.stage: Stage | None = None
+        self.committed = self.held = 0
+        self._shared = shared
+        self._fetching: asyncio.Task[_Fetch] | None = None
+        self._committing: asyncio.Task[None] | None = None
+
+    async def run(self) -> None:
+        with Cluster(self._shared.kafka) as cluster:
+            producer = await self._shared.fence(cluster, self.partition.number)
+            try:
+                self.stage = await self._restore(cluster, producer.patience)
+                self.waiting_for = None
+                await self._pump(cluster, producer, self.stage)
+            finally:
+                self.stage = None
+                await self._finish()
+
+    async def _restore(self, cluster: Cluster, patience: float) -> Stage:
+        """Only after the fence is the checkpoint final, and with it the offset to read from."""
+        shared, partition = self._shared, self.partition
+        count = await patiently(partial(ensure_checkpoint_partitions, cluster), patience)
+        table = Table(Partition(shared.kafka.topics.checkpoints, partition.number))
+        async with shared.restoring:
+            started = time.monotonic()
+            await table.catch_up(cluster, patience, settled=True)
+            saved = table.values.pop(PROGRESS_KEY, None)
+            progress = None if saved is None else read_progress(saved, table.partition)
+            damaged = ["the input offset"] if saved and not progress else []
+            pieces: list[bytes] = []
+            while piece := table.values.pop(held_key(len(pieces)), None):
+                pieces.append(piece)
+            engine = Engine(shared.model, shared.engine, learn=shared.learn, timer=time.thread_time)
+            try:
+                restored = await in_background(partial(engine.restore, table.values))
+            except NewerFormat as error:
+                raise newer_format(table.partition, error) from None
+            table.values = {}
+        # The group's offset is the same number, kept for lag tools. It serves when there is no other.
+        from_group = partial(cluster.group_offset, shared.kafka.prefix, partition)
+        offset = progress.offset if progress else await patiently(from_group, patience)
+        opening = partial(Inlet.open, cluster, partition, offset, shared.reading, shared.monitor)
+        inlet = await patiently(opening, patience)
+        stage = Stage(shared, inlet, engine, Progress(inlet.offset, count, len(pieces)))
+        if stage.window.restore(pieces, inlet.source, time.monotonic()):
+            damaged.append("held fixes")
+        self.committed = inlet.offset
+
+        seconds = time.monotonic() - started
+        shared.monitor.restored(seconds)
+        facts = {"partition": partition.number, "tracks": restored.tracks, "offset": inlet.offset}
+        log.info("Restored %s: %d tracks in %.1f s", partition, restored.tracks, seconds, extra=facts)
+        if restored.reset:
+            log.warning(
+                "%s: the model or settings changed, which reset %s", partition, "; ".join(restored.reset)
+            )
+        if damaged := damaged + restored.damaged:
+            shared.monitor.noticed("damaged_checkpoint")
+            names = ", ".join(damaged[:10])
+            log.error("%s: dropped %d damaged checkpoints (%s)", table.partition, len(damaged), names)
+        if progress and progress.partitions != count:
+            explain_added_partitions(shared, progress.partitions, count)
+        return stage
+
+    async def _pump(self, cluster: Cluster, producer: Producer, stage: Stage) -> None:
+        """Under a backlog, one batch is fetched while the last is computed and the one before commits."""
+        shared, busy_at, passed_time = self._shared, time.monotonic(), -math.inf
+        while True:
+            fetch = await (self._fetching or self._fetch(cluster, stage, stage.window.due))
+            self._fetching = None
+            if fetch.seen_until is None:
+                self._fetching = asyncio.create_task(self._fetch(cluster, stage, math.inf))
+                busy_at = fetch.arrived
+            transaction = None
+            if stage.has_work(fetch.records, fetch.seen_until):
+                transaction = await shared.compute(stage.step, *fetch[:3])
+                busy_at, self.held = fetch.arrived, len(stage.window)
+            elif fetch.arrived > busy_at + IDLE_SECONDS and not self.held and fetch.feed.newest > passed_time:
+                transaction = await shared.compute(stage.pass_time, fetch.feed)
+                passed_time = fetch.feed.newest
+            if self._committing and (transaction or self._committing.done()):
+                await asyncio.shield(self._committing)
+            if transaction:
+                self._committing = asyncio.create_task(self._commit(producer, transaction))
+            if len(fetch.records) and fetch.seen_until is not None:
+                await asyncio.sleep(fetch.arrived + shared.worker.commit_interval - time.monotonic())
+            del fetch, transaction
+
+    async def _fetch(self, cluster: Cluster, stage: Stage, until: float) -> _Fetch:
+        """Reading changes nothing, so an outage here costs no restore, however long it lasts."""
+        inlet, shared = stage.inlet, self._shared
+        while True:
+            asked, feed = time.monotonic(), shared.feed
+            wait = min(max(until - asked + 0.002, 0), LONGEST_POLL)
+            try:
+                fetched = await cluster.fetch({self.partition: inlet.offset}, wait, shared.worker.fetch_bytes)
+                records = await inlet.accept(fetched[self.partition])
+            except Unavailable as error:
+                if self.waiting_for is None:
+                    shared.monitor.noticed("unavailable")
+                    log.warning("Waiting to read %s: %s", self.partition, error)
+                self.waiting_for = str(error)
+                await asyncio.sleep(0.25)
+                continue
+            self.waiting_for, arrived = None, time.monotonic()
+            seen_until = asked if len(records) else min(asked + wait, arrived)
+            return _Fetch(records, arrived, None if inlet.behind else seen_until, feed)
+
+    async def _commit(self, producer: Producer, transaction: Transaction) -> None:
+        """States, alerts, rejects, statistics, checkpoints and the offset become visible together."""
+        started, tally = time.monotonic(), transaction.tally
+        await producer.commit(
+            transaction.outgoing, self._shared.kafka.prefix, {self.partition: transaction.offset}
+        )
+        self.committed, tally.commit_seconds = transaction.offset, time.monotonic() - started
+        if transaction.produced is not None:
+            tally.latency = max(0.0, time.time() - transaction.produced)
+        self._shared.monitor.committed(tally)
+
+    async def _finish(self) -> None:
+        if self._fetching:
+            self._fetching.cancel()
+        if self._committing:
+            await wind_up(self._committing)
+
+
+def explain_added_partitions(shared: Shared, before: int, now: int) -> None:
+    shared.monitor.noticed("partitions_added")
+    log.error(
+        "Partitions were added to %s: it had %d and has %d. Tracks whose key now leads elsewhere start "
+        "afresh there, and their old partition may report them silent before it lets them expire.",
+        *(shared.kafka.topics.fixes, before, now),
+    )

@@ -1,0 +1,195 @@
+"""The process behind `serve`: it joins the group and keeps an owner running for each of its partitions."""
+
+import asyncio
+import gc
+import logging
+import math
+import time
+from collections.abc import Coroutine
+from typing import Any
+
+from wakeline.service.engine.core import Engine
+from wakeline.service.kafka.client import batches
+from wakeline.service.kafka.client.cluster import Cluster, Partition
+from wakeline.service.kafka.client.group import Group
+from wakeline.service.kafka.client.wire import Fenced, Refused, Unavailable, patiently
+from wakeline.service.kafka.tasks import compile_kernels
+from wakeline.service.kafka.topics import check_compaction, ensure_topics
+from wakeline.service.kafka.worker.fixes_owner import FixOwner, explain_added_partitions
+from wakeline.service.kafka.worker.model_topic import ModelTable, UnusableModel
+from wakeline.service.kafka.worker.monitor import Problem, Status
+from wakeline.service.kafka.worker.shared import Shared
+from wakeline.service.kafka.worker.stats_owner import StatsOwner
+
+log = logging.getLogger(__name__)
+
+_PROBLEMS: dict[type, Problem] = {Unavailable: "unavailable", Refused: "refused", Fenced: "fenced"}
+_STEADY, _LONGEST_PAUSE = 60.0, 15.0
+
+
+class Worker:
+    """`fingerprint` identifies the --model that it was given, so that a change can be told from a restart."""
+
+    def __init__(self, shared: Shared, fingerprint: str) -> None:
+        self._shared, self._fingerprint = shared, fingerprint
+        self._waiting_for: str | None = "compiling"
+        self._stopping = False
+        self._models = ModelTable(shared.kafka)
+        topics = shared.kafka.topics
+        subscribed = [topics.fixes, topics.stats] if shared.learn else [topics.fixes]
+        self._group = Group(shared.kafka, subscribed, shared.worker.session_timeout, self._reassign)
+        self._owners: dict[Partition, FixOwner] = {}
+        self._owning: dict[Partition, asyncio.Task[None]] = {}
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+
+    def status(self) -> Status:
+        owners, model, learning = list(self._owners.values()), self._shared.model, self._models.learning()
+        joining = None if self._group.joined else "joining the consumer group"
+        reasons = ["stopping" if self._stopping else self._waiting_for, joining]
+        status = Status(next(filter(None, reasons + [owner.waiting_for for owner in owners]), None))
+        status.model_id, status.model_version = model.id, model.version
+        if learning and self._shared.learn:
+            status.fit, status.learnt_steps = learning.fit, learning.steps
+            status.refused_versions = learning.refused
+        for owner in owners:
+            if stage := owner.stage:
+                status.lag[owner.partition.number] = max(0, stage.inlet.end - owner.committed)
+                status.live_tracks += stage.engine.live_tracks
+                status.held_fixes += owner.held
+        return status
+
+    async def run(self) -> None:
+        """Until cancelled, or until something happens that a person must mend."""
+        await self._compile()
+        with Cluster(self._shared.kafka) as cluster:
+            await self._connect(cluster)
+            self._spawn(self._follow_models(cluster))
+            membership = asyncio.create_task(self._group.run())
+            membership.add_done_callback(self._ended)
+            try:
+                await self._failure
+            finally:
+                # Transactions finish before the group hears that their partitions are free.
+                self._stopping = True
+                for tasks in (list(self._tasks), [membership]):
+                    for task in tasks:
+                        task.cancel()
+                    await asyncio.wait(tasks or [membership], timeout=10)
+
+    async def _compile(self) -> None:
+        """Before joining the group, because compiling holds the interpreter and would miss heartbeats."""
+        shared = self._shared
+
+        def warm_up() -> None:
+            batches.warm_up()
+            Engine(shared.model, shared.engine, learn=shared.learn).warm_up()
+
+        await compile_kernels(warm_up)
+        # Batches make few cycles, and each collection would walk all that was loaded so far.
+        gc.collect()
+        gc.freeze()
+        gc.set_threshold(200_000, 10, 10)
+
+    async def _connect(self, cluster: Cluster) -> None:
+        shared, models = self._shared, self._models
+        self._waiting_for = "connecting to Kafka"
+        while True:
+            try:
+                shared.partition_counts = await ensure_topics(cluster)
+                await check_compaction(cluster)
+                await models.catch_up(cluster, 5, settled=False)
+                await models.start_from(cluster, shared.model, self._fingerprint)
+                break
+            except Unavailable as error:
+                if self._waiting_for != str(error):
+                    log.warning("Waiting for Kafka: %s", error)
+                self._waiting_for = str(error)
+                await asyncio.sleep(0.5)
+        given, shared.model = shared.model, models.current(learnt=shared.learn)
+        topics, label, learning = shared.kafka.topics, shared.model.label, "on" if shared.learn else "off"
+        origin = "as given" if label == given.label else f"from {topics.models}"
+        log.info("Serving %s with model %s, %s; learning is %s", topics.fixes, label, origin, learning)
+        self._waiting_for = None
+
+    async def _follow_models(self, cluster: Cluster) -> None:
+        shared = self._shared
+        while True:
+            try:
+                news = await self._models.advance(cluster, 0.5)
+                self._waiting_for = None
+                if not news:
+                    continue
+                model = self._models.current(learnt=shared.learn)
+            except (Unavailable, Refused) as error:
+                self._waiting_for = str(error)
+                await asyncio.sleep(0.5)
+            except UnusableModel as error:
+                shared.monitor.noticed("unusable_model")
+                log.error("Keeping model %s: %s", shared.model.label, error)
+            else:
+                if model is not shared.model:
+                    routine = model.id == shared.model.id and model.version > shared.model.version
+                    log.log(logging.DEBUG if routine else logging.INFO, "Adopted model %s", model.label)
+                    shared.model = model
+
+    def _reassign(self, owned: set[Partition]) -> None:
+        """Partitions that stay are not touched."""
+        if self._stopping:
+            return
+        shared, fixes = self._shared, self._shared.kafka.topics.fixes
+        owned = {partition for partition in owned if partition.topic == fixes or partition.number == 0}
+        log.info(
+            "Owning %s",
+            ", ".join(map(str, sorted(owned))) or "nothing: there are more workers than partitions",
+        )
+        for partition in set(self._owning) - owned:
+            self._owning.pop(partition).cancel()
+            self._owners.pop(partition, None)
+        for partition in sorted(owned - set(self._owning)):
+            if partition.topic == fixes:
+                self._owners[partition] = FixOwner(shared, partition)
+            self._owning[partition] = self._spawn(self._own(partition))
+        count = 1 + max((partition.number for partition in self._owners), default=0)
+        if count > shared.partition_counts[fixes]:
+            self._spawn(self._recount())
+
+    async def _recount(self) -> None:
+        shared, fixes = self._shared, self._shared.kafka.topics.fixes
+        with Cluster(shared.kafka) as cluster:
+            count = (await patiently(lambda: cluster.describe([fixes]), math.inf)).get(fixes, 0)
+        if count > shared.partition_counts[fixes]:
+            explain_added_partitions(shared, shared.partition_counts[fixes], count)
+            shared.partition_counts[fixes] = count
+
+    async def _own(self, partition: Partition) -> None:
+        shared, pause = self._shared, 0.0
+        while True:
+            owner = self._owners.get(partition) or StatsOwner(shared, partition, self._models)
+            started = time.monotonic()
+            try:
+                await owner.run()
+            except (Unavailable, Refused) as error:
+                shared.monitor.noticed(_PROBLEMS[type(error)])
+                log.warning("Dropped %s, and will restore it if it is still ours: %s", partition, error)
+            finally:
+                asyncio.get_running_loop().call_later(1, gc.collect)  # its tracks may be most of the memory
+            if self._owning.get(partition) is not asyncio.current_task():
+                return
+            if partition in self._owners:
+                self._owners[partition] = FixOwner(shared, partition)
+            # A refusal that lasts must not keep the broker busy with restores.
+            pause = 0 if time.monotonic() > started + _STEADY else min(1.5 * pause + 0.2, _LONGEST_PAUSE)
+            await asyncio.sleep(pause)
+            await self._group.confirm()
+
+    def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._ended)
+        return task
+
+    def _ended(self, task: asyncio.Task[None]) -> None:
+        self._tasks.discard(task)
+        if not task.cancelled() and (error := task.exception()) and not self._failure.done():
+            self._failure.set_exception(error)

@@ -1,0 +1,51 @@
+"""What all the partitions of one worker have in common."""
+
+import asyncio
+import math
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeVar
+
+from wakeline.service.config.engine_settings import EngineSettings
+from wakeline.service.config.kafka_settings import KafkaSettings, WorkerSettings
+from wakeline.service.config.read_options import ReadOptions
+from wakeline.service.engine.model import Model
+from wakeline.service.kafka.client.cluster import Cluster
+from wakeline.service.kafka.client.producer import Producer
+from wakeline.service.kafka.worker.monitor import Monitor
+
+_T = TypeVar("_T")
+
+
+class FeedTime(NamedTuple):
+    newest: float
+    pause: tuple[float, float]  # the latest outage
+
+
+BEFORE_ANY_FIX = FeedTime(-math.inf, (0.0, 0.0))
+
+
+@dataclass
+class Shared:
+    kafka: KafkaSettings
+    worker: WorkerSettings
+    engine: EngineSettings
+    reading: ReadOptions
+    model: Model  # the current one, which each partition adopts before its next batch
+    learn: bool
+    monitor: Monitor = field(default_factory=Monitor)
+    partition_counts: dict[str, int] = field(default_factory=dict)
+    feed: FeedTime = BEFORE_ANY_FIX  # of the partition that is furthest on
+    # One restore at a time, because a partition's raw checkpoint is larger than its tracks.
+    restoring: asyncio.Lock = field(default_factory=asyncio.Lock)
+    _thread: ThreadPoolExecutor = field(default_factory=lambda: ThreadPoolExecutor(1, "engine"))
+
+    async def compute(self, function: Callable[..., _T], *arguments: Any) -> _T:
+        """Run on the one engine thread, which leaves the event loop free for heartbeats and commits."""
+        return await asyncio.get_running_loop().run_in_executor(self._thread, function, *arguments)
+
+    async def fence(self, cluster: Cluster, name: object) -> Producer:
+        """The producer for one owned partition. Its predecessor's open transaction is settled."""
+        timeout = self.worker.transaction_timeout
+        return await Producer.start(cluster, f"{self.kafka.prefix}.{name}", timeout, timeout)

@@ -1,0 +1,157 @@
+"""One partition's computing: fetched records in, the contents of one transaction out. No I/O."""
+
+import logging
+import time
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+
+from wakeline.service.engine.core import Engine
+from wakeline.service.engine.stages.reorder import WINDOWS, Arrival, Released, ReorderWindow
+from wakeline.service.kafka.client.batches import Records
+from wakeline.service.kafka.client.cluster import Partition
+from wakeline.service.kafka.client.producer import Outgoing
+from wakeline.service.kafka.topic_values import encode_records
+from wakeline.service.kafka.worker.compacted import PROGRESS_KEY, Progress, held_key
+from wakeline.service.kafka.worker.inlet import Inlet, KeyCheck
+from wakeline.service.kafka.worker.monitor import Tally
+from wakeline.service.kafka.worker.shared import FeedTime, Shared
+from wakeline.service.records.reject import Reject
+
+log = logging.getLogger(__name__)
+
+_COMPLAINT_SECONDS = 60
+
+
+@dataclass
+class Transaction:
+    outgoing: list[Outgoing]
+    offset: int
+    tally: Tally
+    produced: float | None
+
+
+class Stage:
+    """It runs ahead of Kafka: if a transaction that it made fails, it must be thrown away."""
+
+    def __init__(self, shared: Shared, inlet: Inlet, engine: Engine, progress: Progress) -> None:
+        self.inlet, self.engine, self.progress = inlet, engine, progress
+        self._shared, self._topics, self._model = shared, shared.kafka.topics, engine.model
+        self.window = ReorderWindow(self._window_seconds())
+        self._added_up_to = progress.offset
+        self._keys, self._complain_at = KeyCheck(), 0.0
+        self._seconds: dict[str, float] = {}
+        self._share_feed_time()
+
+    def has_work(self, records: Records, seen_until: float | None) -> bool:
+        due = seen_until is not None and seen_until >= self.window.due
+        return due or records.next_offset != self._added_up_to
+
+    def step(self, records: Records, arrived: float, seen_until: float | None) -> Transaction | None:
+        if records.next_offset != self._added_up_to:
+            self._add(records, arrived)
+        released = self.window.release(seen_until)
+        if not (released.arrivals or released.held_changed):
+            return None
+        self._adopt()
+        rejects = [reject for arrival in released.arrivals for reject in arrival.rejects]
+        if not len(released.fixes):
+            return self._transaction(released, None, [], rejects)
+        result = self.engine.process(released.fixes, now=time.time())
+        self._share_feed_time()
+        return self._transaction(released, result.states, result.alerts, rejects + result.rejects)
+
+    def pass_time(self, feed: FeedTime) -> Transaction | None:
+        """The feed went on in other partitions while this one had nothing."""
+        self._adopt()
+        tracks = self.engine.live_tracks
+        alerts = self.engine.advance_feed(*feed)
+        if not alerts and self.engine.live_tracks == tracks:
+            return None  # whatever else changed goes with the next checkpoint
+        return self._transaction(Released(self.window.held, [], False), None, alerts, [])
+
+    def _share_feed_time(self) -> None:
+        feed, known = FeedTime(self.engine.feed_time, self.engine.feed_pause), self._shared.feed
+        if feed.pause[1] == feed.newest:
+            # One fix that seems to end an outage may have a wrong clock. Wait for a second.
+            feed = FeedTime(feed.pause[0], known.pause)
+        if feed.newest > known.newest:
+            self._shared.feed = feed
+
+    def _window_seconds(self) -> float:
+        given = self._shared.worker.reorder_window
+        return WINDOWS[self._model.profile] if given is None else given
+
+    def _adopt(self) -> None:
+        model = self._shared.model
+        if model is not self._model:
+            if reset := self.engine.adopt(model):
+                log.warning("%s: model %s reset %s", self.inlet.partition, model.label, "; ".join(reset))
+            self._model = model
+            self.window.window = self._window_seconds()
+
+    def _add(self, records: Records, arrived: float) -> None:
+        fixes, rejects, skipped = self.inlet.decode(records)
+        produced = records.timestamp(0) if len(records) else None
+        size = len(records.data) + 1000 * (1 + len(rejects))
+        self.window.add(Arrival(fixes, arrived, records.next_offset, size, rejects, skipped, produced))
+        self._added_up_to = records.next_offset
+        checking = self.progress.partitions > 1 and arrived >= self._complain_at
+        if checking and (fault := self._keys.fault(records, fixes)):
+            self._complain_at = arrived + _COMPLAINT_SECONDS
+            self._shared.monitor.noticed("not_keyed")
+            log.warning(
+                "Fixes are not keyed by track: records %s in %s. A track that is spread over partitions "
+                "is seen as several, each with gaps. Key each record by its track id, or write to another "
+                "topic and run `wakeline ingest kafka://TOPIC`.",
+                *(fault, self.inlet.partition),
+            )
+
+    def _transaction(
+        self, released: Released, states: Any, alerts: list[Any], rejects: list[Reject]
+    ) -> Transaction:
+        topics, value_format = self._topics, self._shared.kafka.value_format
+        outgoing = []
+        if states is not None and len(states):
+            values = states.json() if value_format == "json" else states.msgpack()
+            outgoing.append(Outgoing.of(self._beside(topics.states), states.keys(), values))
+        for topic, records in ((topics.alerts, alerts), (topics.rejects, rejects)):
+            if records:
+                outgoing.append(Outgoing.of(self._beside(topic), *encode_records(records, value_format)))
+        if statistics := self.engine.take_statistics():
+            outgoing.append(Outgoing.listed(Partition(topics.stats, 0), [(b"", statistics)]))
+        checkpoints = Partition(topics.checkpoints, self.inlet.partition.number)
+        saved = [
+            Outgoing.of(checkpoints, *self.engine.checkpoint()),
+            Outgoing.listed(checkpoints, self._own_records(released)),
+        ]
+        seconds, self._seconds = self._seconds, dict(self.engine.seconds)
+        tally = Tally(
+            states=0 if states is None else len(states),
+            skipped=sum(arrival.skipped for arrival in released.arrivals),
+            rejects=Counter(reject.reason for reject in rejects),
+            alerts=Counter(alert.kind for alert in alerts),
+            annotator_seconds={
+                name: max(0, now - seconds.get(name, 0)) for name, now in self._seconds.items()
+            },
+            checkpoint_bytes=sum(int(part.keys.bounds[-1] + part.values.bounds[-1]) for part in saved),
+        )
+        produced = next((arrival.produced for arrival in released.arrivals if arrival.produced), None)
+        return Transaction(outgoing + saved, self.progress.offset, tally, produced)
+
+    def _own_records(self, released: Released) -> list[tuple[bytes, bytes]]:
+        progress, records = self.progress, []
+        if released.arrivals:
+            progress.offset = released.arrivals[-1].next_offset
+        if released.held_changed:
+            pieces = self.window.save()
+            tombstones = [b""] * (progress.held - len(pieces))
+            records = [(held_key(number), piece) for number, piece in enumerate(pieces + tombstones)]
+            progress.held = len(pieces)
+        return [*records, (PROGRESS_KEY, msgspec.json.encode(progress))]
+
+    def _beside(self, topic: str) -> Partition:
+        """One writer for each output partition, so a worker that dies holds up only its own tracks."""
+        return Partition(topic, self.inlet.partition.number % self._shared.partition_counts[topic])

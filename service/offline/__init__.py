@@ -1,0 +1,1 @@
+"""Internal: work on a finished input: training, annotating and model files."""

@@ -1,0 +1,102 @@
+"""Running a finished input through the engine."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from wakeline.kernels.jit import Array
+from wakeline.service.config.engine_settings import EngineSettings
+from wakeline.service.engine.core import Engine, Result
+from wakeline.service.engine.learning import Learner
+from wakeline.service.engine.model import Model
+from wakeline.service.engine.profiles import limits_for
+from wakeline.service.engine.whole_tracks import whole_tracks
+from wakeline.service.engine.wiring import build_annotators
+from wakeline.service.offline.model_files import load_model
+from wakeline.service.offline.training import train, trained_or_bundled
+from wakeline.service.records.fix_batch import FixBatch
+from wakeline.service.records.states import States
+
+BATCH = 20_000
+# A version can only follow a whole batch, so learning takes small ones.
+_LEARNING_BATCH = 500
+
+
+class Run:
+    """Internal: one engine, and its learner if it has one."""
+
+    def __init__(self, model: Model, settings: EngineSettings | None, learn: bool) -> None:
+        self.engine = Engine(model, settings, learn=learn)
+        self._learner = Learner(model, settings) if learn else None
+
+    def process(self, fixes: FixBatch) -> Result:
+        if self._learner is None or not len(fixes):
+            return self.engine.process(fixes)
+        results = []
+        for part in _parts(fixes, _LEARNING_BATCH):
+            results.append(self.engine.process(part))
+            if statistics := self.engine.take_statistics():
+                self._learner.add(statistics)
+                if version := self._learner.propose():
+                    self.engine.adopt(version)
+        return _joined(results)
+
+    def process_all(self, fixes: FixBatch, hindsight: bool) -> Result:
+        """`fixes` are in time order."""
+        result = _joined(map(self.process, _parts(fixes, BATCH)))
+        return result._replace(states=self._smoothed(fixes, result.states)) if hindsight else result
+
+    def _smoothed(self, fixes: FixBatch, states: States) -> States:
+        if not len(states):
+            return states
+        model, settings = self.engine.model, self.engine.settings
+        passage = whole_tracks(fixes, limits_for(model.profile, model.step, settings))
+        values: dict[str, Array] = {}
+        for annotator in build_annotators(model, settings):
+            values |= annotator.hindsight(passage.batch)
+        # Expiry and capacity can make the live gate differ, so rows are matched rather than assumed.
+        tracks, times = (
+            (fixes.track[row] for row in passage.rows.tolist()),
+            passage.batch.fixes["time"].tolist(),
+        )
+        places = {key: place for place, key in enumerate(zip(tracks, times, strict=True))}
+        found = np.array(
+            [places.get(key, -1) for key in zip(states.track, states.time.tolist(), strict=True)]
+        )
+        for name, column in values.items():
+            values[name] = column[found]
+            values[name][found < 0] = states.values[name][found < 0]
+        return states.revised(values)
+
+
+def _parts(fixes: FixBatch, size: int) -> Iterator[FixBatch]:
+    return (fixes.take(slice(start, start + size)) for start in range(0, max(1, len(fixes)), size))
+
+
+def _joined(results: Iterable[Result]) -> Result:
+    states, alerts, rejects = zip(*results, strict=True)
+    return Result(
+        States.concatenate(states),
+        [one for some in alerts for one in some],
+        [one for some in rejects for one in some],
+    )
+
+
+def annotate(
+    fixes: FixBatch,
+    model: Model | str | None = None,
+    settings: EngineSettings | None = None,
+    learn: bool = False,
+    hindsight: bool = False,
+) -> Result:
+    """Run fixes through a new engine in time order. With no model, train on them first.
+
+    >>> from wakeline.service import annotate, read_fixes
+    >>> from wakeline.service.offline.model_files import DATA
+    >>> states, alerts, rejects = annotate(read_fixes(DATA / "new-york-demo.csv.gz"), "vessel")
+    >>> sorted(states.frame()["state"].drop_nulls().unique())
+    ['manoeuvring', 'stopped', 'transit']
+    """
+    if not isinstance(model, Model):
+        model = load_model(model) if model else trained_or_bundled(lambda: train(fixes, settings=settings))
+    return Run(model, settings, learn).process_all(fixes.in_time_order(), hindsight)

@@ -1,0 +1,1 @@
+"""Internal: what every other part passes around: fixes, states, alerts and rejects."""

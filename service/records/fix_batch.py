@@ -1,0 +1,118 @@
+"""What every reader yields: fixes as columns."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from wakeline.kernels.jit import Array
+from wakeline.service.records.reject import REJECT_INPUT_BYTES, Reason, Reject, Source
+
+MAX_ID_BYTES = 128
+NUMBER_COLUMNS = ("time", "lat", "lon", "speed", "course", "accuracy")
+
+
+@dataclass
+class FixBatch:
+    """Fixes as float64 columns in SI units: `time` in epoch seconds, `course` in degrees, NaN for missing.
+
+    The engine checks ranges and the length of ids, so a reader need not.
+    """
+
+    track: list[str]
+    time: Array
+    lat: Array
+    lon: Array
+    speed: Array
+    course: Array
+    accuracy: Array
+    position: Array  # int64: the line or offset of each fix in its source
+    sources: Sequence[Source] = (Source(),)
+    source: Array | None = None  # each fix's place in `sources`; None when there is one
+    raw: Callable[[int], bytes] | None = None  # the input of a row, where the reader still has it
+    # (n, 2), NaN where not given: start and end of the whole feed's longest pause since the fix
+    # before this one on the same partition. It tells a quiet partition from a stopped feed.
+    feed_gap: Array | None = None
+
+    @classmethod
+    def from_columns(
+        cls,
+        track: Sequence[Any],
+        time: Any,
+        lat: Any,
+        lon: Any,
+        speed: Any = None,
+        course: Any = None,
+        accuracy: Any = None,
+    ) -> "FixBatch":
+        """A batch from sequences of equal length."""
+        count = len(track)
+        columns = []
+        for name, values in zip(NUMBER_COLUMNS, (time, lat, lon, speed, course, accuracy), strict=True):
+            column = np.full(count, np.nan) if values is None else np.array(values, dtype=np.float64)
+            if column.shape != (count,):
+                raise ValueError(f"{name} has shape {column.shape}, but there are {count} track ids")
+            columns.append(column)
+        time, lat, lon, speed, course, accuracy = columns
+        return cls(list(map(str, track)), time, lat, lon, speed, course, accuracy, np.arange(1, count + 1))
+
+    def __len__(self) -> int:
+        return len(self.track)
+
+    def take(self, rows: Array | slice) -> "FixBatch":
+        """The given rows, in the given order."""
+        places = np.arange(len(self))[rows]
+        raw, track = self.raw, self.track
+        return FixBatch(
+            track=[track[row] for row in places.tolist()],
+            **{name: getattr(self, name)[places] for name in (*NUMBER_COLUMNS, "position")},
+            sources=self.sources,
+            source=None if self.source is None else self.source[places],
+            raw=None if raw is None else lambda row: raw(int(places[row])),
+            feed_gap=None if self.feed_gap is None else self.feed_gap[places],
+        )
+
+    def in_time_order(self) -> "FixBatch":
+        """Fixes of equal time keep their order."""
+        return self.take(np.argsort(self.time, kind="stable"))
+
+    @classmethod
+    def concatenate(cls, batches: Sequence["FixBatch"]) -> "FixBatch":
+        """One batch that holds all of these, in order."""
+        if len(batches) <= 1:
+            return batches[0] if batches else cls.from_columns([], [], [], [])
+        starts = np.cumsum([0, *map(len, batches)])
+        sources = list(dict.fromkeys(source for batch in batches for source in batch.sources))
+
+        def raw(row: int) -> bytes:
+            part = int(np.searchsorted(starts, row, side="right")) - 1
+            return batches[part].input_of(row - int(starts[part]))
+
+        def renumbered(batch: FixBatch) -> Array:
+            places = np.array([sources.index(source) for source in batch.sources])
+            return np.full(len(batch), places[0]) if batch.source is None else places[batch.source]
+
+        gaps = [np.full((len(b), 2), np.nan) if b.feed_gap is None else b.feed_gap for b in batches]
+        return cls(
+            track=[track for batch in batches for track in batch.track],
+            **{n: np.concatenate([getattr(b, n) for b in batches]) for n in (*NUMBER_COLUMNS, "position")},
+            sources=sources,
+            source=np.concatenate([renumbered(batch) for batch in batches]),
+            raw=raw if any(batch.raw for batch in batches) else None,
+            feed_gap=np.concatenate(gaps) if any(b.feed_gap is not None for b in batches) else None,
+        )
+
+    def input_of(self, row: int) -> bytes:
+        """The row as it arrived or, where that is gone, as it was understood."""
+        if self.raw is not None:
+            return self.raw(row)
+        known = {name: float(getattr(self, name)[row]) for name in NUMBER_COLUMNS}
+        track = self.track[row][:REJECT_INPUT_BYTES].encode(errors="replace").decode()
+        return msgspec.json.encode({"track": track} | {k: v for k, v in known.items() if not np.isnan(v)})
+
+    def reject(self, row: int, reason: Reason, detail: str) -> Reject:
+        source = self.sources[0 if self.source is None else self.source[row]]
+        track = self.track[row].encode(errors="replace")[:MAX_ID_BYTES].decode(errors="ignore")
+        return source.reject(reason, detail, int(self.position[row]), self.input_of(row), track or None)

@@ -1,0 +1,153 @@
+"""A batch of state records, held as columns."""
+
+import io
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import msgspec
+import numpy as np
+
+from wakeline.kernels.codecs import state_json
+from wakeline.kernels.codecs.packed import Packed, pack, unpack
+from wakeline.kernels.jit import Array
+from wakeline.models.annotator import Column
+
+if TYPE_CHECKING:
+    import polars
+
+_KINDS = {
+    "number": state_json.NUMBER,
+    "integer": state_json.NUMBER,
+    "label": state_json.LABEL,
+    "shares": state_json.SHARES,
+}
+
+
+class StateLayout:
+    """The fields that follow the fix, and where each lies in a float32 matrix with NaN for null."""
+
+    def __init__(self, names: Sequence[str], columns: Sequence[Column]) -> None:
+        """`names` are all the fields in order; those without a column are always null."""
+        self.names, self.columns = tuple(names), {column.name: column for column in columns}
+        self.places: dict[str, slice] = {}
+        self.width, self.longest = 0, state_json.FIX_BYTES
+        fields, texts = [], list[bytes]()
+        for name in names:
+            first_text = len(texts)
+            texts.append(b",%s:" % msgspec.json.encode(name))
+            column = self.columns.get(name)
+            if column is None:
+                fields.append((state_json.NULL, 0, 0, first_text, 0, 0.0))
+                continue
+            texts += map(msgspec.json.encode, column.names)
+            decimals = 0 if column.kind == "integer" else column.decimals
+            fields.append(
+                (_KINDS[column.kind], self.width, len(column.names), first_text, decimals, column.least)
+            )
+            self.places[name] = slice(
+                self.width, self.width + (len(column.names) if column.kind == "shares" else 1)
+            )
+            self.width = self.places[name].stop
+        self.longest += sum(map(len, texts)) + state_json.NUMBER_BYTES * (len(names) + self.width)
+        self.fields, self.texts = np.array(fields, state_json.FIELD), pack(texts)
+
+    def fill(self, values: Mapping[str, Array], matrix: Array) -> None:
+        for name, column in values.items():
+            if self.columns[name].kind in ("integer", "label"):
+                column = np.where(column < 0, np.float32("nan"), column.astype(np.float32))
+            matrix[:, self.places[name]] = column if column.ndim == 2 else column[:, None]
+
+
+class States:
+    """One state for each accepted fix, in the order of arrival. Iterating gives the records as dicts."""
+
+    def __init__(self, layout: StateLayout, ids: Packed, fixes: Array, matrix: Array) -> None:
+        self._layout, self._ids, self._fixes, self._matrix = layout, ids, fixes, matrix
+        self.time, self.lat, self.lon = fixes["time"], fixes["lat"], fixes["lon"]
+        self.speed, self.course = fixes["speed"], fixes["course"]
+
+    def __len__(self) -> int:
+        return len(self._fixes)
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        return map(msgspec.json.decode, unpack(self.json()))
+
+    @cached_property
+    def track(self) -> list[str]:
+        return [text.decode() for text in unpack(self._ids)]
+
+    @property
+    def columns(self) -> tuple[Column, ...]:
+        """The fields after the fix's own, for the methods that are on."""
+        return tuple(self._layout.columns.values())
+
+    @cached_property
+    def values(self) -> dict[str, Array]:
+        """Each column's array, as `Column` describes it."""
+        values = {}
+        for name, column in self._layout.columns.items():
+            block = self._matrix[:, self._layout.places[name]]
+            if column.kind in ("integer", "label"):
+                block = np.nan_to_num(block, nan=-1).astype(np.int32)
+            values[name] = block if column.kind == "shares" else block[:, 0]
+        return values
+
+    def records(self) -> list[dict[str, Any]]:
+        """The records of the contract."""
+        return list(self)
+
+    def frame(self) -> "polars.DataFrame":
+        """The same records as a table, with maps as struct columns."""
+        import polars as pl
+
+        kinds: dict[str, Any] = {"number": pl.Float64, "integer": pl.Int64, "label": pl.String}
+        schema: dict[str, Any] = {"track": pl.String, "time": pl.String}
+        schema |= dict.fromkeys(("lat", "lon", "speed", "course"), pl.Float64)
+        for name in self._layout.names:
+            column = self._layout.columns.get(name, Column(name, "label"))
+            schema[name] = kinds.get(column.kind) or pl.Struct(dict.fromkeys(column.names, pl.Float64))
+        lines = io.BytesIO(b"\n".join(unpack(self.json())))
+        frame = pl.read_ndjson(lines, schema=schema) if len(self) else pl.DataFrame(schema=schema)
+        micros = pl.Series((self.time * 1e6 + 0.5).astype(np.int64))
+        return frame.with_columns(time=micros.cast(pl.Datetime("us", "UTC")))
+
+    def keys(self) -> Packed:
+        """Internal: each record's track id."""
+        return self._ids
+
+    def json(self) -> Packed:
+        """Internal: each record as JSON."""
+        # An escaped byte of an id takes six. Room that is never written costs no memory.
+        room = len(self) * self._layout.longest + 6 * len(self._ids.data)
+        out = Packed(np.empty(room, np.uint8), np.empty(len(self) + 1, np.int64))
+        state_json.write_states(
+            self._fixes, self._ids, self._matrix, self._layout.fields, self._layout.texts, out
+        )
+        return Packed(out.data[: out.bounds[-1]], out.bounds)
+
+    def msgpack(self) -> Packed:
+        """Internal: each record as msgpack."""
+        return pack(list(map(msgspec.msgpack.encode, self)))
+
+    def revised(self, values: Mapping[str, Array]) -> "States":
+        """Internal: the same states with some columns replaced."""
+        matrix = self._matrix.copy()
+        self._layout.fill(values, matrix)
+        return States(self._layout, self._ids, self._fixes, matrix)
+
+    @staticmethod
+    def concatenate(parts: Sequence["States"]) -> "States":
+        """Internal: join the batches of one run, whose layouts differ at most in the model's version."""
+        layout = parts[0]._layout
+        models = list(dict.fromkeys(name for part in parts for name in part._layout.columns["model"].names))
+        matrices = [part._matrix.copy() for part in parts]
+        for part, matrix in zip(parts, matrices, strict=True):
+            places = np.array([models.index(name) for name in part._layout.columns["model"].names])
+            matrix[:, layout.places["model"].start] = places[part.values["model"]]
+        columns = layout.columns | {"model": replace(layout.columns["model"], names=tuple(models))}
+        lengths = np.concatenate([[0], *(np.diff(part._ids.bounds) for part in parts)])
+        ids = Packed(np.concatenate([part._ids.data for part in parts]), np.cumsum(lengths))
+        fixes = np.concatenate([part._fixes for part in parts], dtype=parts[0]._fixes.dtype)
+        return States(StateLayout(layout.names, list(columns.values())), ids, fixes, np.concatenate(matrices))

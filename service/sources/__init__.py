@@ -1,0 +1,1 @@
+"""Internal: live sources of fixes."""

@@ -1,0 +1,1 @@
+"""Internal: the demo: a replay through the engine onto the map."""

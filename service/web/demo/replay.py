@@ -1,0 +1,60 @@
+"""Playing fixes through the engine into a scene, at a pace."""
+
+import asyncio
+import time
+from collections.abc import Callable
+
+import msgspec
+import numpy as np
+
+from wakeline.kernels.codecs.packed import unpack
+from wakeline.service.config.engine_settings import EngineSettings
+from wakeline.service.engine.core import Engine
+from wakeline.service.records.alert import Alert
+from wakeline.service.web.demo.shows import Show
+from wakeline.service.web.map.pace import Pace
+from wakeline.service.web.map.scene import Scene
+
+_TICK = 0.1
+_LONGEST_TICK = 1.0  # after the machine has slept, go on from where it was
+_MOST_FIXES = 1000  # a tick, so that viewers are answered at any speed
+
+
+class Replay:
+    """Making one is slow: it loads the show and compiles the kernels."""
+
+    def __init__(self, show: Show, settings: EngineSettings) -> None:
+        self._show, self._settings = show, settings
+        self._fixes, self._model = show.load(settings)
+        # A rehearsal compiles just the kernels that the show needs, which is sooner done than all of them.
+        engine, half = Engine(self._model, settings), len(self._fixes) // 2
+        for part in (slice(half), slice(half, None)):
+            engine.process(self._fixes.take(part)).states.json()
+
+    def view(self) -> list[tuple[float, float]]:
+        """A box round nearly all the fixes."""
+        corners = np.quantile([self._fixes.lat, self._fixes.lon], [0.04, 0.97], axis=1)
+        return [(lat, lon) for lat, lon in corners.tolist()]
+
+    async def play(self, scene: Scene, pace: Pace, on_tick: Callable[[list[Alert]], None]) -> None:
+        """Once through, from a clear scene."""
+        engine, times = Engine(self._model, self._settings), self._fixes.time
+        scene.clear()
+        done, last_tick = 0, time.monotonic()
+        pace.time = float(times[0]) + self._show.head_start
+        while done < len(times):
+            due = int(np.searchsorted(times, pace.time, side="right"))
+            if due > done + _MOST_FIXES and done:
+                due = done + _MOST_FIXES
+                pace.time = float(times[due - 1])
+            alerts: list[Alert] = []
+            if due > done:
+                states, alerts, _ = engine.process(self._fixes.take(slice(done, due)))
+                scene.add_states(unpack(states.json()), live=done > 0)
+                scene.add_alerts(map(msgspec.json.encode, alerts))
+                done = due
+            on_tick(alerts)
+            await asyncio.sleep(_TICK)
+            elapsed, last_tick = time.monotonic() - last_tick, time.monotonic()
+            if not pace.paused:
+                pace.time = min(pace.time + pace.speed * min(elapsed, _LONGEST_TICK), float(times[-1]))

@@ -1,0 +1,76 @@
+"""`wakeline demo` in a script and in a terminal."""
+
+import contextlib
+import os
+import pty
+import re
+import signal
+import subprocess
+
+import pytest
+
+from tests.needs import WAKELINE
+from tests.service.kafka.harness import DEMO, annotated
+from tests.service.web.stage import changes, request
+from wakeline.service import annotate
+from wakeline.service.config.engine_settings import EngineSettings
+from wakeline.service.web.demo.shows import HERD
+
+QUICKLY = ("demo", "--no-browser", "--port", "0", "--speed", "1e6", "--exit-at-end")
+
+
+def test_a_log_gets_plain_lines_with_every_alert(start):
+    demo = start(*QUICKLY)
+    assert demo.wait() == 0
+    lines = [line.split(maxsplit=3)[2:] for line in demo.log.splitlines() if line.startswith("2020")]
+    told = sorted(text for kind, text in lines if kind != "tracks")
+    assert told == sorted(alert["message"] for alert in annotated(DEMO)[1])
+    assert re.fullmatch(r"\d+ stopped, \d+ manoeuvring, \d+ transit.*", lines[-1][1])
+    assert "\x1b" not in demo.log
+
+
+def test_a_terminal_gets_bars_and_its_cursor_back():
+    ours, theirs = pty.openpty()
+    with subprocess.Popen([WAKELINE, *QUICKLY], stdout=theirs, env=os.environ | {"TERM": "xterm"}) as demo:
+        os.close(theirs)
+        shown = b""
+        with contextlib.suppress(OSError):
+            while chunk := os.read(ours, 65536):
+                shown += chunk
+    os.close(ours)
+    text = shown.decode()
+    assert demo.returncode == 0 and "state_change" in text and re.search(r"transit +\d+ .*█", text)
+    assert text.rindex("\x1b[?25h") > text.rindex("\x1b[?25l")
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_the_page_is_up_and_a_signal_is_heard_while_it_compiles(start, tmp_path, number):
+    demo = start("demo", "--no-browser", "--port", 0, env={"NUMBA_CACHE_DIR": str(tmp_path / "empty")})
+    demo.until(lambda: "Compiling" in changes(demo.address)["notice"], "it told viewers")
+    assert request(demo.address, "/")[0] == 200
+    demo.popen.send_signal(number)
+    assert demo.wait() == 0
+
+
+def test_it_opens_a_browser_at_its_address(start, tmp_path):
+    opener = tmp_path / "opener"
+    opener.write_text(f'#!/bin/sh\necho "$1" > {tmp_path}/part && mv {tmp_path}/part {tmp_path}/opened\n')
+    opener.chmod(0o755)
+    demo = start("demo", "--port", 0, env={"BROWSER": str(opener)})
+    demo.until((tmp_path / "opened").exists, "it opened a browser")
+    assert (tmp_path / "opened").read_text().strip() == demo.address
+
+
+@pytest.mark.parametrize(
+    "flags", [("--speed", "0"), ("--speed", "nan"), ("--port", "99999"), ("--set", "off=x")]
+)
+def test_mistakes_get_one_line(start, flags):
+    demo = start("demo", "--no-browser", "--set", "port=0", *flags, serves=False)
+    assert demo.wait() == 2 and demo.log.splitlines()[-1].startswith("wakeline: ")
+
+
+def test_the_herds_story_is_told_within_a_minute_and_a_half():
+    fixes, model = HERD.load(EngineSettings())
+    head_start = fixes.time[0] + HERD.head_start
+    early = fixes.take((fixes.time < head_start + 90 * HERD.speed).nonzero()[0])
+    assert {"immobile", "range_shift"} <= {alert.kind for alert in annotate(early, model).alerts}
