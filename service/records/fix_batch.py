@@ -1,7 +1,7 @@
 """What every reader yields: fixes as columns."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import msgspec
@@ -12,6 +12,16 @@ from wakeline.service.records.reject import REJECT_INPUT_BYTES, Reason, Reject, 
 
 MAX_ID_BYTES = 128
 NUMBER_COLUMNS = ("time", "lat", "lon", "speed", "course", "accuracy")
+# What a fix may say besides. Text is an object array with None for missing; the rest is float64 with NaN.
+TEXT_DETAILS = ("name", "type")
+NUMBER_DETAILS = (
+    "status",  # the AIS navigational status, 0 to 14
+    "heading",  # where the bow points, in degrees from north
+    "length",  # metres
+    "dop",  # horizontal dilution of precision
+    "dead",  # a collar's own mortality flag, 0 or 1
+    "static",  # 1 for a row that only describes its track, and has no position
+)
 
 
 @dataclass
@@ -35,6 +45,8 @@ class FixBatch:
     # (n, 2), NaN where not given: start and end of the whole feed's longest pause since the fix
     # before this one on the same partition. It tells a quiet partition from a stopped feed.
     feed_gap: Array | None = None
+    # Those of TEXT_DETAILS and NUMBER_DETAILS that the source has, so that a bare feed pays for none.
+    details: dict[str, Array] = field(default_factory=dict)
 
     @classmethod
     def from_columns(
@@ -72,7 +84,14 @@ class FixBatch:
             source=None if self.source is None else self.source[places],
             raw=None if raw is None else lambda row: raw(int(places[row])),
             feed_gap=None if self.feed_gap is None else self.feed_gap[places],
+            details={name: column[places] for name, column in self.details.items()},
         )
+
+    def detail(self, name: str) -> Array:
+        """One of `details`, all missing if the source has none."""
+        if name in self.details:
+            return self.details[name]
+        return np.full(len(self), None if name in TEXT_DETAILS else np.nan)
 
     def in_time_order(self) -> "FixBatch":
         """Fixes of equal time keep their order."""
@@ -102,6 +121,10 @@ class FixBatch:
             source=np.concatenate([renumbered(batch) for batch in batches]),
             raw=raw if any(batch.raw for batch in batches) else None,
             feed_gap=np.concatenate(gaps) if any(b.feed_gap is not None for b in batches) else None,
+            details={
+                name: np.concatenate([batch.detail(name) for batch in batches])
+                for name in dict.fromkeys(name for batch in batches for name in batch.details)
+            },
         )
 
     def input_of(self, row: int) -> bytes:
