@@ -49,3 +49,10 @@ def destination(lat: float, lon: float, east: float, north: float) -> tuple[floa
     )
     to_lat = math.degrees(math.asin(min(1.0, max(-1.0, sine))))
     return to_lat, math.degrees(wrap_angle(math.radians(lon) + sweep))
+
+
+@inline
+def unit_vector(lat: float, lon: float) -> tuple[float, float, float]:
+    """The position as seen from the centre of the Earth. The third axis points north."""
+    up, around = math.radians(lat), math.radians(lon)
+    return math.cos(up) * math.cos(around), math.cos(up) * math.sin(around), math.sin(up)

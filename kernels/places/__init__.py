@@ -1,0 +1,1 @@
+"""Internal: searches among ports, shores and zones."""

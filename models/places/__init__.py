@@ -1,0 +1,1 @@
+"""Internal: where a position is: the nearest port, the coast and the user's zones."""

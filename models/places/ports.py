@@ -1,0 +1,73 @@
+"""Internal: the world's ports, and a position in words."""
+
+import csv
+import re
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from wakeline.kernels.jit import Array
+from wakeline.kernels.places.nearest_point import nearest_points, seen_from_nearest
+
+FILE = Path(__file__).parent / "data" / "ports.csv"
+NEAR = 100_000.0
+# A port is one point, given to a minute of arc. Within these metres of it, a bearing would say nothing.
+_AT_PORT = {"Large": 2500.0, "Medium": 2000.0}
+_AT_SMALL_PORT = 1500.0
+_COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
+# The index capitalises every word alike, and has lost some apostrophes.
+_SPELLING = (
+    (r"\s+(- (?=\())?", lambda _: " "),
+    (r"(?<=[ -])(Of|De|Del|Des|Di|Da|Do|Dos|Du|Van|Sur|Upon|Aux?|Y)(?=[ -])", lambda word: word[0].lower()),
+    (r"\b(Lng|Lpg|Nb|Nj)\b", lambda word: word[0].upper()),
+    (r"\b([DL])'? (?=[AEIOU])", lambda word: f"{word[1]}'"),
+    (r"(?<=/)[a-z]", lambda letter: letter[0].upper()),
+    (r" Si$", lambda _: ", Staten Island"),
+)
+
+
+class _Ports(NamedTuple):
+    rows: list[list[str]]  # name, UN/LOCODE, country, size, latitude, longitude
+    numbers: Array  # of the rows, from south to north
+    points: Array  # (3, n) unit vectors, in that order
+
+
+@cache
+def _ports() -> _Ports:
+    with FILE.open(encoding="utf-8", newline="") as file:
+        rows = list(csv.reader(file))[1:]
+    lat, lon = (np.radians([float(row[column]) for row in rows]) for column in (4, 5))
+    numbers = np.argsort(lat, kind="stable")
+    points = np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    return _Ports(rows, numbers, np.ascontiguousarray(points[:, numbers]))
+
+
+def nearest_ports(lat: Array, lon: Array) -> tuple[Array, Array]:
+    """Each position's nearest port, as its row in the list, and the metres to it. NaN gives -1 and NaN."""
+    ports = _ports()
+    lat, lon = (np.ascontiguousarray(degrees, np.float64) for degrees in (lat, lon))
+    found, metres = np.empty(len(lat), np.int64), np.empty(len(lat))
+    nearest_points(ports.points, ports.numbers, lat, lon, found, metres)
+    return found, metres
+
+
+@cache
+def port_name(index: int) -> str:
+    name = _ports().rows[index][0]
+    for pattern, replacement in _SPELLING:
+        name = re.sub(pattern, replacement, name)
+    return name
+
+
+def describe_place(lat: float, lon: float, within: float = NEAR) -> str | None:
+    """Words such as "4 km SE of Rotterdam" or "at Rotterdam". None with no port `within` so many metres."""
+    ports = _ports()
+    point, metres, bearing = seen_from_nearest(ports.points, float(lat), float(lon))
+    if not metres <= within:
+        return None
+    index = int(ports.numbers[point])
+    if metres <= _AT_PORT.get(ports.rows[index][3], _AT_SMALL_PORT):
+        return f"at {port_name(index)}"
+    return f"{metres / 1000:.0f} km {_COMPASS[round(bearing / 45) % 8]} of {port_name(index)}"
