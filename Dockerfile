@@ -20,6 +20,7 @@ RUN useradd --uid 10001 --create-home wakeline \
     && ln -s /opt/wakeline/lib/python3.11/site-packages/wakeline/service/data /data
 USER 10001
 WORKDIR /home/wakeline
+# The worker's kernels are read from this cache even where the root is mounted read-only.
 RUN python /opt/wakeline/warm_up.py
 EXPOSE 9464 8050
 ENTRYPOINT ["wakeline"]

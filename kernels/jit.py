@@ -7,6 +7,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from wakeline.kernels.disk_cache import cached
+
 Array = NDArray[Any]
 Record = Any  # one element of a structured array; numba reads its fields as attributes
 # Casts inside kernels. Unlike `int`, they also stop numba from compiling again for each literal.
@@ -22,17 +24,17 @@ _UNCOUNTED: dict[str, Any] = _COMMON | {"_nrt": False}
 
 def kernel(function: _Function) -> _Function:
     """Compile with strict floating point. The result is cached on disk."""
-    return cast(_Function, numba.njit(cache=True, **_COMMON)(function))
+    return cast(_Function, cached(numba.njit(**_COMMON)(function)))
 
 
 def vector_kernel(function: _Function) -> _Function:
     """Compile with sums reordered so that loops vectorise. Equal inputs still give equal outputs."""
-    return cast(_Function, numba.njit(cache=True, fastmath=_REORDERING, **_COMMON)(function))
+    return cast(_Function, cached(numba.njit(fastmath=_REORDERING, **_COMMON)(function)))
 
 
 def lean_kernel(function: _Function) -> _Function:
     """A `vector_kernel` that allocates no array, and so can skip numba's atomic reference counts."""
-    return cast(_Function, numba.njit(cache=True, fastmath=_REORDERING, **_UNCOUNTED)(function))
+    return cast(_Function, cached(numba.njit(fastmath=_REORDERING, **_UNCOUNTED)(function)))
 
 
 def inline(function: _Function) -> _Function:

@@ -30,9 +30,9 @@ spec:
             - secretRef: {name: wakeline, optional: true}
           ports:
             - {name: http, containerPort: 9464}
-          # The root filesystem stays writable, because numba reads its cache only where it could write.
           securityContext:
             allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
             capabilities: {drop: [ALL]}
           resources:
             requests: {cpu: 500m, memory: 1Gi}

@@ -8,9 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wakeline.kernels.jit import Array
-from wakeline.models.embc.fitting import Fitting
-from wakeline.models.embc.mixture import Clusters, Rows, cluster_names, neighbours
-from wakeline.models.segclust.inputs import (
+from wakeline.models.arguments import (
     as_columns,
     as_count,
     as_deviations,
@@ -18,6 +16,8 @@ from wakeline.models.segclust.inputs import (
     require_values,
     track_bounds,
 )
+from wakeline.models.embc.fitting import Fitting
+from wakeline.models.embc.mixture import Clusters, Rows, cluster_names, neighbours
 
 _MOST_VARIABLES = 6
 _RESOLUTION = 1.49e-8

@@ -1,5 +1,6 @@
 """What EMbC is usually fitted to: speed and turn, their reliability, and running means."""
 
+from datetime import timedelta
 from itertools import pairwise
 
 import numpy as np
@@ -7,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from wakeline.kernels.jit import Array
 from wakeline.kernels.segclust.signal_geometry import lengths_and_turns
-from wakeline.models.segclust.inputs import as_columns, track_bounds
-from wakeline.models.segclust.signals import as_positions, as_seconds
+from wakeline.models.arguments import as_columns, as_numbers, as_series, track_bounds
+from wakeline.models.segclust.signals import as_positions
 
 
 def speed_and_turn(
@@ -31,7 +32,7 @@ def speed_and_turn(
     ([[18.53, 0.0], [18.53, 0.0], [4.63, 1.57], [nan, nan]], [1.0, 1.0, 0.25, 0.0])
     """
     lats, lons = as_positions(lat, lon)
-    seconds = as_seconds(time, len(lats))
+    seconds = as_series(time, "time", len(lats))
     X, reliability = np.full((len(lats), 2), np.nan), np.zeros(len(lats))
     for first, end in pairwise(track_bounds(tracks, len(lats))):
         spans = _spans(seconds[first:end], first)
@@ -45,7 +46,7 @@ def speed_and_turn(
 
 
 def running_mean(
-    X: ArrayLike, window: float, time: ArrayLike | None = None, tracks: ArrayLike | None = None
+    X: ArrayLike, window: float | timedelta, time: ArrayLike | None = None, tracks: ArrayLike | None = None
 ) -> Array:
     """X averaged over a centred `window`, within each track: in seconds given `time`, else in rows.
 
@@ -54,11 +55,13 @@ def running_mean(
     >>> running_mean([0, 3, 0, 3, np.nan], 3).tolist()
     [1.5, 1.0, 2.0, 1.5, nan]
     """
+    window = float(as_numbers(window, "window", finite=False))
     if not window > 0:
         raise ValueError(f"window must be positive, not {window}")
+    X = as_numbers(X, "X")
     columns = as_columns(X)
     rows = columns.shape[1]
-    seconds = np.arange(rows, dtype=float) if time is None else as_seconds(time, rows)
+    seconds = np.arange(rows, dtype=float) if time is None else as_series(time, "time", rows)
     if np.isnan(seconds).any():
         raise ValueError(f"time is missing in row {np.isnan(seconds).argmax()}")
     for first, end in pairwise(track_bounds(tracks, rows)):
@@ -68,7 +71,7 @@ def running_mean(
         seen = ~np.isnan(part)
         sums, counts = (np.pad(np.nancumsum(values, axis=1), ((0, 0), (1, 0))) for values in (part, seen))
         np.divide(sums[:, right] - sums[:, left], counts[:, right] - counts[:, left], out=part, where=seen)
-    return columns.T.reshape(np.shape(X))
+    return columns.T.reshape(X.shape)
 
 
 def _spans(times: Array, first_row: int) -> Array:

@@ -62,7 +62,10 @@ class FBTC:
         self.center, self.align, self.cap = center, align, cap
 
     def fit(self, values: Any, times: Any = None) -> Self:
-        """Cluster curves, given the values and the times of each. Points with NaN are left out."""
+        """Cluster curves, given the values and the times of each, or a table with a curve in each row.
+
+        Points with NaN are left out.
+        """
         curves = self._curves(values, times)
         usable = np.diff(curves.starts) >= LEAST_POINTS
         if usable.sum() <= self.n_clusters:

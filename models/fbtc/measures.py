@@ -6,6 +6,7 @@ import numpy as np
 
 from wakeline.kernels.fbtc.curve_measures import MEASURES, WORK_ROWS, measure_curves
 from wakeline.kernels.jit import Array
+from wakeline.models.arguments import as_number, as_numbers, is_single, is_table
 
 LEAST_POINTS = 3
 
@@ -21,8 +22,10 @@ class Curves(NamedTuple):
         rows = _rows(values, "values")
         if times is None:
             clocks = [np.arange(len(row), dtype=np.float64) for row in rows]
+        elif _is_flat(times):
+            clocks = _rows([times], "times") * len(rows)
         else:
-            clocks = _rows([times] * len(rows) if _is_flat(times) else times, "times")
+            clocks = _rows(times, "times")
         if len(clocks) != len(rows):
             raise ValueError(f"there are {len(rows)} curves of values but {len(clocks)} of times")
         for place, (row, clock) in enumerate(zip(rows, clocks, strict=True)):
@@ -58,33 +61,34 @@ class Curves(NamedTuple):
 
 
 def _is_flat(sequence: Any) -> bool:
+    if is_table(sequence):
+        return False
     try:
-        return np.ndim(next(iter(sequence), 0.0)) == 0
+        return is_single(next(iter(_iterable(sequence)), 0.0))
     except TypeError:
         raise ValueError(f"expected a sequence of numbers or of curves, not {sequence!r}") from None
 
 
+def _iterable(sequence: Any) -> Any:
+    """Arrow yields wrappers, which hide whether they hold a number or a list."""
+    return sequence.to_pylist() if hasattr(sequence, "to_pylist") else sequence
+
+
 def _rows(curves: Any, name: str) -> list[Array]:
+    if is_table(curves):
+        curves = as_numbers(curves, name, finite=False)
     if _is_flat(curves):
         raise ValueError(f"{name} must hold one sequence of numbers for each curve, and at least one curve")
     rows = []
-    for place, curve in enumerate(curves):
-        try:
-            row = np.asarray(curve)
-            if row.dtype.kind == "M":
-                row = (row - np.datetime64(0, "s")) / np.timedelta64(1, "s")
-            rows.append(np.asarray(row, dtype=np.float64))
-        except (TypeError, ValueError) as error:
-            raise ValueError(f"the {name} of curve {place} are not numbers: {error}") from None
+    for place, curve in enumerate(_iterable(curves)):
+        rows.append(row := as_numbers(curve, f"the {name} of curve {place}", finite=False))
         if row.ndim != 1:
             raise ValueError(f"the {name} of curve {place} have shape {row.shape}, not one dimension")
     return rows
 
 
-def checked_midpoint(midpoint: float | None) -> float | None:
-    if midpoint is not None and not np.isfinite(midpoint):
-        raise ValueError(f"midpoint must be a finite time, not {midpoint!r}")
-    return None if midpoint is None else float(midpoint)
+def checked_midpoint(midpoint: Any) -> float | None:
+    return None if midpoint is None else as_number(midpoint, "midpoint")
 
 
 def measures(values: Any, times: Any, midpoint: float | None = None) -> Array:

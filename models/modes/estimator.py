@@ -1,11 +1,13 @@
 """The public face of the movement-mode model."""
 
 import warnings
+from datetime import timedelta
 from typing import Any, Self
 
 import numpy as np
 
 from wakeline.kernels.jit import Array
+from wakeline.models.arguments import as_number
 from wakeline.models.modes import mixture, refinement, routes
 from wakeline.models.modes.series import Prepared, Series, prepare
 
@@ -42,7 +44,7 @@ class MovementModes:
         self,
         max_modes: int = 12,
         max_clusters: int = 5,
-        min_duration: float = 600.0,
+        min_duration: float | timedelta = 600.0,
         seed: int = 0,
         *,
         restarts: int = 6,
@@ -51,10 +53,7 @@ class MovementModes:
         for name, value in (("max_modes", max_modes), ("max_clusters", max_clusters), ("restarts", restarts)):
             if not isinstance(value, int | np.integer) or value < 1:
                 raise ValueError(f"{name} must be a whole number of at least 1, not {value!r}")
-        if (
-            not isinstance(min_duration, int | float | np.integer | np.floating)
-            or not 0 <= min_duration < np.inf
-        ):
+        if (min_duration := as_number(min_duration, "min_duration")) < 0:
             raise ValueError(f"min_duration must be a finite time of at least 0, not {min_duration!r}")
         self.max_modes, self.max_clusters, self.min_duration = max_modes, max_clusters, min_duration
         self.seed, self.restarts, self.iterate = seed, restarts, iterate

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wakeline.kernels.jit import Array
+from wakeline.models.arguments import as_numbers, as_series, as_tracks
 
 _LONGEST_SEQUENCE = 50_000  # bounds the memory of smoothing
 _FARTHEST, _LINE_WIDTH = 1e6, 0.01  # in units of the data's spread
@@ -58,10 +59,7 @@ class Prepared(NamedTuple):
 def prepare(velocity: Any, time: Any, tracks: Any, units: Units | None = None) -> Prepared:
     """Rows with NaN are left out, and of a track's rows with the same time only the first is kept."""
     velocity, time, tracks = _checked(velocity, time, tracks)
-    try:
-        ids, track = np.unique(tracks, return_inverse=True)
-    except TypeError:
-        raise ValueError("track ids must be all numbers or all text, with none missing") from None
+    ids, track = np.unique(tracks, return_inverse=True)
     rows = np.flatnonzero(~(np.isnan(velocity).any(axis=1) | np.isnan(time)))
     if not len(rows):
         raise ValueError("there are no rows, or every row has NaN in its velocity or time")
@@ -87,25 +85,10 @@ def prepare(velocity: Any, time: Any, tracks: Any, units: Units | None = None) -
 
 
 def _checked(velocity: Any, time: Any, tracks: Any) -> tuple[Array, Array, Array]:
-    time = np.asarray(time)
-    if time.dtype.kind == "M":
-        time = (time - np.datetime64(0, "s")) / np.timedelta64(1, "s")
-    try:
-        velocity, time = np.asarray(velocity, dtype=np.float64), np.asarray(time, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"velocity and time must be arrays of numbers: {error}") from None
+    velocity = as_numbers(velocity, "velocity")
     if velocity.ndim != 2 or velocity.shape[1] != 2:
         raise ValueError(f"velocity must have shape (rows, 2), not {velocity.shape}")
-    tracks = np.zeros(len(velocity), dtype=np.int64) if tracks is None else np.asarray(tracks)
-    for name, column in (("time", time), ("tracks", tracks)):
-        if column.shape != (len(velocity),):
-            raise ValueError(f"{name} has shape {column.shape}, but velocity has {len(velocity)} rows")
-    for name, column in (("velocity", velocity), ("time", time)):
-        if np.isinf(column).any():
-            raise ValueError(f"{name} holds an infinite value; use NaN for a missing one")
-    if tracks.dtype.kind == "f" and np.isnan(tracks).any():
-        raise ValueError("tracks holds NaN; every row needs a track id")
-    return velocity, time, tracks
+    return velocity, as_series(time, "time", len(velocity)), as_tracks(tracks, len(velocity))
 
 
 def _units(velocity: Array, intervals: Array) -> Units:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from wakeline.kernels.jit import Array
 from wakeline.kernels.segclust.segment_mixture import Mixture, segment_moments
 from wakeline.kernels.segclust.segment_search import search_mixture
-from wakeline.models.segclust.inputs import as_count
+from wakeline.models.arguments import as_count
 from wakeline.models.segclust.mixtures import Clustered, from_groups, improve, merged_groups
 from wakeline.models.segclust.series import Optima, Series
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from wakeline.kernels.jit import Array
 from wakeline.kernels.segclust.segment_mixture import segment_moments
-from wakeline.models.segclust.inputs import as_count
+from wakeline.models.arguments import as_count
 from wakeline.models.segclust.series import Optima, Series
 
 _LEAST_SPAN = 11

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from wakeline.kernels.jit import Array
 from wakeline.kernels.segclust.segment_search import search_gaussian
-from wakeline.models.segclust.inputs import as_columns, as_count, as_deviations, require_values
+from wakeline.models.arguments import as_columns, as_count, as_deviations, require_values
 
 # The default number of segments stops where the search would outgrow these, but never below the last.
 _MOST_WORK, _MOST_CELLS, _ALWAYS_TRIED = 10**11, 8 * 10**6, 50

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from wakeline.kernels.jit import Array
 from wakeline.kernels.segclust.signal_geometry import lengths_and_turns, offsets_from, turns_at_radius
-from wakeline.models.segclust.inputs import as_series
+from wakeline.models.arguments import as_series
 
 
 class TrackSignals(NamedTuple):
@@ -31,7 +31,7 @@ def track_signals(
 ) -> TrackSignals:
     """The signals of one track. With `degrees`, x is longitude, y is latitude and lengths are metres.
 
-    `time` is seconds or datetime64, and by default counts the fixes. `radius` is the step length of
+    `time` is seconds, times or durations, and by default counts the fixes. `radius` is the step length of
     `spatial_turn`, by default the median of the steps that moved.
 
     >>> signals = track_signals([0, 2, 4, 4, 4], [0, 0, 0, 1, 2])
@@ -43,7 +43,9 @@ def track_signals(
     else:
         east = as_series(x, "x")
         north = as_series(y, "y", len(east))
-    spans = np.diff(np.arange(len(east)) if time is None else as_seconds(time, len(east)), append=np.nan)
+    spans = np.diff(
+        np.arange(len(east)) if time is None else as_series(time, "time", len(east)), append=np.nan
+    )
     if (spans <= 0).any():
         raise ValueError(f"time must rise, but does not after row {np.argmax(spans <= 0)}")
     if radius is not None and not radius > 0:
@@ -94,12 +96,3 @@ def as_positions(lat: ArrayLike, lon: ArrayLike) -> tuple[Array, Array]:
     if (np.abs(lats) > 90).any() or (np.abs(lons) > 360).any():
         raise ValueError("positions must be degrees: latitude within 90 of zero, and longitude within 360")
     return lats, lons
-
-
-def as_seconds(time: ArrayLike, rows: int) -> Array:
-    given = np.asarray(time)
-    if given.dtype.kind == "M":
-        given = given - np.datetime64(0, "s")
-    if given.dtype.kind == "m":
-        given = given / np.timedelta64(1, "s")
-    return as_series(given, "time", rows)

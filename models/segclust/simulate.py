@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from wakeline.kernels.jit import Array
-from wakeline.models.segclust.inputs import as_count
+from wakeline.models.arguments import as_count
 
 
 def simulate_home_ranges(

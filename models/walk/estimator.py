@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from dataclasses import replace
 from functools import cached_property
 from statistics import NormalDist
 from typing import Any, Literal, Self, get_args
@@ -10,12 +11,13 @@ import numpy as np
 
 from wakeline.kernels.jit import Array
 from wakeline.kernels.walk import chain
+from wakeline.models.arguments import as_numbers
 from wakeline.models.walk import observations as row
 from wakeline.models.walk.fitting.likelihood import log_densities, predicted_states, run_filter, run_smoother
 from wakeline.models.walk.fitting.residuals import Residuals, pseudo_residuals
 from wakeline.models.walk.fitting.search import Initial, flat_walk, search
 from wakeline.models.walk.fitting.uncertainty import Surface
-from wakeline.models.walk.observations import Observations, numbers, observe
+from wakeline.models.walk.observations import Observations, observe
 from wakeline.models.walk.parameters import StepFamily, Walk
 from wakeline.models.walk.simulation import Simulated, simulate
 
@@ -98,7 +100,7 @@ class HiddenWalk:
         `dwell_times` is (states, 2), negative binomial size and probability. With it the model is
         semi-Markov, and `transition` says where a stay leads, so its diagonal is zero.
         """
-        transition = np.atleast_2d(numbers(transition, "transition"))
+        transition = np.atleast_2d(as_numbers(transition, "transition"))
         states = len(transition)
         if (
             transition.shape != (states, states)
@@ -108,8 +110,8 @@ class HiddenWalk:
             raise ValueError("transition must be square, with rows of probabilities that sum to 1")
         try:
             shape, scale, zero_mass = (np.full(states, each, float) for each in (shape, scale, zero_mass))
-            kappa = numbers(kappa, "kappa").reshape(states, -1)
-            dwell = None if dwell_times is None else numbers(dwell_times, "dwell_times").reshape(states, 2)
+            kappa = as_numbers(kappa, "kappa").reshape(states, -1)
+            dwell = None if dwell_times is None else as_numbers(dwell_times, "dwell_times").reshape(states, 2)
         except ValueError:
             raise ValueError(f"every parameter needs a row for each of the {states} states") from None
         if (
@@ -140,6 +142,9 @@ class HiddenWalk:
                 f"too few steps: {self.n_states} states need {5 * self.n_states} of positive length, "
                 f"and there are {len(data.lengths)}"
             )
+        # The search's starts, steps and cap on kappa then mean the same in any unit of the weights.
+        pulled = len(data.sines) - 1 - self.turn_bias
+        data, self._pull_units = data.unitless(pulled)
         flat = flat_walk(self.n_states, self.steps, data)
         fit = search(
             data,
@@ -151,12 +156,19 @@ class HiddenWalk:
         )
         if not fit.converged:
             warnings.warn("EM did not converge; the data may hold fewer states", RuntimeWarning, stacklevel=2)
-        self._hold(fit.walk)
-        self._data = data
+        capped = bool((np.abs(fit.walk.kappa[:, 1 : 1 + pulled]) >= fit.walk.largest_kappa).any())
+        if capped:
+            warnings.warn(
+                "the fit did not converge: a target's kappa reached its cap, as a state heads right at it",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+        self._hold(self._in_given_units(fit.walk))
+        self._data, self._unitless_walk = data, fit.walk
         self.log_likelihood_, self.n_iterations_, self.converged_ = (
             fit.log_likelihood,
             fit.iterations,
-            fit.converged,
+            fit.converged and not capped,
         )
         self.n_parameters_ = self._count_parameters(data)
         seen = np.count_nonzero(data.table[[row.MOVED, row.STILL, row.DIRECTED]].any(axis=0))
@@ -167,13 +179,13 @@ class HiddenWalk:
     @cached_property
     def standard_errors_(self) -> dict[str, Array]:
         """By estimate, named without its last underscore. NaN for one that is fixed or on a boundary."""
-        return self._surface.standard_errors(self._estimates)
+        return self._surface.standard_errors(lambda walk: self._estimates(self._in_given_units(walk)))
 
     @cached_property
     def _surface(self) -> Surface:
         if self._data is None:
             raise ValueError("standard errors need a fitted model; call fit first")
-        return Surface(self._fitted(), self._data)
+        return Surface(self._unitless_walk, self._data)
 
     def interval(self, name: str, place: int | tuple[int, int], level: float = 0.95) -> tuple[float, float]:
         """A profile-likelihood interval for one estimate, such as `interval("kappa", (1, 0))`.
@@ -191,7 +203,11 @@ class HiddenWalk:
             return math.nan, math.nan
         if name.startswith("dwell"):
             name, places = "dwell", (*places, int(name == "dwell_probability"))
-        return self._surface.interval((name, places), error, NormalDist().inv_cdf((1 + level) / 2))
+        unit = float(self._pull_units[: self.kappa_.shape[1]][places[1]]) if name == "kappa" else 1.0
+        low, high = self._surface.interval(
+            (name, places), error * unit, NormalDist().inv_cdf((1 + level) / 2)
+        )
+        return low / unit, high / unit
 
     def summary(self) -> str:
         """The estimates and their standard errors, as a table."""
@@ -265,7 +281,7 @@ class HiddenWalk:
         walk = self._fitted()
         if not isinstance(n, int | np.integer) or n < 1:
             raise ValueError(f"n must be a whole number of 1 or more, not {n!r}")
-        points = np.empty((0, 2)) if places is None else np.atleast_2d(numbers(places, "places"))
+        points = np.empty((0, 2)) if places is None else np.atleast_2d(as_numbers(places, "places"))
         if places is not None and points.shape != (self.kappa_.shape[1] - 1, 2):
             raise ValueError(f"places must have shape ({self.kappa_.shape[1] - 1}, 2), not {points.shape}")
         rng = np.random.default_rng(self.seed if seed is None else seed)
@@ -287,6 +303,9 @@ class HiddenWalk:
             "kappa": np.column_stack([abs(persistence), walk.kappa[:, 1:-1]]),
             "turn_mean": np.angle(persistence),
         }
+
+    def _in_given_units(self, walk: Walk) -> Walk:
+        return replace(walk, kappa=walk.kappa / self._pull_units)
 
     def _hold(self, walk: Walk) -> None:
         self._walk, self.initial_ = walk, walk.initial.copy()

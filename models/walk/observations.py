@@ -1,15 +1,19 @@
 """Steps and directions, checked and laid out for the likelihood."""
 
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from wakeline.kernels.jit import Array
+from wakeline.models.arguments import as_numbers, as_tracks
 
 # Rows of `Observations.table`. The cosines of the pulls follow.
 MOVED, STILL, LOG_LENGTH, LENGTH, DIRECTED, COSINES = range(6)
+# Radians seldom change by more than a full circle in one step, even unwrapped. Degrees often do.
+_LEAP, _LEAPING_SHARE = 3 * np.pi, 0.02
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,15 @@ class Observations:
         """The steps that moved."""
         return self.table[LENGTH, self.table[MOVED] > 0]
 
+    def unitless(self, targets: int) -> tuple["Observations", Array]:
+        """With each target's weights over their median size; and that divisor for every pull."""
+        units = np.ones(len(self.sines))
+        for pull in range(1, 1 + targets):
+            sizes = np.hypot(self.cosines[pull], self.sines[pull])
+            units[pull] = np.median(sizes[sizes > 0]) if sizes.any() else 1.0
+        table = np.vstack([self.table[:COSINES], self.cosines / units[:, None]])
+        return replace(self, table=table, sines=self.sines / units[:, None]), units
+
     def sample(self, rows: int, rng: np.random.Generator) -> "Observations":
         """About so many rows, in runs of neighbours."""
         if len(self) <= rows:
@@ -78,43 +91,35 @@ class Observations:
         )
 
 
-def numbers(values: Any, name: str) -> Array:
-    try:
-        array = np.asarray(values, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{name} must be numbers: {error}") from None
-    if np.isinf(array).any():
-        raise ValueError(f"{name} holds an infinite value; use NaN for a missing one")
-    return array
-
-
 def by_track(tracks: Any, rows: int) -> tuple[Array, Array]:
     """An order that puts each track's rows together, and which of the ordered rows start a track."""
-    codes = np.zeros(rows, np.int64)
-    if tracks is not None:
-        if np.shape(tracks) != (rows,):
-            raise ValueError(
-                f"tracks must have one id for each of the {rows} rows, not shape {np.shape(tracks)}"
-            )
-        ids = np.asarray(tracks)
-        codes = np.unique(ids.astype(str) if ids.dtype == object else ids, return_inverse=True)[1]
+    codes = np.unique(as_tracks(tracks, rows), return_inverse=True)[1]
     order = np.argsort(codes, kind="stable")
     return order, np.diff(codes[order], prepend=-1) != 0
 
 
 def _columns(values: Any, name: str, rows: int) -> Array:
-    array = numbers(values, name)
+    array = as_numbers(values, name)
     array = array[:, None] if array.ndim == 1 else array
     if array.ndim != 2 or len(array) != rows:
         raise ValueError(f"{name} must have shape ({rows}, targets), not {array.shape}")
     return array
 
 
+def _warn_of_degrees(name: str, angles: Array, starts: Array) -> None:
+    changes = np.abs(np.diff(angles))[~starts[1:]]
+    changes = changes[changes > 0]
+    if len(changes) and (np.mean(changes > _LEAP) > _LEAPING_SHARE or 300 < changes.max() <= 360):
+        warnings.warn(
+            f"{name} looks like degrees, but must be radians; convert it with numpy.radians", stacklevel=4
+        )
+
+
 def observe(
     length: Any, heading: Any, targets: Any, weights: Any, tracks: Any, turn_bias: bool, n_targets: int | None
 ) -> tuple[Observations, Array]:
     """Check a user's arrays. Also returns the user's row for each row of the result."""
-    length, heading = numbers(length, "length"), numbers(heading, "heading")
+    length, heading = as_numbers(length, "length"), as_numbers(heading, "heading")
     if length.ndim != 1 or heading.shape != length.shape:
         raise ValueError(
             f"length and heading must be 1-D and equally long, not {length.shape} and {heading.shape}"
@@ -137,6 +142,9 @@ def observe(
 
     order, starts = by_track(tracks, rows)
     heading = np.where(length == 0, np.nan, heading)[order]
+    _warn_of_degrees("heading", heading, starts)
+    for column in targets[order].T:
+        _warn_of_degrees("targets", column, starts)
     turn = np.where(starts, np.nan, heading - np.roll(heading, 1))
     off_target = heading[:, None] - targets[order]
     return Observations.from_turns(length[order], turn, off_target, weights[order], starts, turn_bias), order

@@ -6,11 +6,12 @@ import numpy as np
 
 from wakeline.kernels.jit import Array
 from wakeline.kernels.walk.target_bearings import planar_memory
-from wakeline.models.walk.observations import by_track, numbers
+from wakeline.models.arguments import as_numbers
+from wakeline.models.walk.observations import by_track
 
 
 def _positions(x: Any, y: Any) -> tuple[Array, Array]:
-    x, y = numbers(x, "x"), numbers(y, "y")
+    x, y = as_numbers(x, "x"), as_numbers(y, "y")
     if x.ndim != 1 or x.shape != y.shape:
         raise ValueError(f"x and y must be 1-D and equally long, not {x.shape} and {y.shape}")
     return x, y
@@ -25,7 +26,7 @@ def nearest_target(x: Any, y: Any, places: Any) -> tuple[Array, Array]:
     """
     from scipy.spatial import KDTree
 
-    points, places = np.column_stack(_positions(x, y)), np.atleast_2d(numbers(places, "places"))
+    points, places = np.column_stack(_positions(x, y)), np.atleast_2d(as_numbers(places, "places"))
     if places.shape[1:] != (2,) or not len(places) or np.isnan(places).any():
         raise ValueError(
             f"places must have shape (m, 2), with m at least 1 and no NaN; the shape is {places.shape}"

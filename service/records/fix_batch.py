@@ -8,9 +8,11 @@ import msgspec
 import numpy as np
 
 from wakeline.kernels.jit import Array
+from wakeline.models.arguments import as_numbers, as_texts
 from wakeline.service.records.reject import REJECT_INPUT_BYTES, Reason, Reject, Source
 
 MAX_ID_BYTES = 128
+_MOST_SENT_INPUTS = 200_000  # a larger batch is pickled without; its rejects quote the fix as understood
 NUMBER_COLUMNS = ("time", "lat", "lon", "speed", "course", "accuracy")
 # What a fix may say besides. Text is an object array with None for missing; the rest is float64 with NaN.
 TEXT_DETAILS = ("name", "type")
@@ -51,24 +53,49 @@ class FixBatch:
     @classmethod
     def from_columns(
         cls,
-        track: Sequence[Any],
+        track: Any,
         time: Any,
         lat: Any,
         lon: Any,
         speed: Any = None,
         course: Any = None,
         accuracy: Any = None,
+        **details: Any,
     ) -> "FixBatch":
-        """A batch from sequences of equal length."""
-        count = len(track)
-        columns = []
-        for name, values in zip(NUMBER_COLUMNS, (time, lat, lon, speed, course, accuracy), strict=True):
-            column = np.full(count, np.nan) if values is None else np.array(values, dtype=np.float64)
-            if column.shape != (count,):
-                raise ValueError(f"{name} has shape {column.shape}, but there are {count} track ids")
-            columns.append(column)
-        time, lat, lon, speed, course, accuracy = columns
-        return cls(list(map(str, track)), time, lat, lon, speed, course, accuracy, np.arange(1, count + 1))
+        """A batch from lists, arrays or table columns of equal length. `time` is seconds, or times.
+
+        The details are `name`, `type`, `status`, `heading`, `length`, `dop`, `dead` and `static`.
+        The engine rejects a fix whose id, time or position is missing.
+        """
+        if unknown := details.keys() - {*TEXT_DETAILS, *NUMBER_DETAILS}:
+            known = ", ".join((*TEXT_DETAILS, *NUMBER_DETAILS))
+            raise TypeError(f"{min(unknown)!r} is not a column of a fix; the optional details are {known}")
+        ids = as_texts(track, "track")
+
+        def column(name: str, values: Any) -> Array:
+            if values is None:
+                return np.full(len(ids), np.nan)
+            if name in TEXT_DETAILS:
+                cells = [values] * len(ids) if isinstance(values, str) else as_texts(values, name)
+                array = np.array([cell or None for cell in cells], object)
+            else:
+                array = as_numbers(values, name, finite=False)
+            if array.shape != (len(ids),):
+                raise ValueError(f"{name} has shape {array.shape}, but there are {len(ids)} track ids")
+            return array
+
+        time, lat, lon, speed, course, accuracy = map(
+            column, NUMBER_COLUMNS, (time, lat, lon, speed, course, accuracy)
+        )
+        given = {name: column(name, values) for name, values in details.items() if values is not None}
+        return cls(ids, time, lat, lon, speed, course, accuracy, np.arange(1, len(ids) + 1), details=given)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """`raw` is a reader's closure, which cannot go to another process, so its answers go instead."""
+        if self.raw is None or len(self) > _MOST_SENT_INPUTS:
+            return vars(self) | {"raw": None}
+        inputs = [bytes(self.raw(row)[:REJECT_INPUT_BYTES]) for row in range(len(self))]
+        return vars(self) | {"raw": inputs.__getitem__}
 
     def __len__(self) -> int:
         return len(self.track)
