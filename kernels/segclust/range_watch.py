@@ -201,8 +201,9 @@ def advance_ranges(
     for row in range(len(fixes)):
         fix = fixes[row]
         track = ranges[fix.slot]
-        if math.isinf(fix.interval):  # a first fix, a jump, or a clock put right
+        if math.isinf(fix.interval):  # a first fix or a jump
             track.fixes = track.length = 0
+        track.opened = min(track.opened, fix.time)  # a fix with a wrong clock may have opened the day
         if track.fixes and fix.time - track.opened >= _NEARLY * rules.day:
             days, place = rings[fix.slot], track.days % DAYS
             _close_day(track, days[place])

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wakeline.kernels.jit import Array, Record, inline, kernel
+from wakeline.kernels.jit import Array, Record, float64, inline, kernel
 from wakeline.kernels.sphere import displacement, distance
+from wakeline.kernels.tracks import gate_table as table
 
 LAST_FIX = np.dtype(
     [
@@ -14,8 +15,8 @@ LAST_FIX = np.dtype(
         ("lat", "f8"),
         ("lon", "f8"),
         ("interval", "f4"),  # from the fix before it
-        ("usual", "f4"),  # the interval before that one
-        ("behind", "f4"),  # how late the newest late fix since then was, or 0
+        ("usual", "f4"),  # unused, like the next; they keep their places in checkpoints
+        ("behind", "f4"),
         ("accuracy", "f4"),
         ("held", "u1"),  # fixes accepted since the track appeared here; stops counting at 255
         ("refused", "u1"),  # fixes in a row at the rival place
@@ -32,13 +33,15 @@ RIVAL = np.dtype(
         ("count", "u1"),
     ]
 )
+# Where the track was before its last fix, carried on by the earlier-dated fixes that agree with it.
+EARLIER_FIX = np.dtype([("time", "f8"), ("lat", "f4"), ("lon", "f4"), ("witnesses", "u1")])
 JUMP = np.dtype(
     [("row", "i8"), ("time", "f8"), ("lat", "f8"), ("lon", "f8"), ("distance", "f8"), ("moved", "?")]
 )
 
-ACCEPTED, DUPLICATE, LATE, OUTLIER, EXPIRED = range(5)
-_MOVED = 5
 CONFIRMING_FIXES = 3
+# A clock that ran ahead by fewer intervals than this is cheaper to wait for than to correct.
+_WORTH_CORRECTING = 3.0
 # Long-range AIS rounds positions to 185 m, and receivers stamp times a few seconds off.
 _SLACK_METRES = 250.0
 # A receiver that relays old reports makes a rival this near, which is no second transmitter.
@@ -59,10 +62,11 @@ class GateState(NamedTuple):
     last: Array  # LAST_FIX
     rival: Array  # RIVAL
     rival_changed: Array
+    earlier: Array  # EARLIER_FIX
 
 
 class Gated(NamedTuple):
-    verdicts: Array  # for each input row
+    verdicts: Array  # for each input row, from `gate_table`
     fixes: Array  # FIX, filled from the front
     rows: Array  # the input row of each fix
     measures: Array  # for each refused row: seconds late, or metres away
@@ -85,16 +89,30 @@ def _reach(seconds: float, accuracy: float, limits: GateLimits) -> float:
 
 
 @inline
-def _clock_was_wrong(last: Record, time: float, limits: GateLimits) -> bool:
-    """Whether a fix dated before the last one shows that the last one was dated too far ahead."""
-    ahead = last.time - time
-    if ahead >= last.interval:
-        return False
-    if 0.0 < np.float32(ahead) < last.behind:
-        return True  # the second in a row to carry on from the fix before the suspect one
-    if last.held == 1:
-        return ahead > limits.max_gap
-    return ahead > 0.5 * last.interval and ahead > 1.5 * min(last.usual, limits.max_gap)
+def _state_of(last: Record, rivals: Array, slot: int, time: float, limits: GateLimits) -> int:
+    if last.held == 0:
+        return table.NEW
+    conflict = rivals[slot].conflict
+    if conflict > 0.0 and time - conflict < _PEACE * limits.max_gap:
+        return table.SHARED
+    return table.LONE if last.held == 1 else table.SETTLED
+
+
+@inline
+def _classify_earlier(last: Record, earlier: Record, fix: Record, limits: GateLimits) -> int:
+    """Counts the fix as a witness against the last one's clock, if it carries on from the earlier ones."""
+    behind, wait = last.time - fix.time, fix.time - earlier.time
+    if np.float32(behind) == last.interval:
+        return table.REPEAT
+    # With no fix before the last, only the last says where the track was.
+    lat, lon = (last.lat, last.lon) if earlier.time == 0.0 else (float64(earlier.lat), float64(earlier.lon))
+    reach = _reach(limits.max_gap if earlier.time == 0.0 else wait, 2.0 * fix.accuracy, limits)
+    if wait <= 0.0 or distance(lat, lon, fix.lat, fix.lon) > reach:
+        return table.EARLIER
+    earlier.witnesses = min(earlier.witnesses + 1, CONFIRMING_FIXES)
+    earlier.time, earlier.lat, earlier.lon, fix.interval = fix.time, fix.lat, fix.lon, wait
+    sure = earlier.witnesses == CONFIRMING_FIXES and behind > _WORTH_CORRECTING * wait
+    return table.CORRECTING if sure else table.EARLIER
 
 
 @inline
@@ -111,6 +129,15 @@ def _follow_rival(last: Record, rival: Record, fix: Record, limits: GateLimits) 
     rival.count = min(rival.count + 1, 255)
     last.refused = min(last.refused + 1, 255)
     return rival.count >= CONFIRMING_FIXES
+
+
+@inline
+def _classify_stray(last: Record, rival: Record, fix: Record, away: float, limits: GateLimits) -> int:
+    if not _follow_rival(last, rival, fix, limits):
+        return table.STRAY
+    if last.refused >= CONFIRMING_FIXES and fix.interval > 0.0:
+        return table.TAKEN_OVER if fix.interval > limits.max_gap else table.TAKING_OVER
+    return table.RIVAL if away > _STALE_METRES else table.STRAY
 
 
 @inline
@@ -132,16 +159,29 @@ def _set_velocity(fix: Record, east: float, north: float, limits: GateLimits) ->
         fix.east = fix.north = 0.0 if fix.speed == 0.0 else np.nan
 
 
+@inline
+def _join(last: Record, earlier: Record, fix: Record, verdict: int, limits: GateLimits) -> None:
+    """Make the fix its track's last."""
+    if verdict == table.START:
+        fix.interval, last.held, earlier.time = np.inf, 0, 0.0
+    elif verdict == table.ACCEPT:
+        earlier.time, earlier.lat, earlier.lon = last.time, last.lat, last.lon
+    fix.step, fix.starts_burst = -1, verdict != table.ACCEPT or fix.interval > limits.max_gap
+    last.time, last.lat, last.lon, last.accuracy = fix.time, fix.lat, fix.lon, fix.accuracy
+    last.interval, last.held = fix.interval, min(last.held + 1, 255)
+    last.refused = earlier.witnesses = 0
+
+
 @kernel
 def pass_gate(
     order: Array, slots: Array, numbers: Array, state: GateState, limits: GateLimits, out: Gated
 ) -> tuple[int, int]:
     """Judge the rows in `order`, which keeps each track's together. Returns the count of fixes and of jumps.
 
-    A fix that comes after its track expired is marked EXPIRED with the rest of that track's rows, for
+    A fix that comes after its track expired is marked EXPIRE with the rest of that track's rows, for
     the caller to send again once it has forgotten the track.
     """
-    lasts, rivals, rivals_changed = state
+    lasts, rivals, rivals_changed, earliers = state
     verdicts, fixes, rows, measures, jumps = out
     fix_count = jump_count = 0
     expired_slot = -1
@@ -149,48 +189,39 @@ def pass_gate(
         slot = slots[row]
         last, fix = lasts[slot], fixes[fix_count]
         _read(fix, numbers, row, limits)
-        interval = fix.time - last.time
-        if slot == expired_slot or (last.held > 0 and interval > limits.expire_after):
-            verdicts[row], expired_slot = EXPIRED, slot
+        if slot == expired_slot or math.isnan(fix.lat):
+            verdicts[row] = table.EXPIRE if slot == expired_slot else table.NO_POSITION
             continue
 
-        verdict, east, north = _MOVED, 0.0, 0.0
-        if last.held > 0 and interval < 0.0:
-            if not _clock_was_wrong(last, fix.time, limits):
-                verdict = DUPLICATE if np.float32(-interval) == last.interval else LATE
-                measures[row] = -interval
-                last.behind = -interval if np.float32(-interval) < last.interval else 0.0
-        elif last.held > 0:
-            east, north = displacement(last.lat, last.lon, fix.lat, fix.lon)
-            away = measures[row] = math.sqrt(east * east + north * north)
-            if away <= _reach(interval, fix.accuracy + last.accuracy, limits):
-                verdict = ACCEPTED if interval > 0.0 else DUPLICATE
-            else:
-                verdict, rival = OUTLIER, rivals[slot]
-                rivals_changed[slot] = 1
-                if _follow_rival(last, rival, fix, limits):
-                    shared = rival.conflict > 0.0 and fix.time - rival.conflict < _PEACE * limits.max_gap
-                    # An id that two transmitters share stays with one for as long as that one is heard.
-                    if last.refused >= CONFIRMING_FIXES and interval > (limits.max_gap if shared else 0.0):
-                        verdict, rival.count = _MOVED, 0
-                    # A lone fix that three others contradict was simply wrong.
-                    if last.held > 1 and (verdict == _MOVED or away > _STALE_METRES):
-                        rival.conflict = fix.time
-                        if not shared:
-                            jump = jumps[jump_count]
-                            jump.row, jump.time, jump.lat, jump.lon = row, rival.since, last.lat, last.lon
-                            jump.distance, jump.moved = away, verdict == _MOVED
-                            jump_count += 1
+        fix.slot, fix.interval = slot, fix.time - last.time
+        east, north = displacement(last.lat, last.lon, fix.lat, fix.lon)
+        away = math.sqrt(east * east + north * north)
+        if last.held == 0 or fix.interval > limits.expire_after:
+            kind = table.OVERDUE
+        elif fix.interval < 0.0:
+            kind = _classify_earlier(last, earliers[slot], fix, limits)
+        elif away <= _reach(fix.interval, fix.accuracy + last.accuracy, limits):
+            kind = table.ONWARD if fix.interval > 0.0 else table.REPEAT
+        else:
+            kind, rivals_changed[slot] = _classify_stray(last, rivals[slot], fix, away, limits), 1
 
-        if verdict == _MOVED:
-            verdict, interval, last.held = ACCEPTED, np.inf, 0
-        verdicts[row] = verdict
-        if verdict == ACCEPTED:
-            fix.slot, fix.step, fix.interval, fix.starts_burst = slot, -1, interval, interval > limits.max_gap
+        action = table.TABLE[kind, _state_of(last, rivals, slot, fix.time, limits)]
+        verdict = verdicts[row] = action & table.VERDICT
+        measures[row] = last.time - fix.time if verdict == table.LATE else away
+        if action & table.JUMP == table.JUMP:
+            jump = jumps[jump_count]
+            jump.row, jump.time, jump.lat, jump.lon = row, rivals[slot].since, last.lat, last.lon
+            jump.distance, jump.moved = away, verdict == table.START
+            jump_count += 1
+        if action & table.CONFLICT:
+            rivals[slot].conflict = fix.time
+        if verdict == table.START and last.held > 0:
+            rivals[slot].count = 0
+        if verdict == table.EXPIRE:
+            expired_slot = slot
+        if verdict <= table.REWIND:
+            _join(last, earliers[slot], fix, verdict, limits)
             _set_velocity(fix, east, north, limits)
-            last.time, last.lat, last.lon, last.accuracy = fix.time, fix.lat, fix.lon, fix.accuracy
-            last.usual, last.interval, last.behind = last.interval, interval, 0.0
-            last.held, last.refused = min(last.held + 1, 255), 0
             rows[fix_count] = row
             fix_count += 1
     return fix_count, jump_count

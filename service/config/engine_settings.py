@@ -24,7 +24,7 @@ class EngineSettings(Section):
     silent_after: Span | None = Field(None, description="The shortest absence that raises `silent`.")
     feed_outage: Span | None = Field(None, description="A pause of the whole feed this long is an outage.")
     expire_after: Span | None = Field(None, description="A track unheard for this long is forgotten.")
-    max_future: Span = Field(DAY, description="How far ahead of the worker's clock a fix may be dated.")
+    max_future: Span = Field(DAY, description="How far ahead of the clock a fix may be dated.")
     max_tracks: int = Field(1_000_000, ge=1, description="Live tracks in one partition or run.")
     learn_every: int = Field(500, ge=50, description="The fewest steps between two learnt versions.")
     methods: dict[str, dict[str, Any]] = Field({}, description="Options of each method, by its name.")

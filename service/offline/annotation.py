@@ -1,5 +1,6 @@
 """Running a finished input through the engine."""
 
+import time
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -31,10 +32,10 @@ class Run:
 
     def process(self, fixes: FixBatch) -> Result:
         if self._learner is None or not len(fixes):
-            return self.engine.process(fixes)
+            return self.engine.process(fixes, time.time())
         results = []
         for part in _parts(fixes, _LEARNING_BATCH):
-            results.append(self.engine.process(part))
+            results.append(self.engine.process(part, time.time()))
             if statistics := self.engine.take_statistics():
                 self._learner.add(statistics)
                 if version := self._learner.propose():

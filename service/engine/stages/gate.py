@@ -6,7 +6,7 @@ import numpy as np
 
 from wakeline.kernels.jit import Array, Record
 from wakeline.kernels.rows import FIX, PAST_STEP, STEP
-from wakeline.kernels.tracks import gate, steps, window
+from wakeline.kernels.tracks import gate, gate_table, steps, window
 from wakeline.models.annotator import Batch, Event, TrackArray
 from wakeline.models.units import say_distance, say_duration
 from wakeline.service.engine.profiles import Limits
@@ -19,6 +19,8 @@ class Passage(NamedTuple):
     batch: Batch
     rows: Array  # the input row of each fix in the batch
     refusals: list[Refusal]
+    order: Array  # the rows that were passed, with each track's together
+    verdicts: Array  # by input row
     jumps: list[Event]  # their `fix` is an input row
     returned: Array  # rows of tracks that had expired by their own time, to pass again as new tracks
 
@@ -31,6 +33,7 @@ class Gate:
         ring = TrackArray(PAST_STEP, (window.RING,), pages=window.RING // window.PAGE)
         return [
             Group("gate", {"last": TrackArray(gate.LAST_FIX), "rival": TrackArray(gate.RIVAL, pages=1)}),
+            Group("clock", {"earlier": TrackArray(gate.EARLIER_FIX)}, optional=True),
             Group("steps", {"open": TrackArray(steps.OPEN_STEP), "ring": ring}, repr(self._limits.step)),
         ]
 
@@ -38,7 +41,7 @@ class Gate:
         """Pass the given rows, each track's in the order of arrival."""
         order = np.sort(slots[rows] << 32 | rows) & 0xFFFFFFFF
         numbers = np.array([getattr(fixes, name) for name in NUMBER_COLUMNS], np.float64)
-        own, limits = self._table["gate"], self._limits
+        own, earlier, limits = self._table["gate"], self._table["clock"].arrays["earlier"], self._limits
         out = gate.Gated(
             verdicts=np.zeros(len(fixes), np.uint8),
             fixes=np.empty(len(rows), FIX),
@@ -50,18 +53,22 @@ class Gate:
             order,
             slots,
             numbers,
-            gate.GateState(own.arrays["last"], own.arrays["rival"], own.changed["rival"]),
+            gate.GateState(own.arrays["last"], own.arrays["rival"], own.changed["rival"], earlier),
             gate.GateLimits(limits.max_gap, limits.max_speed, limits.noise, limits.expire_after),
             out,
         )
         self._table.touched[slots[rows]] = True
-        refused = np.flatnonzero((out.verdicts != gate.ACCEPTED) & (out.verdicts != gate.EXPIRED))
+        refused = np.flatnonzero(
+            (out.verdicts >= gate_table.DUPLICATE) & (out.verdicts <= gate_table.OUTLIER)
+        )
         return Passage(
             batch=self._with_steps(out.fixes[:fix_count]),
             rows=out.rows[:fix_count],
             refusals=[self._refusal(row, out.verdicts[row], out.measures[row]) for row in refused.tolist()],
+            order=order,
+            verdicts=out.verdicts,
             jumps=[_jump_event(jump, fixes) for jump in out.jumps[:jump_count]],
-            returned=np.flatnonzero(out.verdicts == gate.EXPIRED),
+            returned=np.flatnonzero(out.verdicts == gate_table.EXPIRE),
         )
 
     def remember(self, batch: Batch) -> None:
@@ -75,9 +82,9 @@ class Gate:
         return Batch(fixes, closed[:count], own["ring"])
 
     def _refusal(self, row: int, verdict: int, measure: float) -> Refusal:
-        if verdict == gate.DUPLICATE:
+        if verdict == gate_table.DUPLICATE:
             return row, "duplicate", "the track already has a fix at this time"
-        if verdict == gate.LATE:
+        if verdict == gate_table.LATE:
             return row, "late", f"{say_duration(measure)} older than the track's latest fix"
         limit = self._limits.max_speed
         return (

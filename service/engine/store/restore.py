@@ -118,7 +118,12 @@ class Restorer:
                         :, column : column + field.size
                     ]
                 column += field.size
-            self._reset |= {field.group for field in wanted if field not in fields}
+            held = {field.group for field in fields}
+            self._reset |= {
+                field.group
+                for field in wanted
+                if field not in fields and (field.group in held or not table.groups[field.group].optional)
+            }
             # A head in another layout is rewritten at once: the pages that it speaks of may be about to go.
             table.stored[slots], table.touched[slots] = True, signature != current
 

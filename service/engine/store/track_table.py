@@ -25,6 +25,7 @@ class Group:
     declared: Mapping[str, TrackArray]
     meaning: str = ""
     stored: bool = True  # goes into checkpoints
+    optional: bool = False  # a checkpoint that lacks it has lost nothing
     arrays: dict[str, Array] = field(default_factory=dict)
     changed: dict[str, Array] = field(default_factory=dict)
 

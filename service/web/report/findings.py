@@ -4,6 +4,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from time import time as wall_clock
 from typing import Any
 
 import numpy as np
@@ -90,11 +91,11 @@ def survey(
 
     def counted() -> Iterator[FixBatch]:
         for fixes, unread in reads:
-            result = engine.process(fixes)
+            result = engine.process(fixes, wall_clock())
             totals.add(result.states, result.alerts)
             on_rejects(unread + result.rejects)
             progress(f"Annotated {totals.fixes:,} fixes")
-            yield fixes
+            yield fixes.take(np.flatnonzero(~(fixes.time > wall_clock() + settings.max_future)))
 
     sample = sample_tracks(counted())
     states, alerts, _ = annotate(sample, model, settings)

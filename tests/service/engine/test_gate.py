@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from tests.service.engine.driving import kinds, only, reasons, vessel
-from tests.simulated import START, merged, one_track
-from wakeline.service import Engine, EngineSettings, FixBatch
+from tests.simulated import START, herd, merged, one_track
+from wakeline.service import Engine, EngineSettings, FixBatch, annotate, train
 from wakeline.service.engine.profiles import limits_for
 from wakeline.service.engine.whole_tracks import whole_tracks
 
@@ -64,14 +64,53 @@ def test_tracks_beyond_capacity_are_rejected_and_the_rest_go_on():
 
 @pytest.mark.parametrize("ahead", [170, 200, 600, 7200, 86_400 * 400])
 @pytest.mark.parametrize("wrong", [0, 1, 10])
-def test_a_wrong_clock_on_one_fix_does_not_cost_the_fixes_after_it(ahead, wrong):
+def test_a_wrong_clock_on_one_fix_costs_a_few_after_it(ahead, wrong):
     fixes = one_track([5] * 20)
     fixes.time[wrong] += ahead
     states, alerts, _ = process(fixes)
-    lost = set(fixes.time[wrong + 1 :]) - set(states.time)
-    # Just after the start, or by a step or two, a wrong clock looks the same as one late fix.
-    assert lost <= ({fixes.time[wrong + 1]} if ahead < 1800 and (wrong < 2 or ahead < 200) else set())
-    assert alerts == []
+    assert set(fixes.time) - set(states.time) == set(
+        fixes.time[wrong + 1 : wrong + (4 if ahead <= 200 else 3)]
+    )
+    # A clock that is slightly ahead is waited for, so a track's first step then looks slow.
+    assert kinds(alerts) == (["state_change"] if wrong == 1 and ahead <= 200 else [])
+
+
+@pytest.mark.parametrize(
+    ("minutes", "lats"),
+    [
+        ([90], [62]),
+        ([90], [52]),
+        ([90, 91], [52, 52]),
+        ([90, 90, 90], [52, 52, 52]),
+        ([92, 91, 90], [52, 52, 52]),
+        ([90, 91, 92], [62, 62, 62]),
+        ([90, 91, 92], [52, 53, 52]),
+        ([5.5, 6.5, 7.5], [52, 52, 52]),
+    ],
+    ids=["far", "near", "two", "repeated", "backwards", "agree elsewhere", "disagree", "older than both"],
+)
+def test_late_fixes_that_prove_nothing_do_not_rewind_a_track(minutes, lats):
+    times = START + 60 * np.array([*range(30), 269, *minutes, 270, 271])
+    fixes = FixBatch.from_columns(["a"] * len(times), times, [52] * 31 + lats + [52] * 2, [4] * len(times))
+    states, _, rejects = process(fixes)
+    assert reasons(rejects) == ["late"] * len(minutes)
+    assert len(states) == 33 and (np.diff(states.time) > 0).all()
+
+
+@pytest.mark.parametrize("days_ahead", [0.5, 40])
+def test_a_clock_put_right_keeps_the_history_that_finds_a_range_shift(days_ahead):
+    model, fixes = train(herd(4, 500, 9), settings=only("ranges")), herd(1, 1300, moves_at=500)
+    (expected,) = Engine(model, only("ranges")).process(fixes).alerts
+    fixes.time[480] += days_ahead * 86_400
+    (found,) = Engine(model, only("ranges")).process(fixes).alerts
+    assert found.after["distance"] == pytest.approx(expected.after["distance"], rel=0.1)
+
+
+def test_a_fix_dated_years_ahead_is_a_reject_offline_too():
+    fixes = one_track([5] * 10)
+    fixes.time[4] = 4e9
+    states, _, rejects = annotate(fixes, vessel())
+    assert (len(states), reasons(rejects)) == (10, ["future"])
 
 
 def test_a_wrong_first_fix_does_not_poison_the_track():
