@@ -9,7 +9,7 @@ from pydantic import Field, field_validator
 
 from wakeline.service.config.reference_systems import find_zone, transformer
 from wakeline.service.config.sections import Section
-from wakeline.service.config.shape import ROLES, Shape, SpeedUnit, TimeUnit
+from wakeline.service.config.shape import DETAILS, ROLES, Shape, SpeedUnit, TimeUnit
 
 
 class ReadOptions(Section):
@@ -41,8 +41,8 @@ class ReadOptions(Section):
                 role.strip().lower(): name.strip() for role, _, name in (p.partition("=") for p in pairs)
             }
         for role, name in given.items() if isinstance(given, dict) else ():
-            if role not in ROLES or not name:
-                raise ValueError(f"write ROLE=NAME, where ROLE is one of {', '.join(ROLES)}; got {role!r}")
+            if role not in (roles := ROLES + DETAILS) or not name:
+                raise ValueError(f"write ROLE=NAME, where ROLE is one of {', '.join(roles)}; got {role!r}")
         return given
 
     @field_validator("shapes", mode="before")

@@ -1,13 +1,19 @@
 """The terms in which a kind of message, or the layout of a table, is described."""
 
 import re
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from wakeline.models.units import KNOT
 
 ROLES = ("track", "time", "lat", "lon", "speed", "course", "accuracy")
+# `type` is a ship's class or a species, where `ship_type` and `species` can be only one of them.
+Detail = Literal[
+    "name", "type", "ship_type", "species", "status", "heading", "length", "dop", "dead", "fix_type",
+    "semi_major", "semi_minor",
+]  # fmt: skip
+DETAILS: tuple[str, ...] = get_args(Detail)
 OUTSIDE_PATHS = ("@key", "@topic", "@arrival")
 SPEED_UNITS = {"m/s": 1.0, "knots": KNOT, "km/h": 1 / 3.6, "mph": 0.44704, "cm/s": 0.01}
 _SPELLINGS = {
@@ -79,6 +85,8 @@ class Shape(BaseModel):
     speed: Paths = ()
     course: Paths = ()
     accuracy: Paths = ()
+    details: dict[Detail, Paths] = {}  # here `a+b` is a sum
+    static: bool = False  # such a record describes its track, and has no position
     nmea: Paths = ()  # the sentences that hold the fix, in order
 
     track_pattern: Annotated[str, AfterValidator(_pattern)] | None = None
@@ -97,10 +105,10 @@ class Shape(BaseModel):
 
     @model_validator(mode="after")
     def _check_complete(self) -> "Shape":
-        if self.fixes and not self.nmea and not (self.time and self.lat and self.lon):
+        if self.fixes and not (self.nmea or self.static) and not (self.time and self.lat and self.lon):
             raise ValueError("a shape needs paths for time, lat and lon")
-        if not self.fixes and not (self.when or self.has):
-            raise ValueError("a shape of messages to skip needs `when` or `has`")
+        if (self.static or not self.fixes) and not (self.when or self.has):
+            raise ValueError("a shape of messages with no position needs `when` or `has`")
         return self
 
     def but(self, **changes: Any) -> "Shape":
@@ -120,4 +128,5 @@ class Shape(BaseModel):
         """The paths that extraction reads."""
         rules = (self.skip_if, self.skip_unless, self.outlier_if, self.outlier_unless)
         roles = [path for role in (*ROLES, "nmea") for path in getattr(self, role)]
+        roles += [path for paths in self.details.values() for path in paths]
         return [*(part for path in roles for part in path.split("+")), *(p for rule in rules for p in rule)]

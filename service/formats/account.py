@@ -4,7 +4,9 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from wakeline.service.formats.mapping.static_rows import static_rows
 from wakeline.service.formats.values.text import counted, printable
+from wakeline.service.records.fix_batch import FixBatch
 from wakeline.service.records.reject import Reject
 
 MOST_LINES = 8
@@ -25,6 +27,12 @@ class Account:
         for reject in rejects:
             self.rejected[reject.reason] += 1
             self.examples.setdefault(reject.reason, reject)
+
+    def add_messages(self, fixes: FixBatch, skipped: int) -> None:
+        """Counts what a decoder gave, in which a static row is no fix."""
+        static = int(static_rows(fixes).sum())
+        self.fixes += len(fixes) - static
+        self.skipped += skipped + static
 
     def note(self, text: str) -> None:
         if text not in self.notes:

@@ -10,6 +10,7 @@ from wakeline.kernels.jit import Array
 from wakeline.service.config.kafka_settings import KafkaSettings
 from wakeline.service.config.read_options import ReadOptions
 from wakeline.service.formats.account import Account
+from wakeline.service.formats.mapping.static_rows import StaticFold
 from wakeline.service.formats.messages.message_decoder import encode_fixes
 from wakeline.service.kafka.client.batches import partitions_of
 from wakeline.service.kafka.client.producer import Outgoing
@@ -75,12 +76,14 @@ class Feed:
         self._settings, self._topics, self._counts = settings, settings.topics, partition_counts
         self._gaps = FeedGaps(partition_counts[self._topics.fixes])
         self._tracks: set[str] = set()
+        self._statics = StaticFold()  # so that every record on `fixes` has a position
 
     @property
     def tracks(self) -> int | None:
         return len(self._tracks) if len(self._tracks) < _MOST_TRACKS else None
 
     def records(self, fixes: FixBatch, rejects: list[Reject]) -> list[Outgoing]:
+        fixes = self._statics.fold(fixes)
         ids = [track.encode(errors="replace") for track in fixes.track]
         # The worker would reject these too, but Kafka might refuse the record first.
         if too_long := [row for row, name in enumerate(ids) if len(name) > MAX_ID_BYTES]:

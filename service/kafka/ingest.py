@@ -68,7 +68,7 @@ class Pace:
         self._speed, self._event, self._wall = speed, math.nan, math.nan
 
     def schedule(self, times: Array, now: float) -> Array:
-        if math.isnan(self._event):
+        if math.isnan(self._event):  # a static row may have no time
             self._event, self._wall = times[0], now
         reached = np.fmax.accumulate(np.concatenate([[self._event], times]))
         due = self._wall + np.cumsum(np.minimum(np.nan_to_num(np.diff(reached)) / self._speed, LONGEST_PAUSE))
@@ -139,8 +139,7 @@ class Ingest:
         async for piece in pieces:
             fixes, rejects, skipped = lines.decode(piece)
             self.account.layouts[name] = lines.decoder.layout
-            self.account.fixes += len(fixes)
-            self.account.skipped += skipped
+            self.account.add_messages(fixes, skipped)
             await self._send_paced(fixes, rejects, pace)
             if len(piece) < 10_000:
                 await asyncio.sleep(_TICK)  # let a trickle gather into batches

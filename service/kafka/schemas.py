@@ -14,8 +14,8 @@ _DIALECT = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
 _TIME = {"type": "string", "format": "date-time", "pattern": "Z$"}
 
 
-def _optional(description: str) -> dict[str, Any]:
-    return {"type": ["number", "null"], "description": description}
+def _optional(description: str, *kinds: str) -> dict[str, Any]:
+    return {"type": [*(kinds or ["number"]), "null"], "description": description}
 
 
 _FIX = {
@@ -29,7 +29,7 @@ _FIX = {
         "lon": {"type": "number", "minimum": -180, "maximum": 180},
         "speed": _optional("m/s"),
         "course": _optional("degrees clockwise from north"),
-        "accuracy": _optional("metres"),
+        "accuracy": _optional("metres, as one standard deviation"),
         "feed_gap": {
             "type": "array",
             "items": {"type": "number"},
@@ -38,6 +38,13 @@ _FIX = {
             "description": "Start and end, in epoch seconds, of the whole feed's longest pause since the "
             "previous fix on this partition",
         },
+        "name": _optional("of the ship or animal", "string"),
+        "type": _optional("a ship's class, as a word or an AIS code, or a species", "string", "integer"),
+        "status": _optional("the AIS navigational status, as its code or in words", "integer", "string"),
+        "heading": _optional("where the bow points, in degrees clockwise from north"),
+        "length": _optional("metres"),
+        "dop": _optional("horizontal dilution of precision"),
+        "dead": _optional("a collar's own mortality flag", "boolean", "integer"),
     },
     "required": ["track", "time", "lat", "lon"],
 }

@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import msgspec
 import numpy as np
+from msgspec.structs import astuple
 
 from wakeline.kernels.jit import Array
-from wakeline.service.records.fix_batch import MAX_ID_BYTES, NUMBER_COLUMNS, FixBatch
+from wakeline.service.records.fix_batch import MAX_ID_BYTES, NUMBER_COLUMNS, TEXT_DETAILS, FixBatch
 from wakeline.service.records.reject import Reject, Source
 
 WINDOWS = {"vessel": 0.04, "wildlife": 5.0}
@@ -46,6 +47,14 @@ class Released(NamedTuple):
     fixes: FixBatch  # in time order
     arrivals: list[Arrival]  # the fetches that are now consumed
     held_changed: bool
+
+
+class _Piece(msgspec.Struct, array_like=True, omit_defaults=True):
+    """Held fixes as saved. Its length is its version: the first has no details."""
+
+    track: list[str]
+    numbers: bytes
+    details: dict[str, list[str | float | None]] = {}
 
 
 def _codes(fixes: FixBatch) -> Array:
@@ -88,6 +97,7 @@ class ReorderWindow:
         fixes = FixBatch.concatenate([self.held] * was_holding + [arrival.fixes for arrival in ripe])
         everything = [*ripe, *self._waiting]
         times = np.concatenate([self.held.time, *(arrival.fixes.time for arrival in everything)])
+        times[np.isnan(times)] = -np.inf  # a static row with no time goes first
         if not was_holding and (not self.window or np.all(times[1:] >= times[:-1])):
             return Released(fixes, ripe, False)
 
@@ -102,7 +112,7 @@ class ReorderWindow:
         self.held.raw = None  # or each held fix would keep its whole fetch alive
         self._held_due = due[kept].min(initial=np.inf)
         going = np.flatnonzero(~stays)
-        return Released(fixes.take(going[np.argsort(fixes.time[going], kind="stable")]), ripe, changed)
+        return Released(fixes.take(going[np.argsort(times[going], kind="stable")]), ripe, changed)
 
     def _stragglers(
         self, codes: Array, times: Array, at: Array, count: int, now: float | None
@@ -136,20 +146,32 @@ class ReorderWindow:
         gaps = np.full((len(held), 2), np.nan) if held.feed_gap is None else held.feed_gap
         numbers = np.column_stack([*(getattr(held, name) for name in NUMBER_COLUMNS), held.position, gaps])
         pieces = (slice(start, start + _SAVED_TOGETHER) for start in range(0, len(held), _SAVED_TOGETHER))
-        return [msgspec.msgpack.encode([held.track[p], numbers[p].astype("<f8").tobytes()]) for p in pieces]
+        saved = []
+        for rows in pieces:
+            details = {name: column[rows].tolist() for name, column in held.details.items()}
+            saved.append(
+                msgspec.msgpack.encode(
+                    _Piece(held.track[rows], numbers[rows].astype("<f8").tobytes(), details)
+                )
+            )
+        return saved
 
     def restore(self, pieces: list[bytes], source: Source, now: float) -> int:
         """Hold what `save` gave, as if it had just arrived. Returns how many pieces were damaged."""
         batches = []
         for piece in pieces:
             try:
-                track, data = msgspec.msgpack.decode(piece, type=tuple[list[str], bytes])
+                track, data, details = astuple(msgspec.msgpack.decode(piece, type=_Piece))
+                columns = {
+                    name: np.array(values, object if name in TEXT_DETAILS else np.float64).reshape(len(track))
+                    for name, values in details.items()
+                }
                 numbers = np.frombuffer(data, "<f8").reshape(len(track), len(NUMBER_COLUMNS) + 3)
             except ValueError:
                 continue
             fixes = FixBatch.from_columns(track, *numbers.T[: len(NUMBER_COLUMNS)])
             fixes.position, fixes.feed_gap = numbers[:, -3].astype(np.int64), numbers[:, -2:].copy()
-            fixes.sources = (source,)
+            fixes.sources, fixes.details = (source,), columns
             batches.append(fixes)
         self.held = FixBatch.concatenate(batches)
         self._held_at = np.full(len(self.held), now)

@@ -12,9 +12,10 @@ import numpy as np
 from wakeline.kernels.jit import Array
 from wakeline.service.config.shape import SPEED_UNITS
 from wakeline.service.formats.context import Chunk
-from wakeline.service.formats.files.sorting import Sorter
+from wakeline.service.formats.files.sorting import Sorter, blank_rows
+from wakeline.service.formats.mapping.static_rows import StaticFold, static_rows
 from wakeline.service.formats.messages.known_messages import NO_SOG
-from wakeline.service.records.fix_batch import NUMBER_COLUMNS, FixBatch
+from wakeline.service.records.fix_batch import NUMBER_COLUMNS, TEXT_DETAILS, FixBatch
 from wakeline.service.records.reject import Source
 
 KEPT_INPUT_BYTES = 128 << 20  # beyond this, a reject from the engine quotes its fix as it was understood
@@ -22,6 +23,7 @@ _ROW = np.dtype(
     [(name, "f8") for name in NUMBER_COLUMNS]
     + [("position", "i8"), ("serial", "i8"), ("track", "i4"), ("source", "i4"), ("unitless", "?")]
 )
+_DETAIL_KINDS = {"name": "i4", "type": "i4", "status": "f4", "dead": "f4", "static": "f4"}  # or else f8
 
 
 class Collection:
@@ -29,6 +31,8 @@ class Collection:
         self._sorter = sorter
         self._tracks: dict[str, int] = defaultdict(itertools.count().__next__)
         self._sources: dict[Source, int] = defaultdict(itertools.count().__next__)
+        self._texts: dict[str | None, int] = defaultdict(itertools.count(1).__next__, {None: 0})
+        self._details: dict[str, None] = {}  # a row has room only for those that some file has had
         self._speed_units: dict[int, str] = {}
         self._count = 0
         self._input_starts: list[int] = []
@@ -38,9 +42,15 @@ class Collection:
     def add(self, chunk: Chunk) -> Array:
         """Returns the rows whose speed has no unit yet."""
         fixes = chunk.fixes
-        rows = np.zeros(len(fixes), _ROW)
+        self._details |= dict.fromkeys(fixes.details)
+        kind = np.dtype(_ROW.descr + [(name, _DETAIL_KINDS.get(name, "f8")) for name in self._details])
+        rows = blank_rows(len(fixes), kind, (*NUMBER_COLUMNS, *fixes.details))
+        for name, column in fixes.details.items():
+            is_text = name in TEXT_DETAILS
+            rows[name] = np.fromiter(map(self._texts.__getitem__, column), np.int32) if is_text else column
         for name in (*NUMBER_COLUMNS, "position"):
             rows[name] = getattr(fixes, name)
+        rows["time"][static_rows(fixes) & np.isnan(fixes.time)] = -np.inf
         rows["serial"] = np.arange(self._count, self._count + len(rows))
         rows["track"] = np.fromiter(map(self._tracks.__getitem__, fixes.track), np.int32, len(rows))
         rows["source"] = self._sources[fixes.sources[0]]
@@ -55,7 +65,7 @@ class Collection:
         self._inputs.append(fixes.raw if self._input_bytes <= KEPT_INPUT_BYTES else None)
         self._count += len(rows)
         self._sorter.add(rows)
-        return rows[rows["unitless"]]
+        return rows[list(_ROW.names or ())][rows["unitless"]].astype(_ROW)
 
     @property
     def tracks(self) -> Iterable[str]:
@@ -68,6 +78,7 @@ class Collection:
         tracks, sources = np.array(list(self._tracks), object), tuple(self._sources)
         units = np.array([self._speed_units.get(source, "") for source in range(len(sources))])
         factors = np.array([SPEED_UNITS.get(unit, np.nan) for unit in units])
+        texts, statics = np.array(list(self._texts), object), StaticFold()
         for rows in _resized(self._sorter.sorted(), size):
             columns: dict[str, Any] = {
                 name: rows[name].copy() for name in (*NUMBER_COLUMNS, "position", "source")
@@ -77,10 +88,16 @@ class Collection:
                 unknown = (units == "knots")[source] & (speed >= NO_SOG[0]) & (speed <= NO_SOG[1])
                 np.copyto(speed, np.where(unknown, np.nan, speed * factors[source]), where=rows["unitless"])
             fixes = FixBatch(track=tracks[rows["track"]].tolist(), sources=sources, **columns)
+            for name in self._details:
+                fixes.details[name] = (
+                    texts[rows[name]] if name in TEXT_DETAILS else rows[name].astype(np.float64)
+                )
             fixes.raw = _Inputs(
                 self._input_starts, self._inputs, rows["serial"].copy(), dataclasses.replace(fixes)
             )
-            yield fixes
+            if len(fixes := statics.fold(fixes)):
+                fixes.details.pop("static", None)
+                yield fixes
 
 
 class _Inputs:
@@ -100,7 +117,7 @@ def _resized(pieces: Iterator[Array], size: int) -> Iterator[Array]:
     rest = np.empty(0, _ROW)
     for piece in pieces:
         first = size - len(rest)
-        rest = np.concatenate([rest, piece[:first]])
+        rest = np.concatenate([rest, piece[:first]]) if len(rest) else piece[:first]
         for start in range(first, len(piece) + 1, size):
             yield rest
             rest = piece[start : start + size]

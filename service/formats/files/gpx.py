@@ -17,9 +17,10 @@ from wakeline.service.formats.values.ids import tidy_ids
 from wakeline.service.formats.values.text import shown
 from wakeline.service.records.reject import Source
 
-_FIELDS = ("time", "speed", "course")
+_FIELDS = ("time", "speed", "course", "hdop", "fix")
 _SHAPE = Shape.model_validate(
-    {"name": "GPX", "speed_unit": "m/s"} | {role: role for role in ("track", "lat", "lon", *_FIELDS)}
+    {"name": "GPX", "speed_unit": "m/s", "details": {"dop": "hdop", "fix_type": "fix"}}
+    | {role: role for role in ("track", "time", "lat", "lon", "speed", "course")}
 )
 _LONGEST_TEXT = 1024
 

@@ -20,6 +20,7 @@ from wakeline.service.formats.files.collecting import Collection
 from wakeline.service.formats.files.file_kinds import read_part, start_reading
 from wakeline.service.formats.files.opening import Part, check_readable, open_parts
 from wakeline.service.formats.files.sorting import Sorter
+from wakeline.service.formats.mapping.static_rows import static_rows
 from wakeline.service.formats.tables.speed_check import SpeedCheck, Verdict
 from wakeline.service.formats.values.ids import look_alikes
 from wakeline.service.formats.values.text import counted, printable, shown
@@ -76,10 +77,12 @@ def stream_fixes(
         for name in names:
             check_readable(name)
         with closing(Sorter()) as sorter:
-            collection = Collection(sorter)
+            collection, before = Collection(sorter), account.fixes
             for name in names:
                 for rejects in _collect_path(name, options, collection, account):
                     yield FixBatch.concatenate([]), rejects
+            if names and account.fixes == before:
+                raise InputError(f"{names[0]} describes ships, but holds no ship's or tracker's position")
             if pair := look_alikes(itertools.islice(collection.tracks, 100_000)):
                 account.note(f"the ids {shown(pair[0])} and {shown(pair[1])} look alike, but are two tracks")
             for fixes in collection.batches(batch_size):
@@ -113,20 +116,22 @@ def _collect_part(
     tally: Counter[str] = Counter()
     for chunk in read_part(part, reading):
         held += chunk.rejects
-        fixes = chunk.fixes
+        fixes, static = chunk.fixes, static_rows(chunk.fixes)
         if len(fixes):
-            if not tally["fixes"]:
-                _refuse_other_coordinates(part.name, fixes)
+            if not tally["fixes"] and not static.all():
+                _refuse_other_coordinates(part.name, fixes.take(~static))
             if len(unitless := collection.add(chunk)):
                 speeds.add(unitless)
                 unchecked = fixes.sources[0]
         placed = np.sum((np.abs(fixes.lat) <= 90) & (np.abs(fixes.lon) <= 180))
-        tally.update(fixes=len(fixes), placed=int(placed), rejects=len(chunk.rejects), skipped=chunk.skipped)
+        tally.update(fixes=int(np.sum(~static)), placed=int(placed), rejects=len(chunk.rejects))
+        tally.update(skipped=chunk.skipped + int(static.sum()), static=int(static.sum()))
         if len(held) > (0 if tally["fixes"] else 2 * _HELD_REJECTS):
             kept = 0 if tally["fixes"] else _HELD_REJECTS
             yield held[: len(held) - kept]
             held = held[len(held) - kept :]
-    if not tally["placed"]:
+    only_describes = tally["static"] and not tally["fixes"] + tally["rejects"]  # another file's ships
+    if not tally["placed"] and not only_describes:
         raise _unusable(part.name, tally, held, reading)
     if unchecked is not None:
         unit, note = _speed_unit(speeds.verdict(), reading.presumed_speed_unit)

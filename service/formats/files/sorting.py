@@ -2,8 +2,8 @@
 
 import os
 import tempfile
-from collections.abc import Iterator
-from typing import IO
+from collections.abc import Container, Iterator
+from typing import IO, Any
 
 import numpy as np
 
@@ -15,13 +15,17 @@ _LEAST_WINDOW = 16
 
 
 class Sorter:
-    """Takes structured rows with a field `time`. Past `run_rows`, sorted runs wait in a nameless file."""
+    """Takes structured rows with a field `time`. Past `run_rows`, sorted runs wait in a nameless file.
+
+    Later rows may have more fields than earlier ones, which then get NaN or 0 in those.
+    """
 
     def __init__(self, run_rows: int = RUN_ROWS) -> None:
         self._run_rows = run_rows
         self._waiting: list[Array] = []
         self._count = 0
         self._runs: list[range] = []
+        self._stored: list[tuple[int, np.dtype[Any]]] = []  # each run's offset in the file, and its fields
         self._file: IO[bytes] | None = None
 
     def add(self, rows: Array) -> None:
@@ -50,7 +54,7 @@ class Sorter:
             for place, run in enumerate(unread):
                 if run and 2 * len(held[place]) <= window:
                     held[place], unread[place] = (
-                        _joined([held[place], self._read(run[:window])]),
+                        _joined([held[place], self._read(place, run[:window])]),
                         run[window:],
                     )
             # Nothing unread can come before the earliest last row in hand. Ties go to the earlier run.
@@ -67,12 +71,15 @@ class Sorter:
 
     def _take_waiting(self) -> Array:
         waiting, self._waiting, self._count = self._waiting, [], 0
+        for place, rows in enumerate(waiting):
+            waiting[place] = _widened(rows, self._kind)
         return _in_order(waiting)
 
     def _spill(self) -> None:
         rows = self._take_waiting()
         try:
             self._file = self._file or tempfile.TemporaryFile(prefix="wakeline-")  # noqa: SIM115
+            self._stored.append((self._file.tell(), rows.dtype))
             self._file.write(rows.view(np.uint8).data)
             self._file.flush()
         except OSError as error:
@@ -80,13 +87,31 @@ class Sorter:
                 f"cannot sort the input in {tempfile.gettempdir()}: {error.strerror}."
                 " TMPDIR names another folder"
             ) from None
-        start = self._runs[-1].stop if self._runs else 0
-        self._runs.append(range(start, start + len(rows)))
+        self._runs.append(range(len(rows)))
 
-    def _read(self, rows: range) -> Array:
+    def _read(self, run: int, rows: range) -> Array:
         assert self._file is not None
-        size = self._kind.itemsize
-        return np.frombuffer(os.pread(self._file.fileno(), len(rows) * size, rows.start * size), self._kind)
+        start, kind = self._stored[run]
+        data = os.pread(self._file.fileno(), len(rows) * kind.itemsize, start + rows.start * kind.itemsize)
+        return _widened(np.frombuffer(data, kind), self._kind)
+
+
+def blank_rows(count: int, kind: np.dtype[Any], but: Container[str]) -> Array:
+    """Rows in which all fields but these are missing."""
+    rows = np.zeros(count, kind)
+    for name in kind.names or ():
+        if name not in but and kind[name].kind == "f":
+            rows[name] = np.nan
+    return rows
+
+
+def _widened(rows: Array, kind: np.dtype[Any]) -> Array:
+    if rows.dtype == kind:
+        return rows
+    names = list(rows.dtype.names or ())
+    wide = blank_rows(len(rows), kind, names)
+    wide[names] = rows
+    return wide
 
 
 def _joined(pieces: list[Array]) -> Array:

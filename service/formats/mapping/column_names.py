@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
-from wakeline.service.config.shape import UNIT_BY_SPELLING
+from wakeline.service.config.shape import DETAILS, UNIT_BY_SPELLING
 from wakeline.service.formats.messages.known_messages import NO_COG, NO_SOG
 
 _NAMES = {
@@ -29,15 +29,30 @@ _NAMES = {
     "clock": "time gpstime fixtime acquisitiontime zeit uhrzeit heure hora lmttime localtime",
     "y": "y northing utmnorthing utmy utmn ycoord pointy",
     "x": "x easting utmeasting utmx utme xcoord pointx",
+    "name": """vesselname shipname boatname nameofship animalname animalnickname individualname birdname
+        subjectname name devicename collarname""",
+    "ship_type": "vesseltype shiptype shipandcargotype typeofship typeofshipandcargo vesselclass aisshiptype",
+    "species": """individualtaxoncanonicalname animaltaxon taxoncanonicalname species speciesname taxon
+        scientificname commonname vernacularname""",
+    "status": "navigationalstatus navigationstatus navstatus navstat",
+    "heading": "trueheading heading hdg",
+    "length": "vessellength shiplength lengthoverall loa",
+    "dop": "hdop gpshdop horizontaldilution gpshorizontaldilution dop gpsdop pdop gpspdop",
+    "dead": "dead mortality mortalitystatus mortstatus mortalityflag mort ismortality idmortalitystatus",
+    "fix_type": """fixtype idfixtype gpsfixtype gpsfixtyperaw 2d3d fixstatus gpsfixattempt
+        fixdimension fixmode nav navigation""",
+    "semi_major": "argossemimajor errorsemimajoraxis semimajoraxis semimajor smaj",
+    "semi_minor": "argossemiminor errorsemiminoraxis semiminoraxis semiminor smin",
 }
 _PARTS = ("year yr", "month mon", "day", "hour hr", "minute min", "second sec")
 NAMES = {kind: names.split() for kind, names in _NAMES.items()}
 _ANGLE_UNITS = ("deg", "degree", "degrees", "dd", "decimaldegrees", "wgs84", "n", "e", "degn", "dege")
 _UTC = ("utc", "gmt", "z", "iso", "iso8601", "s", "ms", "unix")
 _SUFFIXES = {
-    **dict.fromkeys(("lat", "lon", "course"), _ANGLE_UNITS),
+    **dict.fromkeys(DETAILS, ()),
+    **dict.fromkeys(("lat", "lon", "course", "heading"), _ANGLE_UNITS),
     **dict.fromkeys(("stamp", "date", "clock"), _UTC),
-    **dict.fromkeys(("accuracy", "x", "y"), ("m", "metres", "meters")),
+    **dict.fromkeys(("accuracy", "x", "y", "length", "semi_major", "semi_minor"), ("m", "metres", "meters")),
     "speed": tuple(UNIT_BY_SPELLING),
     "track": (),
 }
@@ -77,6 +92,19 @@ class Names:
     def first(self, kind: str) -> str | None:
         return next(iter(self.all(kind)), None)
 
+    def details(self, roles: dict[str, str], is_contract: bool = False) -> dict[str, tuple[str, ...]]:
+        """The paths of each detail. A bare `status` or `length` may mean anything, unless these are ships."""
+        found = {
+            role: [p for p in self.all(role) if p != roles.get("track")] for role in DETAILS if role in NAMES
+        }
+        bare = {}
+        if is_contract or found["ship_type"] or self.paths.keys() & {"mmsi", "ssvid", "imo", "sog"}:
+            bare = {"status": "status", "length": "length", "type" if is_contract else "ship_type": "type"}
+        for role, name in bare.items():
+            if name in self.paths:
+                found.setdefault(role, []).append(self.paths[name])
+        return {role: tuple(paths) for role, paths in found.items() if paths}
+
     def times(self) -> list[str]:
         """The ways to make a time of these columns."""
         parts = [next((self.paths[n] for n in names.split() if n in self.paths), "") for names in _PARTS]
@@ -111,4 +139,11 @@ def implied_terms(roles: dict[str, str], names: dict[str, str], speed_unit: str 
         missing[roles["speed"]] = NO_SOG
     if simple.get("course") == "cog" or ("course" in roles and simple.get("track") in ("mmsi", "ssvid")):
         missing[roles["course"]] = NO_COG
-    return {**roles, "speed_unit": unit, "missing": missing}
+    details = {role: (path,) for role, path in roles.items() if role in DETAILS}
+    terms = {role: path for role, path in roles.items() if role not in DETAILS}
+    return {**terms, "details": details, "speed_unit": unit, "missing": missing}
+
+
+def with_details(found: dict[Any, Any], given: dict[Any, Any]) -> dict[Any, Any]:
+    """Those given come first, since the first path that has a value fills a detail."""
+    return given | {role: paths for role, paths in found.items() if role not in given}

@@ -9,8 +9,9 @@ from wakeline.kernels.jit import Array
 from wakeline.service.config.shape import OUTSIDE_PATHS, SPEED_UNITS, Shape
 from wakeline.service.formats.context import Reading
 from wakeline.service.formats.mapping.columns import Columns, either, is_absent, picker
+from wakeline.service.formats.mapping.details import Details, is_missing
 from wakeline.service.formats.messages.known_messages import NO_COG, NO_SOG
-from wakeline.service.formats.values.ids import id_fault, id_text, id_texts, is_ship
+from wakeline.service.formats.values.ids import id_fault, id_text, id_texts, not_ships
 from wakeline.service.formats.values.numbers import number, numbers
 from wakeline.service.formats.values.projection import to_degrees
 from wakeline.service.formats.values.text import shown
@@ -19,6 +20,7 @@ from wakeline.service.records.fix_batch import FixBatch
 from wakeline.service.records.reject import Reason
 
 _AIS_MISSING = {"lat": (91.0, 91.0), "lon": (181.0, 181.0), "speed": NO_SOG, "course": NO_COG}
+_MMSI_PATH = re.compile(r"(?:.*\.)?(?:mmsi|ssvid)", re.IGNORECASE)
 _HEMISPHERES = {"lat": "NS", "lon": "EW"}
 _WHOLE_STAMP = re.compile(r"^\d{9}|\w[-/. ]\w+[-/. ]+\d+[T ,]+\d")
 _DATE_PART = re.compile(r"(.{6,}?)(?:[T ]\d\d?:\d\d.*)?", re.DOTALL)
@@ -88,7 +90,9 @@ class _Extraction:
         shape, columns = self.shape, self.columns
         for _, rows in self._marked(shape.skip_if, shape.skip_unless):
             self.open &= ~rows
-        sound_ids = self._read_tracks()
+        sound_ids, details = self._read_tracks(), Details(shape, columns)
+        if shape.static:
+            return self._static_rows(details.found)
         lat, lon = self._numbers("lat"), self._numbers("lon")
         if shape.skip_unplaced:
             self.open &= ~(np.isnan(lat) | np.isnan(lon))
@@ -99,6 +103,9 @@ class _Extraction:
             for row in self._close(np.isnan(values)):
                 why = ", which AIS sends for none" * (shape.ais and self._is_number(role, row))
                 self._fail(row, "malformed", f"no position: {self._cell(role, row)}{why}")
+        if (failed := details.failed()) is not None:
+            for row in self._close(failed):
+                self._fail(row, "malformed", f"no position: {self._cell('fix_type', row)}")
         for path, rows in self._marked(shape.outlier_if, shape.outlier_unless):
             for row in self._close(rows):
                 value = shown(columns[path][row])
@@ -111,11 +118,23 @@ class _Extraction:
         elif shape.lon_to_360:
             lon = np.where((lon > 180) & (lon <= 360), lon - 360, lon)
         speed, course, accuracy = map(self._numbers, ("speed", "course", "accuracy"))
-        fixes = FixBatch(self.tracks, time, lat, lon, speed, course, accuracy, np.arange(columns.count))
+        measured = time, lat, lon, speed, course, details.accuracy(accuracy)
+        fixes = FixBatch(self.tracks, *measured, np.arange(columns.count), details=details.found)
         if not self.open.all():
             fixes = fixes.take(self.open)
         unitless = None if self.unitless is None else self.unitless[self.open]
         return Extracted(fixes, self.faults, columns.count - len(fixes) - len(self.faults), unitless)
+
+    def _static_rows(self, details: dict[str, Array]) -> Extracted:
+        """A description that says nothing, or does not say of whom, is only counted."""
+        shape, count = self.shape, self.columns.count
+        self.open &= ~np.all([np.ones(count, bool), *map(is_missing, details.values())], axis=0)
+        self.open &= np.array([id_fault(track) is None for track in self.tracks], bool)
+        time = self.reading.times.read_all(first_present(self.columns, shape.time), shape.time_unit)
+        unknown = np.full(count, np.nan)
+        rows = FixBatch(self.tracks, time, unknown, unknown, unknown, unknown, unknown, np.arange(count))
+        rows.details = details | {"static": np.ones(count)}
+        return Extracted(rows.take(self.open), [], count - int(self.open.sum()), None)
 
     def _is_number(self, role: str, row: int) -> bool:
         return any(np.isfinite(number(self.columns[path][row])) for path in getattr(self.shape, role))
@@ -140,7 +159,7 @@ class _Extraction:
 
     def _cell(self, role: str, row: int, verb: str = " is") -> str:
         """Names the column that fills a role, and its value."""
-        paths = getattr(self.shape, role) or (role,)
+        paths = self.shape.details.get(role) or getattr(self.shape, role) or (role,)  # type: ignore[call-overload]
         for path in paths:
             parts = path.split("+")
             values = [self.columns[part][row] for part in parts]
@@ -165,8 +184,14 @@ class _Extraction:
         if given and (not shape.track or "@key" in shape.track):
             values = [given if value is None else value for value in values]
         self.tracks, sound = id_texts(values)
-        if shape.ais and (others := {mmsi for mmsi in set(self.tracks) if not is_ship(mmsi)}):
-            self.open &= ~np.array([track in others for track in self.tracks])
+        if shape.ais:
+            self.open &= ~not_ships(values, self.tracks)
+        elif mmsis := next((path for path in shape.track if _MMSI_PATH.fullmatch(path)), None):
+            if values is self.columns[mmsis]:
+                self.open &= ~not_ships(values, self.tracks)
+            elif not is_absent(self.columns[mmsis]):
+                is_mmsi = [a is b for a, b in zip(values, self.columns[mmsis], strict=True)]
+                self.open &= ~(not_ships(values, self.tracks) & is_mmsi)
         return sound
 
     def _check_tracks(self) -> None:

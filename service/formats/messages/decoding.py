@@ -14,9 +14,10 @@ from wakeline.service.formats.context import MAX_RECORD_BYTES, MAX_RECORDS_IN_PA
 from wakeline.service.formats.mapping.columns import Columns, is_absent
 from wakeline.service.formats.mapping.extract import Fault, extract, first_present
 from wakeline.service.formats.messages import slow_path
+from wakeline.service.formats.messages.ais_payloads import Report, batch_of
 from wakeline.service.formats.messages.fast_path import struct_reader
 from wakeline.service.formats.messages.known_messages import CONTRACT, HEARTBEATS, PAGE_KEYS
-from wakeline.service.formats.messages.nmea import NmeaError, NmeaFix, NmeaReader, looks_like_nmea
+from wakeline.service.formats.messages.nmea import NmeaError, NmeaReader, looks_like_nmea
 from wakeline.service.formats.messages.recognition import Guesser, claims, key_paths, shapes_for
 from wakeline.service.formats.values.numbers import numbers
 from wakeline.service.formats.values.text import shown
@@ -57,7 +58,7 @@ class _Work:
     source: Source
     batches: list[FixBatch] = field(default_factory=list)  # `position` holds places
     unitless: list[Array | None] = field(default_factory=list)
-    sentences: list[tuple[int, NmeaFix]] = field(default_factory=list)
+    sentences: list[tuple[int, Report]] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)  # `row` holds a place
     skipped: int = 0
 
@@ -72,6 +73,7 @@ class RecordDecoder:
         self._nmea = NmeaReader(reading.times)
         self._seen: Counter[int] = Counter()
         self._misses = 0
+        self._last_time = np.nan
         self._choose_fast_path([place for place, s in enumerate(self._shapes) if s.name == CONTRACT.name])
 
     def decode(
@@ -83,7 +85,17 @@ class RecordDecoder:
         if self._misses >= _MISSES_BEFORE_CHANGE:
             least = _LEAST_SHARE * self._seen.total()
             self._choose_fast_path(sorted(place for place, count in self._seen.items() if count >= least))
-        return _gather(work, values, np.asarray(positions, np.int64))
+        chunk = _gather(work, values, np.asarray(positions, np.int64))
+        self._date_static_rows(chunk.fixes)
+        return chunk
+
+    def _date_static_rows(self, fixes: FixBatch) -> None:
+        """One with no time takes that of the row before it, so that sorting leaves it in its place."""
+        if "static" in fixes.details:
+            for row in np.flatnonzero(np.isnan(fixes.time)).tolist():
+                fixes.time[row] = fixes.time[row - 1] if row else self._last_time
+        if len(fixes):
+            self._last_time = fixes.time[-1]
 
     def _choose_fast_path(self, places: list[int]) -> None:
         """Generate a decoder that can extract these shapes, and recognise them and all that come first."""
@@ -95,7 +107,8 @@ class RecordDecoder:
             paths += _FEED_GAP
         if not all(path.isprintable() and not set(path) & set('"\\') for path in paths):
             self._fast, self._fast_shapes, paths = set(), (), []  # a struct cannot have such a key
-        numeric = (path for p in places for role in NUMBER_COLUMNS for path in getattr(self._shapes[p], role))
+        numeric = [path for p in places for role in NUMBER_COLUMNS for path in getattr(self._shapes[p], role)]
+        numeric += [path for place in places for path in self._shapes[place].details.get("heading", ())]
         self._structs = struct_reader(tuple(dict.fromkeys(paths)), frozenset(numeric) - set(OUTSIDE_PATHS))
         self._seen, self._misses = Counter(), 0
 
@@ -262,7 +275,7 @@ def _items(place: int, page: list[Any], work: _Work) -> list[tuple[int, Any]]:
 def _gather(work: _Work, values: Sequence[bytes | None], positions: Array) -> Chunk:
     if work.sentences:
         places, sentences = zip(*work.sentences, strict=True)
-        work.batches.append(FixBatch.from_columns(*zip(*sentences, strict=True)))
+        work.batches.append(batch_of(sentences))
         work.batches[-1].position = np.array(places)
         work.unitless.append(None)
     fixes, unitless = FixBatch.concatenate(work.batches), None

@@ -1,11 +1,13 @@
 """The fast path: records decoded into structs that are generated from the paths of some shapes."""
 
 import functools
+import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import msgspec
 import numpy as np
+from msgspec.structs import astuple
 
 from wakeline.service.formats.context import MAX_NESTING, MAX_RECORD_BYTES
 from wakeline.service.formats.mapping.columns import either, is_absent
@@ -16,7 +18,7 @@ _Tree = dict[str, "_Tree"]
 
 
 class StructReader:
-    """Reads the given paths as `records.dict_column` would, and leaves out any record where it might not."""
+    """Reads the given paths as the slow path would, and leaves out any record where it might not."""
 
     def __init__(self, paths: Sequence[str], never_boolean: frozenset[str]) -> None:
         self.never_boolean = never_boolean
@@ -41,21 +43,41 @@ class StructReader:
                 structs.extend(map(decode, rest))
             except (ValueError, RecursionError):
                 left_out.append(len(structs) + len(left_out))
-        return functools.partial(self._column, structs, {}), left_out
+        return functools.partial(self._column, _Fields(structs), {}), left_out
 
-    def _column(self, structs: list[Any], branches: dict[str, list[Any]], path: str) -> list[Any]:
-        top = _getter(_field(self._tree, path, may_be_array=False))
+    def _column(self, records: "_Fields", branches: dict[str, "_Fields"], path: str) -> list[Any]:
+        top = records.column(_field(self._tree, path, may_be_array=False))
         if "." not in path:
-            return top(structs)
-        items, tree, walked = structs, self._tree, ""
-        for depth, step in enumerate(path.split(".")):
+            return top
+        fields, tree, walked = records, self._tree, ""
+        *steps, last = path.split(".")
+        for depth, step in enumerate(steps):
             walked += "." + step
             if walked not in branches:
-                branches[walked] = _getter(_field(tree, step, depth > 0))(items)
-            items, tree = branches[walked], tree[step]
-            if is_absent(items):
-                break
-        return either(top(structs), items)
+                branches[walked] = _Fields(fields.column(_field(tree, step, depth > 0)))
+            fields, tree = branches[walked], tree[step]
+        return either(top, fields.column(_field(tree, last, may_be_array=True)))
+
+
+class _Fields:
+    """The fields of many structs end to end, so that a column is one slice and no attribute is looked up."""
+
+    def __init__(self, items: list[Any]) -> None:
+        self._count, self._width = len(items), 0
+        self._flat: list[Any] = []
+        first = None if is_absent(items) else next((i for i in items if isinstance(i, Nested)), None)
+        if first is None:
+            return
+        self._width = len(first.__struct_fields__)
+        try:
+            self._flat = functools.reduce(operator.iadd, map(astuple, items), [])
+        except TypeError:  # some hold a plain value in place of an object
+            blank = type(first)()
+            whole = [item if isinstance(item, Nested) else blank for item in items]
+            self._flat = functools.reduce(operator.iadd, map(astuple, whole), [])
+
+    def column(self, place: int) -> list[Any]:
+        return self._flat[place :: self._width] if self._width else [None] * self._count
 
 
 @functools.lru_cache(maxsize=64)
@@ -87,21 +109,6 @@ def _struct(tree: _Tree, within: str, never_boolean: frozenset[str]) -> Any:
         fields.append((f"field{place}", kind if within + key in never_boolean else kind | bool, None))
     names = {f"field{place}": key for place, key in enumerate(keys)}
     return msgspec.defstruct("Record", fields, bases=(Nested,), rename=names, array_like=is_array)
-
-
-@functools.cache
-def _getter(place: int) -> Callable[[list[Any]], list[Any]]:
-    """Compiled, because a comprehension reads an attribute in half the time that `attrgetter` takes."""
-    name = f"field{place:d}"
-    read_all = eval(f"lambda items: [item.{name} for item in items]")
-
-    def read(items: list[Any]) -> list[Any]:
-        try:
-            return read_all(items)
-        except AttributeError:  # where some hold a plain value in place of an object
-            return [getattr(item, name, None) for item in items]
-
-    return read
 
 
 def _within_limits(values: Sequence[Any], packed: bool) -> Sequence[bytes]:

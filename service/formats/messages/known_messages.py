@@ -1,13 +1,22 @@
 """The one table of JSON and msgpack messages that are read without a setting. The first match wins."""
 
+import math
 from typing import Any
 
 from wakeline.service.config.shape import Shape
 
+CONTRACT_DETAILS = ("name", "type", "status", "heading", "length", "dop", "dead")
 AIS_POSITION_TYPES = (1, 2, 3, 18, 19, 27)
+AIS_STATIC_TYPES = (5, 24)
 # Ranges, since some feeds pass these through single precision.
 NO_SOG, NO_COG = (102.25, 102.35), (360.0, 511.0)
+# Vectronic's codes. Mortality: 1 is normal, 2 to 4 low activity, 5 to 7 dead. Fixes: 3 is 2D, 4 and 5 are 3D.
+VECTRONIC_WORDS = {
+    "dead": {"0": math.nan} | dict.fromkeys("1234", 0.0) | dict.fromkeys("567", 1.0),
+    "fix_type": dict.fromkeys("123", 2.0),
+}
 _AIS: dict[str, Any] = {"ais": True, "speed_unit": "knots", "skip_unplaced": True}
+_STATIC: dict[str, Any] = {"ais": True, "static": True}
 
 
 def _shape(name: str, *shared: dict[str, Any], **terms: Any) -> Shape:
@@ -21,6 +30,12 @@ def _no_long_range(speed: str, course: str) -> dict[str, Any]:
 
 def _aisstream(kind: str) -> Shape:
     body = f"Message.{kind}"
+    details: dict[str, Any] = {"name": "MetaData.ShipName", "heading": f"{body}.TrueHeading"}
+    if "ClassB" not in kind:
+        details["status"] = f"{body}.NavigationalStatus"
+    if kind.startswith("Extended"):
+        details["name"] = (f"{body}.Name", "MetaData.ShipName")
+        details |= {"ship_type": f"{body}.Type", "length": f"{body}.Dimension.A+{body}.Dimension.B"}
     return _shape(
         "aisstream",
         _AIS,
@@ -33,6 +48,24 @@ def _aisstream(kind: str) -> Shape:
         lon=f"{body}.Longitude",
         speed=f"{body}.Sog",
         course=f"{body}.Cog",
+        details=details,
+    )
+
+
+def _aisstream_static(kind: str, name: str, rest: str, ship_type: str) -> Shape:
+    body, size = f"Message.{kind}", f"Message.{kind}{rest}.Dimension"
+    return _shape(
+        "aisstream",
+        _STATIC,
+        when={"MessageType": kind},
+        skip_if={f"{body}.Valid": False},
+        track=("MetaData.MMSI", f"{body}.UserID"),
+        time="MetaData.time_utc",
+        details={
+            "name": f"{body}{name}",
+            "ship_type": f"{body}{rest}.{ship_type}",
+            "length": f"{size}.A+{size}.B",
+        },
     )
 
 
@@ -43,6 +76,7 @@ def _contract(name: str, inside: str = "", **terms: Any) -> Shape:
         "speed": (f"{inside}speed", f"{inside}sog"),
         "course": (f"{inside}course", f"{inside}cog"),
         "accuracy": f"{inside}accuracy",
+        "details": {name: inside + name for name in CONTRACT_DETAILS},
         "speed_unit": "m/s",
         "units": {f"{inside}sog": "knots"},
         "missing": {f"{inside}sog": NO_SOG, f"{inside}cog": NO_COG},
@@ -51,6 +85,7 @@ def _contract(name: str, inside: str = "", **terms: Any) -> Shape:
 
 
 _LAT_LON = {"lat": "lat", "lon": "lon"}
+_GPSD_DESCRIPTION = {"name": "shipname", "ship_type": "shiptype", "length": "to_bow+to_stern"}
 # AIS-catcher writes gpsd's format, and adds times.
 _GPSD_AIS = {
     **_AIS,
@@ -60,6 +95,23 @@ _GPSD_AIS = {
     "speed": "speed",
     "course": "course",
     "words": {"speed": {"fast": 102.2}},
+    "details": {"status": "status", "heading": "heading", **_GPSD_DESCRIPTION},
+}
+_GPSD_STATIC = {
+    **_STATIC,
+    "track": "mmsi",
+    "time": ("toa", "rxuxtime", "rxtime"),
+    "details": _GPSD_DESCRIPTION,
+}
+_BARENTSWATCH = {"track": "mmsi", "time": "msgtime", "has": ("msgtime", "mmsi")}
+_BARENTSWATCH_DESCRIPTION = {
+    "name": "name",
+    "ship_type": "shipType",
+    "length": ("shipLength", "dimensionA+dimensionB"),
+}
+_DIGITRAFFIC_ID = {
+    "track": ("mmsi", "topic", "@topic", "@key"),
+    "track_pattern": r"(?:.*[/.])?([0-9]{1,9})(?:[/.](?:locations?|metadata))?",
 }
 _GPSD_27 = _no_long_range("speed", "course")
 _CATCHER = {"class": "AIS", "device": "AIS-catcher", "type": AIS_POSITION_TYPES}
@@ -70,6 +122,7 @@ _EARTHRANGER = {
     "no_id": ("None", "none"),
     "lon_to_360": True,
     "outlier_unless": {"exclusion_flags": 0},
+    "details": {"name": ("subject_name", "source_name"), "species": ("subject_subtype", "subject_type")},
 }
 
 CONTRACT = _contract("wakeline fixes", has=("track|mmsi", "time", "lat", "lon"), **_LAT_LON)
@@ -97,12 +150,15 @@ SHAPES = (
         speed_unit="m/s",
         course="track",
         accuracy=("eph", "epx", "epy"),
+        details={"fix_type": "mode"},
     ),
     CONTRACT,
     _aisstream("PositionReport"),
     _aisstream("StandardClassBPositionReport"),
     _aisstream("ExtendedClassBPositionReport"),
     _aisstream("LongRangeAisBroadcastMessage"),
+    _aisstream_static("ShipStaticData", ".Name", "", "Type"),
+    _aisstream_static("StaticDataReport", ".ReportA.Name", ".ReportB", "ShipType"),
     _shape("aisstream", has=("MessageType", "Message|MetaData"), fixes=False),
     _shape("AIS-catcher", _GPSD_AIS, when=_CATCHER, has="nmea.0", lacks="lat", nmea=("nmea.0", "nmea.1")),
     _shape("AIS-catcher", _GPSD_AIS, _GPSD_27, when=_CATCHER | {"type": 27}),
@@ -123,6 +179,15 @@ SHAPES = (
     _shape("gpsd AIS", _GPSD_AIS, _GPSD_27, when={"class": "AIS", "type": 27}),
     _shape("gpsd AIS", _GPSD_AIS, when={"class": "AIS", "type": AIS_POSITION_TYPES}),
     _shape(
+        "AIS-catcher",
+        _GPSD_STATIC,
+        when=_CATCHER | {"type": AIS_STATIC_TYPES},
+        has="nmea.0",
+        lacks=("shipname", "shiptype"),
+        nmea=("nmea.0", "nmea.1", "nmea.2"),
+    ),
+    _shape("gpsd AIS", _GPSD_STATIC, when={"class": "AIS", "type": AIS_STATIC_TYPES}),
+    _shape(
         "gpsd",
         when={
             "class": (
@@ -134,28 +199,47 @@ SHAPES = (
     ),
     _shape(
         "BarentsWatch",
+        _STATIC,
+        _BARENTSWATCH,
+        when={"messageType": AIS_STATIC_TYPES},
+        lacks="latitude",
+        details=_BARENTSWATCH_DESCRIPTION,
+    ),
+    _shape(
+        "BarentsWatch",
         _AIS,
-        has=("msgtime", "mmsi"),
+        _BARENTSWATCH,
         skip_unless={"messageType": AIS_POSITION_TYPES},
-        track="mmsi",
-        time="msgtime",
         lat="latitude",
         lon="longitude",
         speed="speedOverGround",
         course="courseOverGround",
+        details={"status": "navigationalStatus", "heading": "trueHeading", **_BARENTSWATCH_DESCRIPTION},
     ),
     _shape(
         "Digitraffic",
         _AIS,
         _LAT_LON,
+        _DIGITRAFFIC_ID,
         has=("posAcc|navStat", "time"),
-        track=("mmsi", "topic", "@topic", "@key"),
-        track_pattern=r"(?:.*[/.])?([0-9]{1,9})(?:[/.]locations?)?",
         time="time",
         speed="sog",
         course="cog",
+        details={"status": "navStat", "heading": "heading"},
     ),
-    _shape("Digitraffic", has="refA", lacks="lat", fixes=False),
+    _shape(
+        "Digitraffic",
+        _STATIC,
+        _DIGITRAFFIC_ID,
+        has="refA|referencePointA",
+        lacks="lat",
+        time="timestamp",
+        details={
+            "name": "name",
+            "ship_type": ("shipType", "type"),
+            "length": ("refA+refB", "referencePointA+referencePointB"),
+        },
+    ),
     _shape(
         "OwnTracks",
         _LAT_LON,
@@ -193,6 +277,7 @@ SHAPES = (
         course="position.course",
         accuracy="position.accuracy",
         missing={"position.accuracy": (0, 0)},
+        details={"name": "device.name", "dop": "position.attributes.hdop"},
     ),
     _shape("Gundi", _EARTHRANGER, has=("external_source_id", "location"), track="external_source_id"),
     _shape("EarthRanger", _EARTHRANGER, has=("recorded_at", "location"), track=("manufacturer_id", "source")),

@@ -5,17 +5,21 @@ import math
 import operator
 import re
 from datetime import UTC, datetime
-from typing import Any, NamedTuple
+from typing import Any
 
 from wakeline.models.units import DAY, KNOT
+from wakeline.service.formats.messages.ais_payloads import (
+    LENGTHS,
+    STATIC_LENGTHS,
+    Report,
+    decoded,
+    ship_report,
+)
 from wakeline.service.formats.messages.slow_path import RecordError
-from wakeline.service.formats.values.ids import is_ship
+from wakeline.service.formats.values.numbers import number
 from wakeline.service.formats.values.text import shown
 from wakeline.service.formats.values.times import TimeError, TimeReader
 
-# The first character of an AIS payload is its type. These are ships' positions, with their length.
-_PAYLOAD_LENGTHS = {b"1": 28, b"2": 28, b"3": 28, b"B": 28, b"C": 52, b"K": 16}
-_PAYLOAD = re.compile(rb"[0-W`-w]*")
 _START = re.compile(rb"\\[a-z]+:|[!$][A-Z0-9-]{4,8}[,*]")
 _TAG_BLOCK = re.compile(rb"\\([^\\*]*)(?:\*([0-9A-Fa-f]{2}))?\\")
 _SENTENCE = re.compile(rb"([^!$]*)[!$]([^*]*)(?:\*([0-9A-Fa-f]{2})(.*))?", re.DOTALL)
@@ -29,15 +33,6 @@ _NO_TIME = (
     "no time: the sentence has no tag block, $PGHP line, trailing time or GPS time before it."
     " Only a live sentence can take its time of arrival"
 )
-
-
-class NmeaFix(NamedTuple):
-    track: str
-    time: float
-    lat: float
-    lon: float
-    speed: float
-    course: float
 
 
 class NmeaError(RecordError):
@@ -73,7 +68,7 @@ class NmeaReader:
         self._parts: dict[Any, tuple[list[bytes], float | None]] = {}
         self._receivers: dict[str, _Receiver] = {}
 
-    def read(self, line: bytes, receiver: str, arrival: float | None) -> NmeaFix | None:
+    def read(self, line: bytes, receiver: str, arrival: float | None) -> Report | None:
         """The fix that this line completes, if any. `receiver` is the track of GPS sentences."""
         if len(line) > _LONGEST_LINE:
             raise NmeaError(f"an NMEA line is longer than {_LONGEST_LINE:,} bytes")
@@ -145,7 +140,7 @@ class NmeaReader:
 
     def _ais(
         self, fields: list[bytes], source: str, time: float | None, arrival: float | None
-    ) -> NmeaFix | None:
+    ) -> Report | None:
         if len(fields) != 7 or not (fields[1].isdigit() and fields[2].isdigit()):
             raise NmeaError("an AIS sentence has seven fields, and says which fragment it is")
         count, part, payload = int(fields[1]), int(fields[2]), fields[5]
@@ -156,16 +151,16 @@ class NmeaReader:
             parts, first_time = self._parts.pop(key, ([], None))
             if part == 1:
                 parts, first_time = [], None
-            if len(parts) != part - 1 or (parts or [payload])[0][:1] not in _PAYLOAD_LENGTHS:
+            if len(parts) != part - 1 or (parts or [payload])[0][:1] not in LENGTHS:
                 return None
             time = time if first_time is None else first_time
             if part < count:
                 _remember(self._parts, key, ([*parts, payload], time))
                 return None
             payload = b"".join([*parts, payload])
-        return ais_fix(payload, arrival if time is None else time)
+        return _ais_report(payload, arrival if time is None else time)
 
-    def _gps(self, kind: bytes, fields: list[bytes], track: str, near: float | None) -> NmeaFix | None:
+    def _gps(self, kind: bytes, fields: list[bytes], track: str, near: float | None) -> Report | None:
         receiver = self._receivers.get(track) or _Receiver()
         _remember(self._receivers, track, receiver)
         if kind == b"ZDA":
@@ -177,9 +172,7 @@ class NmeaReader:
                 return None
             day, month, year = (int(fields[9][place : place + 2]) for place in (0, 2, 4))
             time = _midnight(year + (1900 if year >= 80 else 2000), month, day) + _clock(fields[1])
-            fix = NmeaFix(
-                track, time, *_place(fields[3:7]), _optional(fields[7]) * KNOT, _optional(fields[8])
-            )
+            fix = Report(track, time, *_place(fields[3:7]), _optional(fields[7]) * KNOT, _optional(fields[8]))
             receiver.set_clock(time)
             receiver.rmc = time
             return None if time == receiver.gga else fix
@@ -201,28 +194,22 @@ class NmeaReader:
             return None
         receiver.set_clock(time)
         receiver.gga = time
-        return NmeaFix(track, time, *_place(fields[2:6]), math.nan, math.nan)
+        dop = number(b"".join(fields[8:9]).decode("latin-1"))
+        return Report(track, time, *_place(fields[2:6]), dop=dop if 0 < dop < 99 else math.nan)
 
 
-def ais_fix(payload: bytes, time: float | None) -> NmeaFix | None:
-    length = _PAYLOAD_LENGTHS.get(payload[:1])
-    if length is None:
+def _ais_report(payload: bytes, time: float | None) -> Report | None:
+    if payload[:1] not in LENGTHS:
         return None
-    if len(payload) < length - 1 or not _PAYLOAD.fullmatch(payload):
+    message = decoded(payload, *LENGTHS[payload[:1]])
+    if message is None:
+        if payload[:1] in STATIC_LENGTHS:
+            return None  # no fix is lost, and the ship repeats it within minutes
         raise NmeaError("the AIS payload is cut short or holds other characters")
-    import pyais
-
-    report: Any = pyais.decode(b"!AIVDM,1,1,,A,%b,0*00" % payload[:length].ljust(length, b"0"))
-    track = str(report.mmsi)
-    if not is_ship(track) or report.lat == 91 or report.lon == 181:
-        return None
-    if time is None:
-        raise NmeaError(_NO_TIME, track)
-    no_speed = 63 if report.msg_type == 27 else 102.3
-    speed = math.nan if report.speed == no_speed else report.speed * KNOT
-    return NmeaFix(
-        track, time, report.lat, report.lon, speed, report.course if report.course < 360 else math.nan
-    )
+    report = ship_report(message, math.nan if time is None else time)
+    if report and time is None and report.static != 1:
+        raise NmeaError(_NO_TIME, report.track)
+    return report
 
 
 def _sum_of(text: bytes) -> int:

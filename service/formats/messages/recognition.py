@@ -8,8 +8,8 @@ import numpy as np
 
 from wakeline.kernels.jit import Array
 from wakeline.service.config.read_options import ReadOptions
-from wakeline.service.config.shape import ROLES, Shape
-from wakeline.service.formats.mapping.column_names import Names, implied_terms
+from wakeline.service.config.shape import DETAILS, ROLES, Shape
+from wakeline.service.formats.mapping.column_names import Names, implied_terms, with_details
 from wakeline.service.formats.mapping.columns import Columns
 from wakeline.service.formats.messages.known_messages import CONTRACT, CONVERTED, GEOJSON, SHAPES
 
@@ -64,7 +64,9 @@ def _with_settings(shape: Shape, options: ReadOptions, override: bool) -> Shape:
 
 
 def _with_columns(shape: Shape, options: ReadOptions) -> Shape:
-    changes: dict[str, Any] = dict(options.columns)
+    changes: dict[str, Any] = {role: path for role, path in options.columns.items() if role in ROLES}
+    given = {role: path for role, path in options.columns.items() if role in DETAILS}
+    changes["details"] = with_details(shape.details, given)
     if "speed" in changes and changes["speed"] not in shape.speed:
         names = _last_steps(options.columns)
         changes["speed_unit"] = implied_terms(options.columns, names, options.speed_unit)["speed_unit"]
@@ -113,6 +115,7 @@ class Guesser:
         if not any(found[role] for role in ("track", "time", "lat", "lon")) and not options.columns:
             return None
         terms = implied_terms(roles, _last_steps(roles), options.speed_unit)
+        terms["details"] = with_details(names.details(roles), terms["details"])
         name = GEOJSON.name if is_point else "JSON with " + ", ".join(roles[r] for r in ROLES if r in roles)
         shape = Shape(name=name, **{"time": "time", "lat": "lat", "lon": "lon", **terms})
         return _with_settings(shape, options, override=False)

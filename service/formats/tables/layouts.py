@@ -10,9 +10,16 @@ from wakeline.service.config.reference_systems import find_zone
 from wakeline.service.config.shape import Shape
 from wakeline.service.errors import InputError
 from wakeline.service.formats.context import NotFixes, Reading
-from wakeline.service.formats.mapping.column_names import ZONE_IN_NAME, Names, implied_terms, simplified
+from wakeline.service.formats.mapping.column_names import (
+    ZONE_IN_NAME,
+    Names,
+    implied_terms,
+    simplified,
+    with_details,
+)
 from wakeline.service.formats.mapping.columns import Columns
 from wakeline.service.formats.mapping.extract import first_present
+from wakeline.service.formats.messages.known_messages import VECTRONIC_WORDS
 from wakeline.service.formats.values.numbers import numbers
 from wakeline.service.formats.values.projection import is_projected
 from wakeline.service.formats.values.text import listed, shown
@@ -108,6 +115,10 @@ def table_shape(name: str, header: Sequence[str], sample: Columns, reading: Read
     is_contract = roles.get("track") in ("track", "mmsi") and all(
         roles[r] == r for r in ("time", "lat", "lon")
     )
+    terms["details"] = with_details(names.details(roles, is_contract), terms["details"])
+    if any(key.startswith(("scts", "idmortality", "idfixtype")) for key in keys):
+        for role, words in VECTRONIC_WORDS.items():
+            terms["words"] = terms.get("words", {}) | dict.fromkeys(terms["details"].get(role, ()), words)
     if is_contract and roles.get("speed") == "speed":
         reading.presumed_speed_unit = "m/s"
     labels = [

@@ -133,8 +133,8 @@ class Table:
                 # The latitudes show which mark is the decimal one.
                 commas = any("," in str(cell) for cell in column(self._places[self.shape.lat[0]])[:50])
                 return _ungrouped(cells, "." if commas else ",")
-            is_typed_id = self.shape is not None and path in self.shape.track and self._kind != "Parquet"
-            return tidy_ids(cells, path == "mmsi") if is_typed_id else cells
+            typed = (*self.shape.track, *self.shape.details.get("name", ())) if self.shape else ()
+            return tidy_ids(cells, path == "mmsi") if path in typed and self._kind != "Parquet" else cells
 
         name = str(self._source.name)
         if self.shape is None:

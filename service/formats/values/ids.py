@@ -6,7 +6,10 @@ from collections.abc import Iterable
 from typing import Any
 
 import msgspec
+import numpy as np
 
+from wakeline.kernels.jit import Array
+from wakeline.service.formats.values.numbers import packed
 from wakeline.service.formats.values.text import FORMULA
 from wakeline.service.records.fix_batch import MAX_ID_BYTES
 from wakeline.service.records.reject import Reason
@@ -16,6 +19,7 @@ _SURELY_SHORT = MAX_ID_BYTES // 4
 # Base stations (00MIDxxxx), aircraft (111MIDxxx), aids to navigation (99MIDxxxx) and distress beacons.
 # A country's MID starts with 2 to 7, which spares the ships that send 1193046 or 111111111.
 _NOT_A_SHIP = re.compile(r"(?:0{0,2}[2-7]\d{6}|111[2-7]\d{5}|99[2-7]\d{6}|97[024]\d{6})")
+_NOT_SHIP_RANGES = np.array([2, 8, 111.2, 111.8, 970, 971, 972, 973, 974, 975, 992, 998]) * 1e6  # the same
 _GUARDED = re.compile(f"'(?={FORMULA})")
 _WHOLE_NUMBER = re.compile(r"\d+\.0")
 _GROUPED_MMSI = re.compile(r"\d{1,3}(?:[,.'\s]\d{3}){2}")
@@ -23,6 +27,15 @@ _GROUPED_MMSI = re.compile(r"\d{1,3}(?:[,.'\s]\d{3}){2}")
 
 def is_ship(mmsi: str) -> bool:
     return not _NOT_A_SHIP.fullmatch(mmsi)
+
+
+def not_ships(values: list[Any], texts: list[str]) -> Array:
+    """Which of these MMSIs, given as they came and as text, are not ships'."""
+    if (mmsis := packed(values)) is not None:
+        inside = np.searchsorted(_NOT_SHIP_RANGES, mmsis, "right") & 1
+        return inside.astype(bool) & (mmsis == np.floor(mmsis))
+    others = {text for text in set(texts) if not is_ship(text)}
+    return np.array([text in others for text in texts]) if others else np.zeros(len(texts), bool)
 
 
 def id_text(value: Any) -> str:

@@ -73,8 +73,7 @@ async def _copy(producer: Producer, topic: str, group: str, feed: Feed) -> None:
         rejects = [reject for part in decoded for reject in part.rejects]
         outgoing = feed.records(fixes.in_time_order(), rejects)
         feed.account.layouts[topic] = inlets[np.argmax([len(part.fixes) for part in decoded])].decoder.layout
-        feed.account.fixes += len(fixes)
-        feed.account.skipped += sum(part.skipped for part in decoded)
+        feed.account.add_messages(fixes, sum(part.skipped for part in decoded))
         await finishing(producer.commit(outgoing, group, offsets))
         if not any(inlet.behind for inlet in inlets):
             await asyncio.sleep(_PAUSE)

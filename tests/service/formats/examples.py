@@ -165,3 +165,12 @@ def read(*paths, batch_size=20_000, **options):
         rejects += more
     account.add_rejects(rejects)
     return FixBatch.concatenate(batches), rejects, account
+
+
+def details(fixes):
+    """What each fix says besides, without what is missing."""
+    cells = [(name, column.tolist()) for name, column in fixes.details.items()]
+    return [
+        {name: value for name, column in cells if (value := column[row]) is not None and value == value}
+        for row in range(len(fixes))
+    ]

@@ -44,7 +44,9 @@ def test_each_shape_is_read_and_then_keeps_the_fast_path(name, pack, monkeypatch
         ex.TPV | {"mode": 1},
         {"_type": "transition", "lat": 1, "lon": 2, "tst": T},
         ex.traccar(valid=False),
-        {"timestamp": T * 1000, "name": "DEMO", "callSign": "X", "refA": 1},
+        {"timestamp": T * 1000, "name": "@@@@", "callSign": "X", "refA": 0, "refB": 0},
+        {"mmsi": 992190921, "time": T, "lat": 1, "lon": 2},
+        ex.gpsd(type=5, mmsi=111219500, shipname="RESCUE 1"),
         {"updated": T},
         None,
         b" \n",
@@ -201,7 +203,9 @@ def outcome(messages, size):
     decoder, fixes, rejects, skipped = MessageDecoder(), [], [], 0
     for start in range(0, len(messages), size):
         decoded = decode(messages[start : start + size], decoder, start, LIVE)
-        fixes += zip(decoded.fixes.position.tolist(), rows(decoded.fixes), strict=True)
+        fixes += zip(
+            decoded.fixes.position.tolist(), rows(decoded.fixes), ex.details(decoded.fixes), strict=True
+        )
         rejects += decoded.rejects
         skipped += decoded.skipped
     assert len(fixes) + len(rejects) + skipped == len(messages)
@@ -233,7 +237,9 @@ ODDITIES += [{}, {"0": 1}, "2025-03-04 10:15:30", "2025-03-04T10:15:30.1234567+0
 
 def mutated(message, random):
     message = dict(message)
-    key = random.choice([*message, "class", "track", "time", "feed_gap"])
+    key = random.choice(
+        [*message, "class", "track", "time", "feed_gap", "name", "type", "status", "heading", "dead"]
+    )
     if isinstance(message.get(key), dict) and random.random() < 0.8:
         message[key] = mutated(message[key], random)
     else:

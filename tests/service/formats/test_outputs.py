@@ -149,7 +149,8 @@ def test_a_descriptor_that_leads_to_a_file_is_appended_to(write):
 def test_csv_to_json_lines_needs_no_heavy_library(write):
     code = """if True:
         import sys
-        from wakeline.service.formats import files, outputs
+        from wakeline.service.formats.files import reading as files
+        from wakeline.service.formats.writers import outputs
         with outputs.open_output("/dev/stdout") as output:
             output.write_records([files.read_fixes(sys.argv[1]).reject(0, "late", "")])
         assert not {"polars", "pyais", "pyproj", "zstandard"} & sys.modules.keys()
