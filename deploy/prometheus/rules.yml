@@ -57,6 +57,12 @@ groups:
         annotations:
           summary: "Tracks may be split over partitions: {{ $labels.problem }}."
 
+      - alert: WakelineModelUnfit
+        expr: increase(wakeline_problems_total{problem=~"unusable_model|unusable_statistics|sparse_fixes"}[15m]) > 0
+        labels: {severity: warn}
+        annotations:
+          summary: "{{ $labels.instance }} met {{ $labels.problem }}; its log says what to do."
+
       - alert: WakelineSlow
         expr: histogram_quantile(0.99, sum by (le) (rate(wakeline_commit_seconds_bucket[10m]))) > 2.5
         for: 10m

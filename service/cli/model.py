@@ -52,11 +52,14 @@ def publish(
 
     from wakeline.service.config.kafka_settings import KafkaSettings
     from wakeline.service.config.sections import Sources
+    from wakeline.service.formats.values.text import printable
     from wakeline.service.kafka.worker.model_topic import publish_model
     from wakeline.service.offline.model_files import load_model
 
     kafka = Sources(config, {"bootstrap": bootstrap, "prefix": prefix}, assignments).build(KafkaSettings)
     model = load_model(name)
-    served = asyncio.run(publish_model(kafka, model))
+    served, refused = asyncio.run(publish_model(kafka, model))
     caution = "" if served else " No worker has started there yet; check --prefix."
     print(f"Published {model.label} to {kafka.topics.models}.{caution}", file=sys.stderr)
+    if refused:
+        print(f"Warning: workers cannot run it, and keep their model: {printable(refused)}", file=sys.stderr)

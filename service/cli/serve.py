@@ -42,6 +42,7 @@ def command(
     from wakeline.service.config.read_options import ReadOptions
     from wakeline.service.config.sections import Sources
     from wakeline.service.kafka.tasks import exit_now, until_signalled
+    from wakeline.service.kafka.worker.model_topic import DEFAULT
     from wakeline.service.kafka.worker.serving import Worker
     from wakeline.service.kafka.worker.shared import Shared
     from wakeline.service.logs import start_logging
@@ -54,14 +55,14 @@ def command(
     start_logging(sources.build(LogSettings))
     run, kafka, metrics = sources.build(RunSettings), sources.build(KafkaSettings), Metrics()
     kafka.security()
-    name = run.model or "vessel"
+    name = run.model or DEFAULT
     sections = (sources.build(WorkerSettings), sources.build(EngineSettings), sources.build(ReadOptions))
     shared = Shared(kafka, *sections, load_model(name), run.learn is not False, metrics)
     # A bundled model goes by its name, so that an upgrade does not throw away what was learnt.
     fingerprint = name if name in BUNDLED else hashlib.sha256(shared.model.to_json()).hexdigest()
 
     async def serve() -> None:
-        worker = Worker(shared, fingerprint)
+        worker = Worker(shared, fingerprint if run.model else None)
         metrics.watch(worker.status)
         async with serving(
             build_app(worker.status, metrics.registry), shared.worker.host, shared.worker.port

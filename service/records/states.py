@@ -113,6 +113,10 @@ class States:
         micros = pl.Series((self.time * 1e6 + 0.5).astype(np.int64))
         return frame.with_columns(time=micros.cast(pl.Datetime("us", "UTC")))
 
+    def bursts(self) -> tuple[Array, Array]:
+        """Internal: whether each fix starts a burst, and the seconds since its track's last."""
+        return self._fixes["starts_burst"], self._fixes["interval"]
+
     def keys(self) -> Packed:
         """Internal: each record's track id."""
         return self._ids

@@ -1,6 +1,7 @@
 """Reading one partition of input: where to read next, what it decodes to, and what is wrong with it."""
 
 import logging
+from collections.abc import Callable
 from typing import Self
 
 from wakeline.service.config.read_options import ReadOptions
@@ -14,7 +15,7 @@ from wakeline.service.records.reject import Source
 log = logging.getLogger(__name__)
 
 _CONTEXT_RECORDS = 100  # read again after a restart, since NMEA spreads one message over several
-_KEYS_SAMPLED, _KEYS_REMEMBERED = 16, 10_000
+_KEYS_SAMPLED, _KEYS_REMEMBERED, _LONGEST_KEY = 16, 10_000, 256
 
 
 class Inlet:
@@ -97,7 +98,8 @@ class Inlet:
 class KeyCheck:
     """Samples record keys for signs that one track could land on several partitions."""
 
-    def __init__(self) -> None:
+    def __init__(self, on_key: Callable[[bytes], None]) -> None:
+        self._on_key = on_key
         self._keys: dict[str, int] = {}
 
     def fault(self, records: Records, fixes: FixBatch) -> str | None:
@@ -109,6 +111,8 @@ class KeyCheck:
             key = records.key(row) if row < len(records) else track.encode(errors="replace")
             if key is None:
                 return "have no key"
+            if row < len(records) and len(key) <= _LONGEST_KEY:
+                self._on_key(key)
             # Any key will do, so long as a track keeps to it.
             if self._keys.setdefault(track[:128], hash(key)) != hash(key):
                 return "of one track have different keys"

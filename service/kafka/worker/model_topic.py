@@ -1,13 +1,18 @@
 """The `models` topic: which model all workers use.
 
-It is compacted and has four keys. `base` is what a person chose, with a lineage that changes at each
-choice. `learnt` and `learner` name the lineage that they grew from and count only while it is the
-current one, so a version in flight can never undo a rollback. `started` identifies the last --model.
+It is compacted. `base` is what a person chose, with a lineage that changes at each choice. `learnt` and
+`learner` name the lineage that they grew from and count only while it is the current one, so a version in
+flight can never undo a rollback. `started` identifies the last --model. `good` is the last base that a worker
+could run, and `refused` says why one could not. A default is only ever written as `good`, so it cannot
+replace a choice, even one that is made at the same moment.
 """
 
+import asyncio
+import contextlib
 import hashlib
 import uuid
 from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 import msgspec
 
@@ -22,6 +27,10 @@ from wakeline.service.kafka.worker.compacted import Table
 from wakeline.service.offline.model_files import BUNDLED
 
 BASE, LEARNT, LEARNER, STARTED = b"base", b"learnt", b"learner", b"started"
+GOOD, REFUSED = b"good", b"refused"
+DEFAULT = "vessel"
+_T = TypeVar("_T")
+_VERDICT_SECONDS = 3.0  # how long publishing waits to hear from a worker
 
 
 class Entry(msgspec.Struct):
@@ -40,58 +49,85 @@ class Learning(msgspec.Struct):
     fit: dict[str, float]
 
 
-class UnusableModel(ServiceError):
-    pass
+class Refusal(msgspec.Struct):
+    lineage: str
+    why: str
+
+
+class Published(NamedTuple):
+    served: bool  # whether a worker has ever started on this topic
+    refused: str | None  # why a worker cannot run the model
 
 
 def entry_of(lineage: str, model: Model) -> bytes:
     return msgspec.json.encode(Entry(lineage, msgspec.Raw(model.to_json())))
 
 
+def _decoded(codec: Any, value: bytes, kind: type[_T]) -> _T | None:
+    try:
+        return codec.decode(value, type=kind)
+    except (ValueError, RecursionError):
+        return None
+
+
+def lineage_of(value: bytes) -> str:
+    entry = _decoded(msgspec.json, value, Entry)
+    return entry.lineage if entry else ""
+
+
+def model_of(value: bytes) -> Model:
+    entry = _decoded(msgspec.json, value, Entry)
+    if entry is None or not entry.lineage:
+        raise InputError("wakeline did not write that record")
+    return Model.from_json(bytes(entry.model))
+
+
+def lineage_after(lineage: str, fingerprint: str) -> str:
+    """Workers that start together agree on this, so neither restarts the other's learning."""
+    return hashlib.sha256(f"{lineage} {fingerprint}".encode()).hexdigest()[:32]
+
+
 class ModelTable(Table):
     def __init__(self, settings: KafkaSettings) -> None:
         super().__init__(Partition(settings.topics.models, 0))
-        self._parsed: dict[bytes, tuple[bytes, Model]] = {}
 
-    @property
-    def lineage(self) -> str:
-        return self._lineage(BASE)
+    def lineage(self, key: bytes) -> str:
+        return lineage_of(self.values.get(key, b""))
+
+    def refusal(self) -> str | None:
+        """Why some worker cannot run the base model."""
+        refusal = _decoded(msgspec.json, self.values.get(REFUSED, b""), Refusal)
+        return refusal.why if refusal and refusal.lineage == self.lineage(BASE) else None
 
     def current(self, *, learnt: bool) -> Model:
-        """The same object until the topic says otherwise."""
-        key = LEARNT if learnt and self.lineage and self._lineage(LEARNT) == self.lineage else BASE
-        value = self.values.get(key)
-        if value is None:
-            raise UnusableModel(f"{self.partition.topic} holds no model yet; `wakeline serve` puts one there")
-        if key not in self._parsed or self._parsed[key][0] != value:
+        """What the workers run, as far as the topic tells."""
+        base = BASE if self.lineage(BASE) and not self.refusal() else GOOD
+        problem = "holds no model yet; `wakeline serve` puts one there"
+        for key in [LEARNT] * (learnt and self.lineage(LEARNT) == self.lineage(base)) + [base, GOOD, BASE]:
             try:
-                self._parsed[key] = (
-                    value,
-                    Model.from_json(bytes(msgspec.json.decode(value, type=Entry).model)),
+                if key in self.values:
+                    return model_of(self.values[key])
+            except InputError as error:
+                problem = (
+                    f"holds a model that cannot be used ({error}); replace it with `wakeline model publish`"
                 )
-            except (InputError, ValueError) as error:
-                raise UnusableModel(
-                    f"the model in {self.partition.topic} cannot be used ({error}); "
-                    "replace it with `wakeline model publish`"
-                ) from None
-        return self._parsed[key][1]
+        raise ServiceError(f"{self.partition.topic} {problem}")
 
     def learning(self) -> Learning | None:
-        try:
-            return msgspec.msgpack.decode(self.values.get(LEARNER, b""), type=Learning)
-        except ValueError:
-            return None
+        saved = _decoded(msgspec.msgpack, self.values.get(LEARNER, b""), Learning)
+        return saved if saved and 0 <= saved.offset < 2**63 else None
 
     async def start_from(self, cluster: Cluster, model: Model, fingerprint: str) -> None:
         """Make this the base model if --model differs from last time."""
         started, changes = self.values.get(STARTED), {}
         if started != fingerprint.encode():
             changes[STARTED] = fingerprint.encode()
+        if started is None and GOOD in self.values:
+            started = DEFAULT.encode()
         # A model that was published before any worker started gives way only to a file.
-        if BASE not in self.values or (changes and (started or fingerprint not in BUNDLED)):
-            # Workers that start together agree on this, so neither restarts the other's learning.
-            lineage = hashlib.sha256(f"{self.lineage} {fingerprint}".encode()).hexdigest()[:32]
-            changes[BASE] = entry_of(lineage, model)
+        differs = started != fingerprint.encode() and (started or fingerprint not in BUNDLED)
+        if BASE not in self.values or differs:
+            changes[BASE] = entry_of(lineage_after(self.lineage(BASE), fingerprint), model)
         if changes:
             await self.write(cluster, changes)
 
@@ -99,12 +135,6 @@ class ModelTable(Table):
         producer = await Producer.start(cluster, patience=cluster.settings.connect_timeout)
         await producer.send([Outgoing.listed(self.partition, list(changes.items()))])
         self.values |= changes
-
-    def _lineage(self, key: bytes) -> str:
-        try:
-            return msgspec.json.decode(self.values.get(key, b""), type=Entry).lineage
-        except ValueError:
-            return ""
 
 
 async def fetch_model(settings: KafkaSettings, *, learnt: bool = True) -> Model:
@@ -115,11 +145,15 @@ async def fetch_model(settings: KafkaSettings, *, learnt: bool = True) -> Model:
     return table.current(learnt=learnt)
 
 
-async def publish_model(settings: KafkaSettings, model: Model) -> bool:
-    """Returns whether a worker has ever started on this topic."""
-    table = ModelTable(settings)
+async def publish_model(settings: KafkaSettings, model: Model) -> Published:
+    table, entry = ModelTable(settings), entry_of(uuid.uuid4().hex, model)
     with Cluster(settings) as cluster:
         await patiently(partial(ensure_topics, cluster, ["models"]), settings.connect_timeout)
         await table.catch_up(cluster, settings.connect_timeout, settled=False)
-        await table.write(cluster, {BASE: entry_of(uuid.uuid4().hex, model)})
-    return STARTED in table.values
+        await table.write(cluster, {BASE: entry})
+        served = STARTED in table.values or GOOD in table.values
+        with contextlib.suppress(TimeoutError, ServiceError):
+            async with asyncio.timeout(_VERDICT_SECONDS):
+                while served and table.values.get(GOOD) != entry and not table.refusal():
+                    await table.advance(cluster, 0.2)
+    return Published(served, table.refusal())

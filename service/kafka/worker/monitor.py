@@ -14,6 +14,8 @@ Problem = Literal[
     "fenced",
     "refused",
     "unavailable",
+    "unusable_statistics",
+    "sparse_fixes",
 ]
 
 

@@ -8,7 +8,7 @@ import time
 from collections.abc import Coroutine
 from typing import Any
 
-from wakeline.service.engine.core import Engine
+from wakeline.service.errors import InputError
 from wakeline.service.kafka.client import batches
 from wakeline.service.kafka.client.cluster import Cluster, Partition
 from wakeline.service.kafka.client.group import Group
@@ -16,9 +16,10 @@ from wakeline.service.kafka.client.wire import Fenced, Refused, Unavailable, pat
 from wakeline.service.kafka.tasks import compile_kernels
 from wakeline.service.kafka.topics import check_compaction, ensure_topics
 from wakeline.service.kafka.worker.fixes_owner import FixOwner, explain_added_partitions
-from wakeline.service.kafka.worker.model_topic import ModelTable, UnusableModel
+from wakeline.service.kafka.worker.model_choice import ModelChoice
 from wakeline.service.kafka.worker.monitor import Problem, Status
 from wakeline.service.kafka.worker.shared import Shared
+from wakeline.service.kafka.worker.split_tracks import watch_for_split_tracks
 from wakeline.service.kafka.worker.stats_owner import StatsOwner
 
 log = logging.getLogger(__name__)
@@ -28,13 +29,13 @@ _STEADY, _LONGEST_PAUSE = 60.0, 15.0
 
 
 class Worker:
-    """`fingerprint` identifies the --model that it was given, so that a change can be told from a restart."""
+    """`fingerprint` identifies the --model that it was given, if any, to tell a change from a restart."""
 
-    def __init__(self, shared: Shared, fingerprint: str) -> None:
+    def __init__(self, shared: Shared, fingerprint: str | None) -> None:
         self._shared, self._fingerprint = shared, fingerprint
         self._waiting_for: str | None = "compiling"
         self._stopping = False
-        self._models = ModelTable(shared.kafka)
+        self._models = ModelChoice(shared, fingerprint)
         topics = shared.kafka.topics
         subscribed = [topics.fixes, topics.stats] if shared.learn else [topics.fixes]
         self._group = Group(shared.kafka, subscribed, shared.worker.session_timeout, self._reassign)
@@ -44,7 +45,8 @@ class Worker:
         self._failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
 
     def status(self) -> Status:
-        owners, model, learning = list(self._owners.values()), self._shared.model, self._models.learning()
+        owners, model = list(self._owners.values()), self._shared.model
+        learning = self._models.table.learning()
         joining = None if self._group.joined else "joining the consumer group"
         reasons = ["stopping" if self._stopping else self._waiting_for, joining]
         status = Status(next(filter(None, reasons + [owner.waiting_for for owner in owners]), None))
@@ -65,6 +67,7 @@ class Worker:
         with Cluster(self._shared.kafka) as cluster:
             await self._connect(cluster)
             self._spawn(self._follow_models(cluster))
+            self._spawn(watch_for_split_tracks(self._shared))
             membership = asyncio.create_task(self._group.run())
             membership.add_done_callback(self._ended)
             try:
@@ -83,7 +86,11 @@ class Worker:
 
         def warm_up() -> None:
             batches.warm_up()
-            Engine(shared.model, shared.engine, learn=shared.learn).warm_up()
+            try:
+                self._models.rehearse(shared.model)
+            except InputError:
+                if self._fingerprint is not None:  # else the settings may be meant for the topic's model
+                    raise
 
         await compile_kernels(warm_up)
         # Batches make few cycles, and each collection would walk all that was loaded so far.
@@ -92,46 +99,39 @@ class Worker:
         gc.set_threshold(200_000, 10, 10)
 
     async def _connect(self, cluster: Cluster) -> None:
-        shared, models = self._shared, self._models
+        shared, given = self._shared, self._shared.model
         self._waiting_for = "connecting to Kafka"
         while True:
             try:
                 shared.partition_counts = await ensure_topics(cluster)
                 await check_compaction(cluster)
-                await models.catch_up(cluster, 5, settled=False)
-                await models.start_from(cluster, shared.model, self._fingerprint)
+                await self._models.start(cluster)
                 break
             except Unavailable as error:
                 if self._waiting_for != str(error):
                     log.warning("Waiting for Kafka: %s", error)
                 self._waiting_for = str(error)
                 await asyncio.sleep(0.5)
-        given, shared.model = shared.model, models.current(learnt=shared.learn)
         topics, label, learning = shared.kafka.topics, shared.model.label, "on" if shared.learn else "off"
         origin = "as given" if label == given.label else f"from {topics.models}"
         log.info("Serving %s with model %s, %s; learning is %s", topics.fixes, label, origin, learning)
         self._waiting_for = None
 
     async def _follow_models(self, cluster: Cluster) -> None:
-        shared = self._shared
+        shared, models, unsettled = self._shared, self._models, False
         while True:
+            before = shared.model
             try:
-                news = await self._models.advance(cluster, 0.5)
-                self._waiting_for = None
-                if not news:
-                    continue
-                model = self._models.current(learnt=shared.learn)
+                if await models.table.advance(cluster, 0.5) or unsettled:
+                    unsettled = True
+                    await models.follow(cluster)
+                models.judged, unsettled, self._waiting_for = models.table.offset, False, None
             except (Unavailable, Refused) as error:
                 self._waiting_for = str(error)
                 await asyncio.sleep(0.5)
-            except UnusableModel as error:
-                shared.monitor.noticed("unusable_model")
-                log.error("Keeping model %s: %s", shared.model.label, error)
-            else:
-                if model is not shared.model:
-                    routine = model.id == shared.model.id and model.version > shared.model.version
-                    log.log(logging.DEBUG if routine else logging.INFO, "Adopted model %s", model.label)
-                    shared.model = model
+            if (model := shared.model) is not before:
+                routine = model.id == before.id and model.version > before.version
+                log.log(logging.DEBUG if routine else logging.INFO, "Adopted model %s", model.label)
 
     def _reassign(self, owned: set[Partition]) -> None:
         """Partitions that stay are not touched."""

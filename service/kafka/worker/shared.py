@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
@@ -37,6 +38,8 @@ class Shared:
     monitor: Monitor = field(default_factory=Monitor)
     partition_counts: dict[str, int] = field(default_factory=dict)
     feed: FeedTime = BEFORE_ANY_FIX  # of the partition that is furthest on
+    # Some recent record keys, each with the partition that it was on.
+    sampled_keys: deque[tuple[bytes, int]] = field(default_factory=lambda: deque(maxlen=2000))
     # One restore at a time, because a partition's raw checkpoint is larger than its tracks.
     restoring: asyncio.Lock = field(default_factory=asyncio.Lock)
     _thread: ThreadPoolExecutor = field(default_factory=lambda: ThreadPoolExecutor(1, "engine"))

@@ -18,11 +18,14 @@ from wakeline.service.kafka.worker.compacted import PROGRESS_KEY, Progress, held
 from wakeline.service.kafka.worker.inlet import Inlet, KeyCheck
 from wakeline.service.kafka.worker.monitor import Tally
 from wakeline.service.kafka.worker.shared import FeedTime, Shared
+from wakeline.service.offline.sparse_fixes import SparseFixes
 from wakeline.service.records.reject import Reject
+from wakeline.service.records.states import States
 
 log = logging.getLogger(__name__)
 
 _COMPLAINT_SECONDS = 60
+_LEAST_LONE_FIXES = 3
 
 
 @dataclass
@@ -41,7 +44,9 @@ class Stage:
         self._shared, self._topics, self._model = shared, shared.kafka.topics, engine.model
         self.window = ReorderWindow(self._window_seconds())
         self._added_up_to = progress.offset
-        self._keys, self._complain_at = KeyCheck(), 0.0
+        self._keys = KeyCheck(lambda key: shared.sampled_keys.append((key, inlet.partition.number)))
+        self._sparse = SparseFixes(engine)
+        self._complain_at = self._advise_at = 0.0
         self._seconds: dict[str, float] = {}
         self._share_feed_time()
 
@@ -61,6 +66,7 @@ class Stage:
             return self._transaction(released, None, [], rejects)
         result = self.engine.process(released.fixes, now=time.time())
         self._share_feed_time()
+        self._check_spacing(result.states, arrived)
         return self._transaction(released, result.states, result.alerts, rejects + result.rejects)
 
     def pass_time(self, feed: FeedTime) -> Transaction | None:
@@ -79,6 +85,13 @@ class Stage:
             feed = FeedTime(feed.pause[0], known.pause)
         if feed.newest > known.newest:
             self._shared.feed = feed
+
+    def _check_spacing(self, states: States, now: float) -> None:
+        self._sparse.add(states)
+        if now >= self._advise_at and (advice := self._sparse.advice(_LEAST_LONE_FIXES)):
+            self._advise_at = now + _COMPLAINT_SECONDS
+            self._shared.monitor.noticed("sparse_fixes")
+            log.warning("%s: %s", self.inlet.partition, advice)
 
     def _window_seconds(self) -> float:
         given = self._shared.worker.reorder_window

@@ -112,6 +112,7 @@ def test_a_published_model_needs_no_restart_and_outlasts_one_until_the_flag_chan
     assert label(restarted) == "published@0"
     site.serve("--model", saved("flagged"))
     restarted.says("Adopted model flagged@0")
+    assert label(site.serve().ready()) == label(restarted) == "flagged@0"  # a default overrides no choice
     site.send([b"not a model"], "models", key=lambda _: b"base")
     restarted.says("Keeping model flagged@0")
     assert site.ends("stats") == {0: 0}

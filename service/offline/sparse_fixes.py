@@ -1,0 +1,62 @@
+"""Internal: noticing fixes that come too seldom for the model, whose states are then mostly null."""
+
+import statistics
+from collections import deque
+
+import numpy as np
+
+from wakeline.models.units import say_duration
+from wakeline.service.engine.core import Engine
+from wakeline.service.engine.profiles import limits_for
+from wakeline.service.records.states import States
+
+_REMEMBERED_TRACKS = 20_000
+_RECENT_FIXES = 1000
+
+
+class SparseFixes:
+    """Counts lone fixes: those that start a burst, as the fix before them did. An outage makes none."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self._burst_starts: dict[str, float] = {}
+        self._pauses: deque[float] = deque(maxlen=_RECENT_FIXES)
+        self._lone = self._joined = 0
+
+    def add(self, states: States) -> None:
+        starts, intervals = states.bursts()
+        rows = np.flatnonzero(starts)
+        self._joined += len(states) - len(rows)
+        if len(self._burst_starts) > _REMEMBERED_TRACKS:
+            self._burst_starts = dict(list(self._burst_starts.items())[: _REMEMBERED_TRACKS // 2])
+        max_gap, (ids, bounds) = self._max_gap(), states.keys()
+        for row, time, interval in zip(
+            rows, states.time[rows].tolist(), intervals[rows].tolist(), strict=True
+        ):
+            track = ids[bounds[row] : bounds[row + 1]].tobytes().decode()
+            pause = time - self._burst_starts.get(track, time)
+            self._burst_starts[track] = time
+            # The interval is infinite where the track has expired in between.
+            if pause > max_gap and interval > pause - 1:
+                self._lone += 1
+                self._pauses.append(pause)
+
+    def advice(self, least: int = 1) -> str | None:
+        """What to do, if at least so many and half of the fixes were lone. Counting then restarts."""
+        lone, joined = self._lone, self._joined
+        sparse = lone >= max(least, joined)
+        if sparse or lone + joined > _RECENT_FIXES:
+            self._lone = self._joined = 0
+        if not sparse:
+            return None
+        model = self._engine.model
+        return (
+            f"Fixes come about {say_duration(statistics.median(self._pauses))} apart, but model "
+            f"{model.label} has a step of {say_duration(model.step)} and starts afresh after "
+            f"{say_duration(self._max_gap())} without a fix (max_gap), so these states are mostly null. "
+            "Use a model trained on such fixes: `wakeline train` makes one, as does `annotate` with no model."
+        )
+
+    def _max_gap(self) -> float:
+        model = self._engine.model
+        return limits_for(model.profile, model.step, self._engine.settings).max_gap
