@@ -50,3 +50,23 @@ STEP = np.dtype(
 PAST_STEP = np.dtype(
     [("time", "u4"), ("duration", "f4"), ("lat", "f4"), ("lon", "f4"), ("speed", "f4"), ("turn", "f4")]
 )
+
+# What a track has said about itself. Text is UTF-8, padded with zeros; zero means unknown throughout.
+NAME_BYTES, TYPE_BYTES = 64, 48
+WHO = np.dtype(
+    [
+        ("length", "f4"),
+        ("status", "u1"),  # the AIS navigational status, plus one
+        ("ship_class", "u1"),  # its type's place in SHIP_CLASSES
+        ("flag", "u2"),  # the country digits of its MMSI; 1 for an id that was read and has none
+        ("name", "u1", (NAME_BYTES,)),
+        ("type", "u1", (TYPE_BYTES,)),
+    ]
+)
+# Places are stored, so new classes go last.
+SHIP_CLASSES = (
+    *("", "aid_to_navigation", "base_station", "aircraft"),
+    *("cargo", "tanker", "passenger", "fishing", "tug", "pleasure", "sailing"),
+    *("pilot", "dredger", "high_speed", "military", "rescue", "other"),
+)
+NOT_SHIPS = (1, 2, 3)

@@ -11,6 +11,8 @@ from pydantic import BaseModel, ConfigDict
 from wakeline.kernels.jit import Array
 
 Profile = Literal["vessel", "wildlife"]
+Severity = Literal["info", "warning", "critical"]
+SEVERITIES: tuple[Severity, ...] = ("info", "warning", "critical")
 
 
 class Saved(BaseModel):
@@ -34,6 +36,10 @@ class Batch(NamedTuple):
     fixes: Array  # FIX
     steps: Array  # STEP
     ring: Array  # for `kernels.tracks.window.recent_steps`
+    # Live, a row for each fix: "who" (WHO), "heading", "dop" and "dead" (floats, NaN for missing), and
+    # the columns of the annotators of lower rank that are on.
+    known: Mapping[str, Array] = {}
+    ids: Sequence[str] = ()  # live, each track's id by its slot
 
 
 @dataclass(frozen=True)
@@ -75,7 +81,11 @@ class Column:
 
 
 class Event(NamedTuple):
-    """An alert, short of what the engine adds: id, track, model, and the track's name in the message."""
+    """An alert, short of what the engine adds: id, track, name, place, model and episode.
+
+    With `after["cleared"]` false it opens an episode, and with it true it closes the open one of the same
+    kind and subject.
+    """
 
     fix: int  # the batch's fix at which it became known
     kind: str
@@ -84,7 +94,10 @@ class Event(NamedTuple):
     lon: float
     before: dict[str, Any]
     after: dict[str, Any]
-    message: str  # follows the track's id: "stopped after 2 h in transit."
+    message: str  # follows the track's name, and the place is added to its first sentence: "has stopped."
+    subject: str = ""  # tells a track's episodes of one kind apart, such as a zone's name
+    severity: Severity | None = None  # in place of its kind's
+    place: str | None = None  # given by an event whose message says where it is
 
 
 class Statistics(NamedTuple):
@@ -119,10 +132,12 @@ class Annotator(ABC, Generic[P, O]):
     """
 
     name: ClassVar[str]  # its section in model files and settings
-    rank: ClassVar[int]  # its place in the state record
+    rank: ClassVar[int]  # annotators run from the lowest rank to the highest
     fields: ClassVar[tuple[str, ...]] = ()  # its columns, which are null while it is off
     kinds: ClassVar[tuple[str, ...]] = ()  # the alerts that it raises
-    profiles: ClassVar[tuple[Profile, ...]] = ("vessel", "wildlife")  # those that it is trained for
+    severities: ClassVar[Mapping[str, Severity]] = {}  # of those kinds that are more than `info`
+    profiles: ClassVar[tuple[Profile, ...]] = ("vessel", "wildlife")  # those that it is for
+    fitted: ClassVar[bool] = True  # it runs only under a model that has its section
     Parameters: type[P]  # the saved form
     Options: type[O]  # what a user may set; every field has a default and a description
 
@@ -149,6 +164,13 @@ class Annotator(ABC, Generic[P, O]):
     @abstractmethod
     def describe(self) -> dict[str, Any]:
         """Parameters in plain units: each value a scalar, or a list of flat dicts that prints as a table."""
+
+    def follow(self, earlier: Mapping[str, Column]) -> None:
+        """Hear which columns of other annotators `Batch.known` will hold. May raise ValueError."""
+
+    def name_place(self, lat: float, lon: float) -> str | None:
+        """The name of a user's own area that holds this position."""
+        return None
 
     def meaning(self) -> str:
         """Stored rows carry over to another model or other options only if this text is unchanged."""

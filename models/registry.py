@@ -22,11 +22,12 @@ def _modules() -> Iterator[ModuleType]:
 
 @cache
 def annotators() -> dict[str, type[Annotator[Any, Any]]]:
-    """Every annotator by name, in the order of the state record."""
+    """Every annotator by name, in the order that they run."""
     found: list[type[Annotator[Any, Any]]] = [
         value
         for module in _modules()
         for value in vars(module).values()
         if isinstance(value, type) and value.__module__ == module.__name__ and Annotator in value.__mro__
     ]
-    return {annotator.name: annotator for annotator in sorted(found, key=lambda each: each.rank)}
+    ranked = sorted((each for each in found if hasattr(each, "rank")), key=lambda each: each.rank)
+    return {annotator.name: annotator for annotator in ranked}

@@ -8,7 +8,7 @@ from wakeline.kernels.codecs.byte_moves import copy_bytes
 from wakeline.kernels.codecs.packed import Packed
 from wakeline.kernels.jit import Array, Record, inline, int64, kernel
 
-NULL, NUMBER, LABEL, SHARES = range(4)
+NULL, NUMBER, LABEL, SHARES, NAME, TYPE, FLAG = range(7)
 # One field: its `,"name":` is text `text`, and the names of its labels or shares follow that text.
 FIELD = np.dtype(
     [("kind", "i8"), ("column", "i8"), ("width", "i8"), ("text", "i8"), ("decimals", "i8"), ("least", "f8")]
@@ -112,14 +112,31 @@ def _put_time(out: Array, at: int, time: float) -> int:
 
 
 @inline
+def _put_escaped(out: Array, at: int, byte: int) -> int:
+    if byte < 0x20 or byte in (_QUOTE, _BACKSLASH):
+        at = _put_byte(out, _put(out, at, _ESCAPE), _HEX[byte >> 4])
+        return _put_byte(out, at, _HEX[byte & 15])
+    return _put_byte(out, at, byte)
+
+
+@inline
+def _put_text(out: Array, at: int, text: Array) -> int:
+    """Text that is padded with zeros, and null if it is empty."""
+    if text[0] == 0:
+        return _put(out, at, _NULL)
+    at = _put_byte(out, at, _QUOTE)
+    for byte in text:
+        if byte == 0:
+            break
+        at = _put_escaped(out, at, byte)
+    return _put_byte(out, at, _QUOTE)
+
+
+@inline
 def _put_fix(out: Array, at: int, fix: Record, ids: Array, start: int, end: int) -> int:
     at = _put(out, at, _OPEN)
     for place in range(start, end):
-        byte = ids[place]
-        if byte < 0x20 or byte in (_QUOTE, _BACKSLASH):
-            at = _put_byte(out, _put(out, at, _ESCAPE), _HEX[byte >> 4])
-            byte = _HEX[byte & 15]
-        at = _put_byte(out, at, byte)
+        at = _put_escaped(out, at, ids[place])
     at = _put_time(out, _put(out, at, _TIME), fix.time)
     at = _put_number(out, _put(out, at, _LAT), fix.lat, int64(9))
     at = _put_number(out, _put(out, at, _LON), fix.lon, int64(9))
@@ -155,8 +172,11 @@ def _put_shares(
 
 
 @kernel
-def write_states(fixes: Array, ids: Packed, values: Array, fields: Array, names: Packed, out: Packed) -> None:
-    """One record for each row of `fixes`, `ids` and `values`. `out` has room for the longest."""
+def write_states(
+    rows: tuple[Array, Array, Array], ids: Packed, fields: Array, names: Packed, flags: Array, out: Packed
+) -> None:
+    """One record for each of `rows` (FIX, WHO and the fields' values). `out` has room for the longest."""
+    fixes, who, values = rows
     id_bytes, id_bounds = ids
     texts, ends = names
     data, bounds = out
@@ -166,8 +186,14 @@ def write_states(fixes: Array, ids: Packed, values: Array, fields: Array, names:
         for index in range(len(fields)):
             field = fields[index]
             at = copy_bytes(data, at, texts, ends[field.text], ends[field.text + 1] - ends[field.text])
-            value = np.nan if field.kind == NULL else np.float64(values[row, field.column])
-            if math.isnan(value) or (field.kind == LABEL and not 0 <= value < field.width):
+            value = np.float64(values[row, field.column]) if NUMBER <= field.kind <= SHARES else np.nan
+            if field.kind == NAME:
+                at = _put_text(data, at, who[row].name)
+            elif field.kind == TYPE:
+                at = _put_text(data, at, who[row].type)
+            elif field.kind == FLAG:
+                at = _put_text(data, at, flags[min(who[row].flag, len(flags) - 1)])
+            elif math.isnan(value) or (field.kind == LABEL and not 0 <= value < field.width):
                 at = _put(data, at, _NULL)
             elif field.kind == NUMBER:
                 at = _put_number(data, at, value, field.decimals)

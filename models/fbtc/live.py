@@ -87,7 +87,7 @@ class Fbtc(Annotator[FbtcParameters, FbtcOptions]):
     def advance(self, batch: Batch, tracks: Tracks, learning: bool) -> Annotation:
         past, held = np.empty(self._window.steps, PAST_STEP), tracks.arrays["pattern"]
         return Annotation(
-            {"pattern": live.assign_patterns(*batch, self._window, self._exemplars, past, held)}
+            {"pattern": live.assign_patterns(*batch[:3], self._window, self._exemplars, past, held)}
         )
 
     def describe(self) -> dict[str, Any]:

@@ -16,7 +16,9 @@ def command(
 
     loaded = load_model(model)
     methods = {
-        each.name: each.describe() for each in build_annotators(loaded, EngineSettings.model_validate({}))
+        each.name: each.describe()
+        for each in build_annotators(loaded, EngineSettings.model_validate({}))
+        if each.fitted
     }
     if as_json:
         print(

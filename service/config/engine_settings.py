@@ -4,7 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationError, model_validator
 
-from wakeline.models.annotator import Profile, Saved
+from wakeline.models.annotator import Profile, Saved, Severity
 from wakeline.models.registry import annotators
 from wakeline.models.units import DAY, Duration
 from wakeline.service.config.sections import Section, explain
@@ -13,11 +13,21 @@ Span = Annotated[Duration, Field(gt=0)]
 Positive = Annotated[float, Field(gt=0)]
 
 
+def _default_severities() -> dict[str, Severity]:
+    gate: dict[str, Severity] = {"silent": "warning", "jump": "warning"}
+    return gate | {
+        kind: each.severities.get(kind, "info") for each in annotators().values() for kind in each.kinds
+    }
+
+
 class EngineSettings(Section):
     """Durations are seconds, or text such as `5m`. What is unset follows the model's profile and step."""
 
     off: tuple[str, ...] = Field((), description="Methods to switch off; their fields are null.")
     mute: tuple[str, ...] = Field((), description="Kinds of alert not to raise.")
+    severity: dict[str, Severity] = Field(
+        {}, description="`info`, `warning` or `critical`, by kind of alert."
+    )
     max_gap: Span | None = Field(None, description="A longer pause starts a new burst.")
     max_speed: Positive | None = Field(None, description="m/s. A fix that needs more is an outlier.")
     noise: Positive | None = Field(None, description="Metres of error in a fix that reports no accuracy.")
@@ -34,16 +44,23 @@ class EngineSettings(Section):
         for name in (*self.off, *self.methods):
             if name not in annotators():
                 raise ValueError(f"{name!r} is not a method; there are {', '.join(annotators())}")
-        kinds = ["silent", "jump", *(kind for each in annotators().values() for kind in each.kinds)]
-        for kind in self.mute:
-            if kind not in kinds:
-                raise ValueError(f"mute: {kind!r} is not a kind of alert; there are {', '.join(kinds)}")
+        kinds = _default_severities()
+        for setting in ("mute", "severity"):
+            for kind in getattr(self, setting):
+                if kind not in kinds:
+                    raise ValueError(
+                        f"{setting}: {kind!r} is not a kind of alert; there are {', '.join(kinds)}"
+                    )
         for name in self.methods:
             try:
                 self.options_of(name)
             except ValidationError as error:
                 raise ValueError(explain(error, name)) from None
         return self
+
+    def severities(self) -> dict[str, Severity]:
+        """Of every kind of alert."""
+        return _default_severities() | self.severity
 
     def options_of(self, method: str) -> Saved:
         return annotators()[method].Options.model_validate(self.methods.get(method, {}))

@@ -1,34 +1,37 @@
 """The engine that `serve`, `annotate` and `demo` all call."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from wakeline.kernels.codecs.packed import Packed, unpack
 from wakeline.kernels.jit import Array
-from wakeline.models.annotator import Annotator, Batch, Column
-from wakeline.models.registry import annotators
+from wakeline.kernels.rows import WHO
+from wakeline.models.annotator import Batch
 from wakeline.service.config.engine_settings import EngineSettings
 from wakeline.service.engine.learning import Collector, Learner
 from wakeline.service.engine.model import Model
 from wakeline.service.engine.profiles import limits_for
 from wakeline.service.engine.stages.admission import admit
+from wakeline.service.engine.stages.alerts import Alerts, Notice
+from wakeline.service.engine.stages.attributes import Attributes
+from wakeline.service.engine.stages.feed_clock import FeedClock
 from wakeline.service.engine.stages.gate import Gate
-from wakeline.service.engine.stages.silence import FeedClock, Notice, Silence
+from wakeline.service.engine.stages.silence import Silence
 from wakeline.service.engine.store.checkpoint import Checkpoints
 from wakeline.service.engine.store.restore import Restored, Restorer
 from wakeline.service.engine.store.track_table import NO_SLOT, Group, TrackTable
 from wakeline.service.engine.warm_up import rehearsal
-from wakeline.service.engine.wiring import build_annotators
-from wakeline.service.records.alert import Alert, make_alert
+from wakeline.service.engine.wiring import build_annotators, state_layout
+from wakeline.service.records.alert import Alert
 from wakeline.service.records.fix_batch import FixBatch
 from wakeline.service.records.reject import Reject
-from wakeline.service.records.states import StateLayout, States
+from wakeline.service.records.states import States
 
 
 class Result(NamedTuple):
-    """Every fix given is in `states` or in `rejects`. Alerts are in the order of detection."""
+    """Every fix with a position is in `states` or in `rejects`. Alerts are in the order of detection."""
 
     states: States
     alerts: list[Alert]
@@ -81,16 +84,16 @@ class Engine:
             self._collector.follow(model.id)
         self.model, self._limits, self._annotators = model, limits, running
         self._gate = Gate(self._table, limits)
-        self._silence = Silence(self._table, self._clock, limits)
-        names = [name for annotator in annotators().values() for name in annotator.fields]
-        columns = [column for annotator in running for column in annotator.columns()]
-        self._layout = StateLayout([*names, "model"], [*columns, Column("model", "label", (model.label,))])
-        groups = [
-            *self._gate.groups(),
-            *self._silence.groups(),
-            *(self._collector.groups() if self._collector else ()),
-            *(Group(each.name, each.arrays(), f"{model.step!r} {each.meaning()}") for each in running),
-        ]
+        self._attributes = Attributes(self._table, model.profile)
+        self._alerts = Alerts(self._table, self.settings, running, model.label)
+        self._silence = Silence(self._table, self._clock, limits, model.profile, self._alerts.zone_at)
+        self._layout = state_layout(model, running)
+        stages = self._gate, self._silence, self._attributes, self._alerts, self._collector
+        groups = [group for stage in stages if stage for group in stage.groups()]
+        for each in running:
+            # What a rule knows of a track is true under any model.
+            meaning = f"{model.step!r} {each.meaning()}" if each.fitted else each.meaning()
+            groups.append(Group(each.name, each.arrays(), meaning, optional=not each.fitted))
         return self._table.arrange(groups, self._checkpoints.forget_group)
 
     @property
@@ -111,36 +114,42 @@ class Engine:
         """Take fixes in the order given. With `now`, the wall clock, fixes far ahead of it are rejected."""
         slots, refusals = admit(fixes, self._table, now, self.settings.max_future)
         rows = np.flatnonzero(slots != NO_SLOT)
-        gaps = None if fixes.feed_gap is None else fixes.feed_gap[rows]
-        readings = np.empty(len(fixes))
-        readings[rows] = self._clock.run(fixes.time[rows].astype(float), gaps, self._limits.feed_outage)
+        static = fixes.detail("static")[rows] == 1
+        timed = rows[~static]
+        gaps = None if fixes.feed_gap is None else fixes.feed_gap[timed]
+        readings, who = np.empty(len(fixes)), np.empty(len(fixes), WHO)
+        readings[timed] = self._clock.run(fixes.time[timed].astype(float), gaps, self._limits.feed_outage)
+        described = slots[rows[static]]
 
         rounds: list[_Round] = []
-        notices: list[Notice] = []
+        alerts: list[tuple[float, Alert]] = []
         while True:
-            last_before = self._silence.last_fixes(slots[rows])
+            before = self._silence.before(slots[rows])
             passage = self._gate.run(fixes, slots, rows)
+            known = self._attributes.carry(fixes, slots, passage, who)
+            batch = passage.batch._replace(known=known, ids=self._table.names)
+            notices = self._silence.note(batch, readings[passage.rows], before)
+            notices += [Notice(fixes.time[j.fix], slots[j.fix], who[j.fix], j) for j in passage.jumps]
+            rounds.append(_Round(passage.rows, batch.fixes, self._annotate(batch, passage.rows, notices)))
+            self._gate.remember(batch)
             refusals += passage.refusals
-            notices += self._silence.note(passage.batch.fixes, readings[passage.rows], last_before)
-            notices += [Notice(fixes.time[jump.fix], fixes.track[jump.fix], jump) for jump in passage.jumps]
-            matrix = self._annotate(passage.batch, passage.rows, notices)
-            self._gate.remember(passage.batch)
-            rounds.append(_Round(passage.rows, passage.batch.fixes, matrix))
+            alerts += self._alerts.make(notices)
             rows = passage.returned
             if not len(rows):
                 break
-            notices += self._start_afresh(slots, rows, readings)
+            alerts += self._start_afresh(slots, rows, readings)
 
-        states = self._states(rounds, slots)
+        self._silence.await_first_fix(described)
+        states = self._states(rounds, slots, who)
         rejects = [fixes.reject(row, reason, detail) for row, reason, detail in sorted(refusals)]
-        return Result(states, self._alerts(notices + self._sweep()), rejects)
+        return Result(states, _in_order(alerts + self._sweep()), rejects)
 
     def advance_feed(self, time: float, pause: tuple[float, float] | None = None) -> list[Alert]:
         """Say that the feed has gone on elsewhere until `time`, apart from `pause`."""
         if not time > self._clock.newest:
             return []
         self._clock.run(np.array([time], float), np.array([pause or (0.0, 0.0)]), self._limits.feed_outage)
-        return self._alerts(self._sweep())
+        return _in_order(self._sweep())
 
     def checkpoint(self) -> tuple[Packed, Packed]:
         """Internal: keys and values of all that changed since the last call. An empty value deletes."""
@@ -176,38 +185,41 @@ class Engine:
             return matrix
         if self._collector:
             self._collector.weigh(batch.steps, rows)
+        known = dict(batch.known)
+        batch, who, heading = batch._replace(known=known), known["who"], known["heading"]
+        length = np.where(who["length"] > 0, who["length"], np.nan)
+        self._layout.fill(
+            {"length": length, "heading": heading, "status": who["status"].astype(int) - 1}, matrix
+        )
+        times, slots = batch.fixes["time"], batch.fixes["slot"]
         for annotator in self._annotators:
             started = self._timer()
-            notices += self._advance(annotator, batch, matrix)
+            annotation = annotator.advance(batch, self._table[annotator.name], self._collector is not None)
+            known |= annotation.values
+            self._layout.fill(annotation.values, matrix)
+            if self._collector and annotation.statistics:
+                self._collector.add(annotator.name, annotation.statistics)
+            notices += [Notice(float(times[e.fix]), slots[e.fix], who[e.fix], e) for e in annotation.events]
             self.seconds[annotator.name] = self.seconds.get(annotator.name, 0.0) + self._timer() - started
         return matrix
 
-    def _advance(self, annotator: Annotator[Any, Any], batch: Batch, matrix: Array) -> list[Notice]:
-        annotation = annotator.advance(batch, self._table[annotator.name], self._collector is not None)
-        self._layout.fill(annotation.values, matrix)
-        if self._collector and annotation.statistics:
-            self._collector.add(annotator.name, annotation.statistics)
-        times, slots, names = batch.fixes["time"], batch.fixes["slot"], self._table.names
-        return [
-            Notice(float(times[event.fix]), names[slots[event.fix]], event) for event in annotation.events
-        ]
-
-    def _start_afresh(self, slots: Array, rows: Array, readings: Array) -> list[Notice]:
+    def _start_afresh(self, slots: Array, rows: Array, readings: Array) -> list[tuple[float, Alert]]:
         """Forget the tracks of these rows as a sweep would have, had one run before they came back."""
         old, firsts = np.unique(slots[rows], return_index=True)
-        notices = self._silence.raise_overdue(old, readings[rows[firsts]])
+        alerts = self._alerts.make(self._silence.raise_overdue(old, readings[rows[firsts]]))
         self._checkpoints.forget_tracks(old)
         self._table.clear(old)
-        return notices
+        return alerts
 
-    def _sweep(self) -> list[Notice]:
+    def _sweep(self) -> list[tuple[float, Alert]]:
         notices, expired = self._silence.sweep()
+        alerts = self._alerts.make(notices)
         if len(expired):
             self._checkpoints.forget_tracks(expired)
             self._table.remove(expired)
-        return notices
+        return alerts
 
-    def _states(self, rounds: list[_Round], slots: Array) -> States:
+    def _states(self, rounds: list[_Round], slots: Array, who: Array) -> States:
         rows, fixes, matrix = rounds[0]
         if len(rounds) > 1:
             rows, fixes, matrix = (
@@ -215,16 +227,10 @@ class Engine:
             )
         places = np.full(len(slots), -1)
         places[rows] = np.arange(len(rows))
-        accepted = places >= 0
-        order = places[accepted]
-        return States(
-            self._layout, self._table.pack_ids(slots[accepted]), fixes.take(order), matrix.take(order, 0)
-        )
+        accepted = np.flatnonzero(places >= 0)
+        order, ids = places[accepted], self._table.pack_ids(slots[accepted])
+        return States(self._layout, ids, fixes.take(order), who.take(accepted), matrix.take(order, 0))
 
-    def _alerts(self, notices: list[Notice]) -> list[Alert]:
-        notices.sort(key=lambda notice: (notice.detected, notice.track))
-        return [
-            make_alert(event, track, detected, self.model.label)
-            for detected, track, event in notices
-            if event.kind not in self.settings.mute
-        ]
+
+def _in_order(alerts: list[tuple[float, Alert]]) -> list[Alert]:
+    return [alert for _, alert in sorted(alerts, key=lambda each: (each[0], each[1].track))]

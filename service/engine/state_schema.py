@@ -3,10 +3,10 @@
 from typing import Any
 
 from wakeline.models.annotator import Column
-from wakeline.models.registry import annotators
 from wakeline.service.config.engine_settings import EngineSettings
 from wakeline.service.engine.model import Model
-from wakeline.service.engine.wiring import build_annotators
+from wakeline.service.engine.wiring import build_annotators, state_layout
+from wakeline.service.records.states import TEXT_FIELDS
 
 _FIX: dict[str, Any] = {
     "track": {"type": "string", "minLength": 1},
@@ -30,9 +30,8 @@ def _field_schema(column: Column | None) -> dict[str, Any]:
 
 
 def state_schema(model: Model) -> dict[str, Any]:
-    running = build_annotators(model, EngineSettings.model_validate({}))
-    columns = {column.name: column for annotator in running for column in annotator.columns()}
-    names = [name for annotator in annotators().values() for name in annotator.fields]
-    properties = _FIX | {name: _field_schema(columns.get(name)) for name in names}
+    layout = state_layout(model, build_annotators(model, EngineSettings.model_validate({})))
+    columns = layout.columns | {name: Column(name, "label") for name in TEXT_FIELDS}
+    properties = _FIX | {name: _field_schema(columns.get(name)) for name in layout.names}
     properties["model"] = {"type": "string", "description": "id@version"}
     return {"title": "State", "type": "object", "properties": properties, "required": list(properties)}

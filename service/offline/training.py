@@ -67,7 +67,7 @@ def train(
         raise NothingToTrainOn(f"no track has fixes that make a step of {say_duration(step)} to train on")
     methods = {}
     for name, annotator in annotators().items():
-        if name not in settings.off and profile in annotator.profiles:
+        if annotator.fitted and name not in settings.off and profile in annotator.profiles:
             progress(f"Fitting {name} to {len(batch.steps):,} steps")
             try:
                 methods[name] = annotator.fit(batch, settings.options_of(name), scale, chosen.seed)

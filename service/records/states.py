@@ -3,7 +3,7 @@
 import io
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
 
 import msgspec
@@ -12,7 +12,9 @@ import numpy as np
 from wakeline.kernels.codecs import state_json
 from wakeline.kernels.codecs.packed import Packed, pack, unpack
 from wakeline.kernels.jit import Array
+from wakeline.kernels.rows import NAME_BYTES, TYPE_BYTES
 from wakeline.models.annotator import Column
+from wakeline.service.records.mmsi import NO_FLAG, flags
 
 if TYPE_CHECKING:
     import polars
@@ -23,23 +25,31 @@ _KINDS = {
     "label": state_json.LABEL,
     "shares": state_json.SHARES,
 }
+# The fields that come from a fix's WHO.
+TEXT_FIELDS = {"name": state_json.NAME, "type": state_json.TYPE, "flag": state_json.FLAG}
+_NO_FLAGS = np.zeros((1, 2), np.uint8)
+
+
+@cache
+def _flag_bytes() -> Array:
+    return np.array(flags(), "S2").view(np.uint8).reshape(-1, 2)
 
 
 class StateLayout:
     """The fields that follow the fix, and where each lies in a float32 matrix with NaN for null."""
 
     def __init__(self, names: Sequence[str], columns: Sequence[Column]) -> None:
-        """`names` are all the fields in order; those without a column are always null."""
+        """`names` are all the fields in order; those with no column are TEXT_FIELDS, or always null."""
         self.names, self.columns = tuple(names), {column.name: column for column in columns}
         self.places: dict[str, slice] = {}
-        self.width, self.longest = 0, state_json.FIX_BYTES
+        self.width, self.longest = 0, state_json.FIX_BYTES + 6 * (NAME_BYTES + TYPE_BYTES)
         fields, texts = [], list[bytes]()
         for name in names:
             first_text = len(texts)
             texts.append(b",%s:" % msgspec.json.encode(name))
             column = self.columns.get(name)
             if column is None:
-                fields.append((state_json.NULL, 0, 0, first_text, 0, 0.0))
+                fields.append((TEXT_FIELDS.get(name, state_json.NULL), 0, 0, first_text, 0, 0.0))
                 continue
             texts += map(msgspec.json.encode, column.names)
             decimals = 0 if column.kind == "integer" else column.decimals
@@ -63,8 +73,8 @@ class StateLayout:
 class States:
     """One state for each accepted fix, in the order of arrival. Iterating gives the records as dicts."""
 
-    def __init__(self, layout: StateLayout, ids: Packed, fixes: Array, matrix: Array) -> None:
-        self._layout, self._ids, self._fixes, self._matrix = layout, ids, fixes, matrix
+    def __init__(self, layout: StateLayout, ids: Packed, fixes: Array, who: Array, matrix: Array) -> None:
+        self._layout, self._ids, self._fixes, self._who, self._matrix = layout, ids, fixes, who, matrix
         self.time, self.lat, self.lon = fixes["time"], fixes["lat"], fixes["lon"]
         self.speed, self.course = fixes["speed"], fixes["course"]
 
@@ -77,6 +87,13 @@ class States:
     @cached_property
     def track(self) -> list[str]:
         return [text.decode() for text in unpack(self._ids)]
+
+    def text(self, field: str) -> list[str | None]:
+        """Each record's `name`, `type` or `flag`."""
+        if field == "flag":
+            return [flags()[digits] or None for digits in self._who["flag"].tolist()]
+        stored = np.ascontiguousarray(self._who[field])
+        return [each.decode() or None for each in stored.view(f"S{stored.shape[1]}").ravel().tolist()]
 
     @property
     def columns(self) -> tuple[Column, ...]:
@@ -126,9 +143,9 @@ class States:
         # An escaped byte of an id takes six. Room that is never written costs no memory.
         room = len(self) * self._layout.longest + 6 * len(self._ids.data)
         out = Packed(np.empty(room, np.uint8), np.empty(len(self) + 1, np.int64))
-        state_json.write_states(
-            self._fixes, self._ids, self._matrix, self._layout.fields, self._layout.texts, out
-        )
+        rows, layout = (self._fixes, self._who, self._matrix), self._layout
+        countries = _flag_bytes() if (self._who["flag"] > NO_FLAG).any() else _NO_FLAGS
+        state_json.write_states(rows, self._ids, layout.fields, layout.texts, countries, out)
         return Packed(out.data[: out.bounds[-1]], out.bounds)
 
     def msgpack(self) -> Packed:
@@ -139,7 +156,7 @@ class States:
         """Internal: the same states with some columns replaced."""
         matrix = self._matrix.copy()
         self._layout.fill(values, matrix)
-        return States(self._layout, self._ids, self._fixes, matrix)
+        return States(self._layout, self._ids, self._fixes, self._who, matrix)
 
     @staticmethod
     def concatenate(parts: Sequence["States"]) -> "States":
@@ -154,4 +171,7 @@ class States:
         lengths = np.concatenate([[0], *(np.diff(part._ids.bounds) for part in parts)])
         ids = Packed(np.concatenate([part._ids.data for part in parts]), np.cumsum(lengths))
         fixes = np.concatenate([part._fixes for part in parts], dtype=parts[0]._fixes.dtype)
-        return States(StateLayout(layout.names, list(columns.values())), ids, fixes, np.concatenate(matrices))
+        who = np.concatenate([part._who for part in parts])
+        return States(
+            StateLayout(layout.names, list(columns.values())), ids, fixes, who, np.concatenate(matrices)
+        )

@@ -22,7 +22,8 @@ def admit(
 ) -> tuple[Array, list[Refusal]]:
     """Each row's slot, with new tracks added to the table; NO_SLOT and a refusal for the rest."""
     refusals: list[Refusal] = []
-    sound = np.ones(len(fixes), bool)
+    static = fixes.detail("static") == 1
+    sound = ~static
     for name, low, high, words in _RANGES:
         values = getattr(fixes, name)
         for row in np.flatnonzero(sound & ~((values >= low) & (values <= high))).tolist():
@@ -36,6 +37,7 @@ def admit(
             sound[row] = False
             refusals.append((row, "future", f"dated more than {say_duration(max_future)} ahead of the clock"))
 
+    sound |= static
     slots = table.find(fixes.track)
     strangers = np.flatnonzero(sound & (slots == NO_SLOT)).tolist()
     if strangers:

@@ -1,140 +1,173 @@
 """`silent` alerts and expiry: the only output that depends on the rest of the feed."""
 
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 
 from wakeline.kernels.jit import Array, Record
+from wakeline.kernels.sphere import destination
 from wakeline.kernels.tracks import silence
-from wakeline.models.annotator import Event, TrackArray
-from wakeline.models.units import say_duration
+from wakeline.kernels.tracks.coverage import heard_around
+from wakeline.models.annotator import Batch, Event, Profile, TrackArray
+from wakeline.models.units import KNOT, MINUTE, say_duration, say_speed
 from wakeline.service.engine.profiles import Limits
+from wakeline.service.engine.stages.alerts import Notice
+from wakeline.service.engine.stages.feed_clock import FeedClock
 from wakeline.service.engine.store.track_table import Group, TrackTable
 
-_NO_GAPS = np.empty((0, 2))
-LastFixes = dict[int, Record]  # by slot
+# A ship's silence is news if it was under way, and others are heard all round its place and its way ahead.
+_UNDER_WAY, _AHEAD, _COVERAGE = 3 * KNOT, 15 * MINUTE, 30_000.0
+_VELOCITY = np.dtype([("east", "f2"), ("north", "f2")])
 
 
-class Notice(NamedTuple):
-    """An event whose track and time of detection are settled."""
+class _Heard(NamedTuple):
+    """A track at its last fix."""
 
-    detected: float
-    track: str
-    event: Event
+    time: float
+    lat: float
+    lon: float
+    east: float
+    north: float
+    who: Record
 
 
-class FeedClock:
-    """Event time, less the spans in which the whole feed was out."""
+class Before(NamedTuple):
+    """What a batch is about to overwrite."""
 
-    def __init__(self) -> None:
-        self._feed = np.array([(np.nan, 0.0, 0.0, 0.0, False)], silence.FEED)
-        self._stops = np.zeros((1, 2))
-
-    @property
-    def newest(self) -> float:
-        return float(self._feed["newest"][0])
-
-    @property
-    def reading(self) -> float:
-        return self.newest - float(self._feed["lost"][0])
-
-    @property
-    def pause(self) -> tuple[float, float]:
-        return float(self._feed["pause_start"][0]), float(self._feed["pause_end"][0])
-
-    def run(self, times: Array, gaps: Array | None, outage: float) -> Array:
-        """The reading as each of these fixes arrives."""
-        readings, stops = np.empty(len(times)), np.empty((2 * len(times) + 1, 2))
-        stops[0] = -np.inf, self._feed["lost"][0]
-        given = _NO_GAPS if gaps is None else np.ascontiguousarray(gaps, np.float64)
-        count = silence.run_feed_clock(self._feed, times, given, outage, readings, stops[1:])
-        self._stops = stops[: count + 1]
-        return readings
-
-    def event_time(self, reading: float) -> float:
-        """When the clock passed a reading, during its latest run."""
-        return reading + float(self._stops[np.searchsorted(self._stops[:, 0], reading, "right") - 1, 1])
-
-    def to_bytes(self) -> bytes:
-        return self._feed.tobytes()
-
-    def restore(self, saved: bytes) -> None:
-        self._feed = np.frombuffer(saved, silence.FEED).copy()
+    slots: Array
+    lasts: Array  # LAST_FIX, of each of those slots
+    overdue: dict[int, _Heard]  # by slot, those that may be about to end a silence
 
 
 class Silence:
-    def __init__(self, table: TrackTable, clock: FeedClock, limits: Limits) -> None:
-        self._table, self._clock = table, clock
+    def __init__(
+        self,
+        table: TrackTable,
+        clock: FeedClock,
+        limits: Limits,
+        profile: Profile,
+        zone_at: Callable[[float, float], str | None],
+    ) -> None:
+        self._table, self._clock, self._profile, self._zone_at = table, clock, profile, zone_at
         self._patience = silence.Patience(limits.silent_after, limits.expire_after)
+        self._batch: tuple[Before, Array, Array] | None = None  # the latest, with its fixes and readings
 
     def groups(self) -> list[Group]:
-        # `due` stands alone, so that finding the overdue among all tracks reads one short array.
-        return [Group("silence", {"rhythm": TrackArray(silence.RHYTHM), "due": TrackArray("f8")})]
+        return [
+            # `due` stands alone, so that finding the overdue among all tracks reads one short array.
+            Group("silence", {"rhythm": TrackArray(silence.RHYTHM), "due": TrackArray("f8")}),
+            Group("velocity", {"last": TrackArray(_VELOCITY)}, optional=True),
+        ]
 
-    def note(self, fixes: Array, readings: Array, last_before: LastFixes) -> list[Notice]:
-        """Take in a batch's fixes. One that ends a silence clears it, and first raises it if need be."""
+    def before(self, slots: Array) -> Before:
+        """Call before the gate passes the rows that have these slots."""
         own = self._table["silence"].arrays
+        due = own["due"][slots]
+        chosen = slots[(due > 0) & ((due < self._clock.reading) | own["rhythm"]["silent"][slots])]
+        overdue = {slot: self._last_heard(slot) for slot in set(chosen.tolist())}
+        return Before(slots, self._table["gate"].arrays["last"].take(slots), overdue)
+
+    def note(self, batch: Batch, readings: Array, before: Before) -> list[Notice]:
+        """Take in a batch's fixes. One that ends a silence clears it, and first raises it if need be."""
+        own, fixes, who = self._table["silence"].arrays, batch.fixes, batch.known["who"]
+        self._batch = before, fixes, readings
         returns = np.empty(len(fixes), silence.RETURN)
         count = silence.note_heard(fixes, readings, own["rhythm"], own["due"], self._patience, returns)
         notices = []
         for index, due, raised in returns[:count].tolist():
-            fix = fixes[index]
-            last = (
-                fixes[index - 1]
-                if index and fixes[index - 1]["slot"] == fix["slot"]
-                else last_before[fix["slot"]]
-            )
-            track = self._table.names[fix["slot"]]
+            time, lat, lon, slot = fixes[["time", "lat", "lon", "slot"]][index].item()
+            if index and fixes["slot"][index - 1] == slot:
+                last = _Heard(*fixes[list(_Heard._fields[:-1])][index - 1].item(), who[index - 1])  # type: ignore[call-arg]
+            else:
+                last = before.overdue[slot]
             if not raised:
-                notices.append(self._fell_silent(track, last, due))
-            away = max(0.0, fix["time"] - last["time"])
+                notices.append(self._fell_silent(slot, last, due))
+            away = max(0.0, time - last.time)
             message = f"is reporting again after {say_duration(away)} of silence."
             event = Event(
                 index,
                 "silent",
-                fix["time"],
-                fix["lat"],
-                fix["lon"],
+                time,
+                lat,
+                lon,
                 {"silent_for": away},
                 {"cleared": True},
                 message,
+                severity="info",
             )
-            notices.append(Notice(fix["time"], track, event))
+            notices.append(Notice(time, slot, who[index], event))
+        for part in _VELOCITY.names or ():
+            self._table["velocity"].arrays["last"][part][fixes["slot"]] = fixes[part]
         return notices
 
-    def last_fixes(self, slots: Array) -> LastFixes:
-        """Where those of these tracks that may be about to end a silence were last heard."""
+    def await_first_fix(self, slots: Array) -> None:
+        """Let tracks that have only described themselves expire too."""
         own = self._table["silence"].arrays
-        due = own["due"][slots]
-        chosen = slots[(due > 0) & ((due < self._clock.reading) | own["rhythm"]["silent"][slots])]
-        return dict(zip(chosen.tolist(), self._table["gate"].arrays["last"][chosen], strict=True))
+        slots = slots[own["rhythm"]["fixes"][slots] == 0]
+        own["rhythm"]["heard"][slots] = self._clock.reading
+        own["due"][slots] = self._clock.reading + self._patience.expire_after
 
     def sweep(self) -> tuple[list[Notice], Array]:
         """Alerts for the tracks that have just become overdue, and the slots of those that have expired."""
         due = self._table["silence"].arrays["due"][: len(self._table.names)]
         now = self._clock.reading
         slots = np.flatnonzero((due < now) & (due > 0))
-        return self.raise_overdue(slots, now), slots[due[slots] < now]
+        notices, self._batch = self.raise_overdue(slots, now), None
+        return notices, slots[due[slots] < now]
 
     def raise_overdue(self, slots: Array, readings: Array | float) -> list[Notice]:
-        own, lasts = self._table["silence"].arrays, self._table["gate"].arrays["last"]
+        own = self._table["silence"].arrays
         slots = slots[own["due"][slots] < readings]
         since = np.empty(len(slots))
         silence.fall_silent(slots, own["rhythm"], own["due"], self._patience, since)
         self._table.touched[slots] = True
         news = ~np.isnan(since)
         notices = [
-            self._fell_silent(self._table.names[slot], lasts[slot], due)
+            self._fell_silent(slot, self._last_heard(slot), due)
             for slot, due in zip(slots[news].tolist(), since[news].tolist(), strict=True)
         ]
         # After an outage that outlasts a track, such as between two seasons, its silence is no news.
         return [each for each in notices if each.detected - each.event.time <= self._patience.expire_after]
 
-    def _fell_silent(self, track: str, last: Record, due: float) -> Notice:
-        detected = max(self._clock.event_time(due), last["time"])
-        away = detected - last["time"]
-        message = f"has not been heard for {say_duration(away)}, while other tracks go on reporting."
+    def _last_heard(self, slot: int) -> _Heard:
+        time, lat, lon, *_ = self._table["gate"].arrays["last"][slot].item()
+        east, north = self._table["velocity"].arrays["last"][slot].item()
+        return _Heard(time, lat, lon, east, north, self._table["attributes"].arrays["who"][slot].copy())
+
+    def _fell_silent(self, slot: int, last: _Heard, due: float) -> Notice:
+        detected = max(self._clock.event_time(due), last.time)
+        away, speed = detected - last.time, math.hypot(last.east, last.north)
+        message, news = f"has not been heard for {say_duration(away)}", self._profile != "vessel"
+        if not news and speed >= _UNDER_WAY:
+            message += f", and was last making {say_speed(speed, 'vessel')}"
+            news = bool(self._zone_at(last.lat, last.lon)) or self._in_coverage(last, due)
         after = {"silent_for": away, "cleared": False}
-        return Notice(
-            detected, track, Event(-1, "silent", last["time"], last["lat"], last["lon"], {}, after, message)
-        )
+        event = Event(-1, "silent", *last[:3], {}, after, message + ".", severity=None if news else "info")
+        return Notice(detected, slot, last.who, event)
+
+    def _in_coverage(self, last: _Heard, due: float) -> bool:
+        """Judged on the other tracks as they stood when this one fell due, wherever batches were cut."""
+        lasts = self._table["gate"].arrays["last"][: len(self._table.names)]
+        ahead = destination(last.lat, last.lon, _AHEAD * last.east, _AHEAD * last.north)
+        with self._wound_back(lasts, due):
+            return all(
+                heard_around(lasts, last.time, *place, _COVERAGE) for place in ((last.lat, last.lon), ahead)
+            )
+
+    @contextmanager
+    def _wound_back(self, lasts: Array, reading: float) -> Iterator[None]:
+        if self._batch is None:
+            yield
+            return
+        before, fixes, readings = self._batch
+        now, earlier = lasts.take(before.slots), fixes[readings <= reading]
+        lasts[before.slots] = before.lasts
+        for part in ("time", "lat", "lon"):
+            lasts[part][earlier["slot"]] = earlier[part]
+        try:
+            yield
+        finally:
+            lasts[before.slots] = now

@@ -31,7 +31,9 @@ def scene(name, seed=0):
 
 
 def scene_for(method):
-    return "ships" if method in vessel().methods else "herd"
+    return (
+        "ships" if method in {each.name for each in build_annotators(vessel(), EngineSettings())} else "herd"
+    )
 
 
 CASES = [(scene_for(name), (name,)) for name in annotators()] + [
@@ -89,7 +91,7 @@ def test_each_method_fills_its_own_fields_or_raises_an_alert(method):
     model, fixes = scene(scene_for(method))
     states, alerts, _ = Engine(model, only(method, mute=("silent", "jump"))).process(fixes)
     frame = states.frame()
-    filled = {name for name in frame.columns[6:-1] if frame[name].null_count() < len(frame)}
+    filled = {name for name in frame.columns[6:] if frame[name].null_count() < len(frame)} - {"model", "flag"}
     assert filled == set(annotators()[method].fields)
     assert filled or alerts
     assert {alert.kind for alert in alerts} <= set(annotators()[method].kinds)

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from tests.service.engine.driving import only, vessel
 from tests.simulated import fleet
 from wakeline.kernels.codecs.packed import pack, unpack
-from wakeline.kernels.rows import FIX
+from wakeline.kernels.rows import FIX, WHO
 from wakeline.models.annotator import Column
 from wakeline.service import Engine, FixBatch
 from wakeline.service.records.alert import iso_time
@@ -61,7 +61,7 @@ def test_every_kind_of_column(number, code, weights):
         {"n": np.array([number]), "i": np.array([code]), "l": np.array([code]), "s": shares, "t": shares},
         matrix,
     )
-    (text,) = unpack(States(layout, pack([b"x"]), np.zeros(1, FIX), matrix).json())
+    (text,) = unpack(States(layout, pack([b"x"]), np.zeros(1, FIX), np.zeros(1, WHO), matrix).json())
     state = json.loads(text, parse_constant=pytest.fail)
     assert len(text) <= layout.longest
     assert state["n"] == (None if math.isnan(number) else pytest.approx(np.clip(number, -1e9, 1e9), abs=6e-5))
