@@ -172,6 +172,10 @@ class Annotator(ABC, Generic[P, O]):
         """The name of a user's own area that holds this position."""
         return None
 
+    def descriptions(self) -> dict[str, dict[int, str]]:
+        """For each integer column whose numbers stand for something, a few words for each number."""
+        return {}
+
     def meaning(self) -> str:
         """Stored rows carry over to another model or other options only if this text is unchanged."""
         return ""

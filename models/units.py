@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field
 KNOT = 1852.0 / 3600.0
 MINUTE, HOUR, DAY = 60.0, 3600.0, 86_400.0
 _SECONDS = {"": 1.0, "ms": 1e-3, "s": 1.0, "m": MINUTE, "min": MINUTE, "h": HOUR, "d": DAY, "w": 7 * DAY}
+_COURSES = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 
 
 def parse_duration(value: Any) -> Any:
@@ -44,3 +45,11 @@ def say_speed(speed: float, profile: str) -> str:
     if not math.isfinite(speed):
         return "an unknown speed"
     return f"{_short(speed / KNOT)} kn" if profile == "vessel" else f"{say_distance(speed * HOUR)}/h"
+
+
+def say_course(east: float, north: float) -> str:
+    return _COURSES[round(math.atan2(east, north) / (math.pi / 4)) % 8]
+
+
+def say_still(profile: str) -> str:
+    return "lying still" if profile == "vessel" else "keeping still"

@@ -2,6 +2,8 @@
 
 In an interval a track keeps its mode, or draws one afresh, and its velocity follows that mode's OU
 transition; or it jumps, to a new mode and a velocity from that mode's stationary law.
+
+Velocities are (east, north), or in the track's own frame: (ahead, to port) of its velocity before.
 """
 
 import math
@@ -9,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wakeline.kernels.jit import Array, Record, inline, kernel, lean_kernel
+from wakeline.kernels.jit import Array, Record, float64, inline, kernel, lean_kernel
 from wakeline.kernels.modes.ou import (
     COVARIANCE,
     MEAN,
@@ -32,6 +34,9 @@ _SPEED_DISCOUNT = 0.7
 _CLOCK_ERROR = 0.5  # seconds
 _REPORT_ERROR, _REPORT_ERROR_SHARE = 0.15, 0.05  # m/s, and of the speed
 _REPORT_HOLDS = 300.0  # seconds; over a longer step, its displacement says more than a reported speed
+_COURSE_HOLDS = 10.0  # steps; after a longer interval, the course before says nothing
+_EVERYDAY_TURN = 0.1  # radians a step
+_NO_WAY = 1e-18  # a squared speed too small to give a direction
 _PROBS, _SUITED, _KEPT, _ODDNESS, WORK_ROWS = range(5)
 # A stored probability is bits 12 to 27 of its float32: five of exponent, eleven of mantissa.
 _STORED_SHIFT, _STORED_BASE, _STORED_LEAST, _STORED_MOST = 12, 96 << 23, 2.0**-31, 1.0
@@ -44,6 +49,10 @@ class Bank(NamedTuple):
     step: float
     noise: float  # metres: the error of a position in training
     floor: float  # the variance that training added to every velocity
+    own_frame: bool
+    manoeuvre: (
+        float  # in the own frame: the variance of an everyday change of velocity over a step, when slow
+    )
 
 
 class Filtered(NamedTuple):
@@ -69,6 +78,37 @@ def change_weight(from_x: float, from_y: float, x: float, y: float) -> float:
     return 1.0 - _SPEED_DISCOUNT * min(faster**2 / ((x - from_x) ** 2 + (y - from_y) ** 2 + 1e-300), 1.0)
 
 
+@inline
+def heading(from_x: float, from_y: float, x: float, y: float) -> tuple[float, float]:
+    """The unit vector that is ahead in a track's own frame. With no way on before, it is that of (x, y)."""
+    if not from_x * from_x + from_y * from_y > _NO_WAY:
+        from_x, from_y = x, y
+    square = from_x * from_x + from_y * from_y
+    if not square > _NO_WAY:
+        return 0.0, 0.0
+    scale = 1.0 / math.sqrt(square)
+    return from_x * scale, from_y * scale
+
+
+@inline
+def turned(x: float, y: float, cosine: float, sine: float) -> tuple[float, float]:
+    """(x, y) as seen from a frame whose first axis is (cosine, sine)."""
+    return x * cosine + y * sine, y * cosine - x * sine
+
+
+@inline
+def everyday_change(bank: Bank, speed_square: float) -> float:
+    """The variance of an everyday change of velocity over a step, at this speed."""
+    return bank.manoeuvre + _EVERYDAY_TURN**2 * speed_square
+
+
+@inline
+def manoeuvre_size(bank: Bank, before: float, x: float, y: float, interval: float, noise: float) -> float:
+    """In the own frame: the squared change from the speed `before`, in everyday changes over as long."""
+    usual = everyday_change(bank, min(before * before, x * x + y * y))
+    return ((x - before) ** 2 + y * y) / (usual * interval / bank.step + noise)
+
+
 @lean_kernel
 def _update(
     bank: Bank, work: Array, held: Record, x: float, y: float, noise: float, interval: float
@@ -80,8 +120,15 @@ def _update(
     modes, table = bank.modes, bank.table
     if not has_places(bank) or work.shape[1] != PLACES:
         return np.nan, np.nan
-    from_x, from_y, doubt = np.float64(held.east), np.float64(held.north), np.float64(held.variance)
+    from_x, from_y, doubt = float64(held.east), float64(held.north), float64(held.variance)
     steps = min(interval / bank.step, 1e9) if doubt > 0.0 else 1e9
+    cosine, sine = 1.0, 0.0
+    if bank.own_frame:
+        from_x, from_y = (from_x, from_y) if doubt > 0.0 else (0.0, 0.0)
+        known = 1.0 if steps <= _COURSE_HOLDS else 0.0
+        cosine, sine = heading(known * from_x, known * from_y, x, y)
+        from_x, from_y = math.sqrt(from_x * from_x + from_y * from_y), 0.0
+        x, y = turned(x, y, cosine, sine)
     row = transition_row(table, bank.filled, modes, interval)
     jump = steps / (steps + _JUMP_EVERY)
     suited = (1.0 - jump) * steps / (steps + _SUITED_EVERY)
@@ -126,9 +173,11 @@ def _update(
     # The mean and the (round) variance of the true velocity, over every way that it may have come about.
     pull_x, pull_y = pull_x * scale, pull_y * scale
     disagreement = 0.5 * (pull_square * scale - pull_x**2 - pull_y**2)
-    held.east, held.north = x - noise * pull_x, y - noise * pull_y
+    held.east, held.north = turned(x - noise * pull_x, y - noise * pull_y, cosine, -sine)
     held.variance = min(max(noise + noise * noise * (disagreement - sharpness * scale), 1e-20), 1e20)
     weight = change_weight(from_x, from_y, x, y) if doubt > 0.0 else 0.0
+    if bank.own_frame:
+        return total, weight * manoeuvre_size(bank, from_x, x, y, interval, noise + doubt)
     return total, weight * np.int64(oddness).view(np.float64)
 
 

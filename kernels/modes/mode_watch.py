@@ -6,9 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from wakeline.kernels.fastmath import fast_exp
-from wakeline.kernels.jit import Array, Record, inline, kernel, lean_kernel
-from wakeline.kernels.modes.mode_filter import PLACES, WEIGHT, Bank, Filtered, change_weight
+from wakeline.kernels.jit import Array, Record, float64, inline, kernel, lean_kernel
+from wakeline.kernels.modes.mode_filter import (
+    PLACES,
+    WEIGHT,
+    Bank,
+    Filtered,
+    change_weight,
+    everyday_change,
+    heading,
+    manoeuvre_size,
+    turned,
+)
 from wakeline.kernels.modes.ou import (
+    MEAN,
     expected,
     squared_distance,
     stationary_distance,
@@ -61,14 +72,18 @@ class Alarm(NamedTuple):
 
 
 @kernel
-def list_moves(steps: Array, watches: Array, moves: Array) -> None:
+def list_moves(steps: Array, watches: Array, own_frame: bool, moves: Array) -> None:
     for index in range(len(steps)):
         step = steps[index]
         watch, linked = watches[step.slot], not step.starts_burst
-        moves[index, BEFORE_X] = watch.east if linked else np.nan
-        moves[index, BEFORE_Y] = watch.north if linked else np.nan
-        moves[index, X] = watch.east = step.east / step.duration
-        moves[index, Y] = watch.north = step.north / step.duration
+        from_x, from_y = (float64(watch.east), float64(watch.north)) if linked else (np.nan, np.nan)
+        x, y = step.east / step.duration, step.north / step.duration
+        watch.east, watch.north = x, y
+        if own_frame:
+            cosine, sine = heading(from_x, from_y, x, y)
+            (from_x, from_y), (x, y) = turned(from_x, from_y, cosine, sine), turned(x, y, cosine, sine)
+        moves[index, X], moves[index, Y] = x, y
+        moves[index, BEFORE_X], moves[index, BEFORE_Y] = from_x, from_y
         moves[index, DURATION] = step.duration
 
 
@@ -79,27 +94,53 @@ def _ordered(distance: float) -> int:
 
 
 @lean_kernel
-def rate_moves(fixes: Array, steps: Array, bank: Bank, moves: Array, oddness: Array) -> None:
-    """Each move's squared distance from the nearest mode: of its velocity, and of its change in velocity."""
+def _distances(bank: Bank, moves: Array, index: int, noise: float) -> tuple[float, float]:
+    """A move's squared distance from the nearest mode: of its velocity, and of its change in velocity."""
     modes, table = bank.modes, bank.table
+    x, y, from_x, from_y = moves[index, X], moves[index, Y], moves[index, BEFORE_X], moves[index, BEFORE_Y]
+    row = transition_row(table, bank.filled, modes, moves[index, DURATION])
+    start = end = whole = _ordered(np.inf)
+    for k in range(PLACES):
+        unused = 0.0 if modes[WEIGHT, k] > 0.0 else np.inf
+        before = stationary_distance(modes, k, from_x, from_y, noise)[0] + unused
+        to_x, to_y = expected(table, row, modes, k, from_x, from_y)
+        xx, xy, yy = uncertainty(table, row, k, 2.0 * noise, noise)
+        change = squared_distance(x - to_x, y - to_y, xx, xy, yy)[0]
+        start, whole = min(start, _ordered(before)), min(whole, _ordered(before + change))
+        end = min(end, _ordered(stationary_distance(modes, k, x, y, noise)[0] + unused))
+    # One mode must hold both ends of the move; what either end costs on its own is not the change's.
+    erratic = np.int64(whole).view(np.float64) - np.int64(max(start, end)).view(np.float64)
+    return np.int64(end).view(np.float64), erratic
+
+
+@inline
+def _speed_distance(bank: Bank, speed: float, noise: float) -> float:
+    """From the nearest mode's speed, squared, in everyday changes."""
+    modes, nearest = bank.modes, _ordered(np.inf)
+    for k in range(PLACES):
+        square = modes[MEAN, k] ** 2 + modes[MEAN + 1, k] ** 2
+        distance = (speed - math.sqrt(square)) ** 2 / (everyday_change(bank, square) + noise)
+        nearest = min(nearest, _ordered(distance if modes[WEIGHT, k] > 0.0 else np.inf))
+    return np.int64(nearest).view(np.float64)
+
+
+@lean_kernel
+def rate_moves(fixes: Array, steps: Array, bank: Bank, moves: Array, oddness: Array) -> None:
+    """How odd each move's velocity is, and its change in velocity, in squared standard deviations.
+
+    In the own frame the hard turns of everyday traffic make a broad mode, which would excuse anything.
+    There the yardstick is the everyday change of velocity instead.
+    """
     for index in range(len(moves)):
         x, y, duration = moves[index, X], moves[index, Y], moves[index, DURATION]
         from_x, from_y = moves[index, BEFORE_X], moves[index, BEFORE_Y]
-        row = transition_row(table, bank.filled, modes, duration)
         # A fix that owns to being poor is excused the error that it brings.
         noise = 2.0 * max(min(fixes[steps[index].fix].accuracy, 1e6) ** 2 - bank.noise**2, 0.0) / duration**2
-        start = end = whole = _ordered(np.inf)
-        for k in range(PLACES):
-            unused = 0.0 if modes[WEIGHT, k] > 0.0 else np.inf
-            before = stationary_distance(modes, k, from_x, from_y, noise)[0] + unused
-            to_x, to_y = expected(table, row, modes, k, from_x, from_y)
-            xx, xy, yy = uncertainty(table, row, k, 2.0 * noise, noise)
-            change = squared_distance(x - to_x, y - to_y, xx, xy, yy)[0]
-            start, whole = min(start, _ordered(before)), min(whole, _ordered(before + change))
-            end = min(end, _ordered(stationary_distance(modes, k, x, y, noise)[0] + unused))
-        outside = np.int64(end).view(np.float64)
-        # One mode must hold both ends of the move; what either end costs on its own is not the change's.
-        erratic = np.int64(whole).view(np.float64) - np.int64(max(start, end)).view(np.float64)
+        if bank.own_frame:
+            outside = _speed_distance(bank, math.sqrt(x * x + y * y), noise)
+            erratic = manoeuvre_size(bank, from_x, x, y, duration, 3.0 * noise)
+        else:
+            outside, erratic = _distances(bank, moves, index, noise)
         oddness[index, 0] = outside
         oddness[index, 1] = 0.0 if math.isnan(from_x) else erratic * change_weight(from_x, from_y, x, y)
 

@@ -10,6 +10,7 @@ from wakeline.kernels.fbtc.curve_measures import MEASURES
 from wakeline.kernels.rows import PAST_STEP
 from wakeline.kernels.tracks.window import WINDOW
 from wakeline.models.annotator import Annotation, Annotator, Batch, Column, Saved, Scale, TrackArray, Tracks
+from wakeline.models.fbtc.descriptions import say_pattern
 from wakeline.models.units import say_duration, say_speed
 
 _LEAST_STEPS = 10
@@ -90,13 +91,18 @@ class Fbtc(Annotator[FbtcParameters, FbtcOptions]):
             {"pattern": live.assign_patterns(*batch[:3], self._window, self._exemplars, past, held)}
         )
 
+    def descriptions(self) -> dict[str, dict[int, str]]:
+        words = (say_pattern(pattern.profile, self.scale.profile) for pattern in self.parameters.patterns)
+        return {"pattern": dict(enumerate(words))}
+
     def describe(self) -> dict[str, Any]:
-        rows = []
+        rows, words = [], self.descriptions()["pattern"]
         for number, pattern in enumerate(self.parameters.patterns):
             speeds = pattern.profile
             shown = {"mean speed": sum(speeds) / len(speeds), "start": speeds[0], "end": speeds[-1]}
             shown |= {"slowest": min(speeds), "fastest": max(speeds)}
             said = {name: say_speed(speed, self.scale.profile) for name, speed in shown.items()}
+            said["description"] = words[number]
             rows.append({"pattern": number, "share": f"{pattern.share:.0%}"} | said)
         return {
             "profile length": say_duration(self.parameters.window * self.scale.step),

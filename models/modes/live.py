@@ -32,6 +32,7 @@ from wakeline.models.annotator import (
     TrackArray,
     Tracks,
 )
+from wakeline.models.modes.descriptions import say_mode, say_route, spread
 from wakeline.models.modes.online import learnt
 from wakeline.models.modes.saved_modes import Mode, ModesParameters, Route
 from wakeline.models.units import DAY, MINUTE, Duration, say_duration, say_speed
@@ -54,6 +55,9 @@ class ModesOptions(Saved):
         "by default 0.07 for vessels and 0.003 for wildlife.",
     )
     max_modes: int = Field(16, ge=1, le=PLACES, description="In training: the most modes to find.")
+    directions: bool = Field(
+        True, description="In training: whether modes have compass courses. Without, they suit any waters."
+    )
     min_duration: Duration | None = Field(
         None,
         description="In training: some track must stay this long in a mode; by default 10 minutes, "
@@ -86,14 +90,15 @@ class Modes(Annotator[ModesParameters, ModesOptions]):
         rng, floor = np.random.default_rng(seed), training.velocity_floor(scale)
         usual = min(max(10 * MINUTE, 3 * scale.step), 10 * scale.step)
         lasting = usual if options.min_duration is None else options.min_duration
-        modes = training.fit_modes(batch.steps, options.max_modes, lasting, scale, rng)
+        modes = training.fit_modes(batch.steps, options.max_modes, lasting, options.directions, scale, rng)
         shares = tuple(mode.weight for mode in modes)
         draft = ModesParameters(
             modes=tuple(modes),
             trained=len(modes),
             routes=(Route(weight=1.0, shares=shares, home=shares),),
             floor=floor,
-            top_speed=max(50 * math.sqrt(floor), *(math.hypot(*mode.mean) + _spread(mode) for mode in modes)),
+            manoeuvre=None if options.directions else training.everyday_manoeuvre(batch.steps, scale),
+            top_speed=max(50 * math.sqrt(floor), *(math.hypot(*mode.mean) + spread(mode) for mode in modes)),
             alarms=((_LEVELS[0], 0.0),),
         )
         trial = cls(draft, options, scale)
@@ -150,17 +155,23 @@ class Modes(Annotator[ModesParameters, ModesOptions]):
             return 0.0
         return log_predictive(self._bank, np.array(sample, np.float64, order="C"), np.zeros(1, ESTIMATE))
 
+    def descriptions(self) -> dict[str, dict[int, str]]:
+        modes = [say_mode(mode, self.parameters, self.scale.profile) for mode in self.parameters.modes]
+        routes = [say_route(route.shares, modes) for route in self.parameters.routes]
+        return {"mode": dict(enumerate(modes)), "route": dict(enumerate(routes))}
+
     def describe(self) -> dict[str, Any]:
-        profile = self.scale.profile
+        profile, words = self.scale.profile, self.descriptions()
         modes = [
             {
                 "mode": number,
                 "share": f"{mode.weight:.1%}",
                 "speed": say_speed(math.hypot(*mode.mean), profile),
-                "course": _course(mode),
-                "spread": say_speed(_spread(mode), profile),
+                "course": _course(mode) if self.parameters.directions else "any",
+                "spread": say_speed(spread(mode), profile),
                 "memory": say_duration(2 / (mode.recall[0][0] + mode.recall[1][1])),
                 "origin": "trained" if number < self.parameters.trained else "learnt",
+                "description": words["mode"][number],
             }
             for number, mode in enumerate(self.parameters.modes)
         ]
@@ -173,6 +184,7 @@ class Modes(Annotator[ModesParameters, ModesOptions]):
                     for k in np.argsort(route.shares)[:-5:-1]
                     if route.shares[k] >= 0.05
                 ),
+                "description": words["route"][number],
             }
             for number, route in enumerate(self.parameters.routes)
         ]
@@ -198,7 +210,7 @@ class Modes(Annotator[ModesParameters, ModesOptions]):
 
     def _moves(self, batch: Batch, watches: Array) -> tuple[Array, Array]:
         moves, oddness = np.empty((len(batch.steps), watch.MOVE_COLUMNS)), np.empty((len(batch.steps), 2))
-        watch.list_moves(batch.steps, watches, moves)
+        watch.list_moves(batch.steps, watches, self._bank.own_frame, moves)
         watch.rate_moves(batch.fixes, batch.steps, self._bank, moves, oddness)
         return moves, oddness
 
@@ -236,17 +248,16 @@ class Modes(Annotator[ModesParameters, ModesOptions]):
     def _event(self, anomaly: Record, fixes: Array, seen: Filtered) -> Event:
         row, elapsed, speed = int(anomaly["fix"]), float(anomaly["elapsed"]), float(anomaly["speed"])
         lasted, said = say_duration(elapsed + self.scale.step), say_speed(speed, self.scale.profile)
-        if anomaly["outside"]:
-            cause, message = (
-                "velocity",
-                f"has moved for {lasted} at a speed and course unlike any known, now {said}.",
-            )
+        if not anomaly["outside"]:
+            cause, odd = "manoeuvres", "has changed course or speed unusually hard"
+        elif self.parameters.directions:
+            cause, odd = "velocity", "has held an unusual speed or course"
         else:
-            cause, message = (
-                "manoeuvres",
-                f"has changed course or speed unusually hard for {lasted}, now at {said}.",
-            )
-        calm = anomaly["calm_mode"] >= 0
+            cause, odd = "velocity", "has held an unusual speed"
+        calm, message = anomaly["calm_mode"] >= 0, f"{odd} for {lasted}, and is making {said}."
+        if calm:
+            mode = self.parameters.modes[anomaly["calm_mode"]]
+            message = f"was {say_mode(mode, self.parameters, self.scale.profile)}, but {message}"
         before = {
             "mode": int(anomaly["calm_mode"]) if calm else None,
             "speed": round(float(anomaly["calm_speed"]), 3) if calm else None,
@@ -261,12 +272,8 @@ class Modes(Annotator[ModesParameters, ModesOptions]):
         return Event(row, "anomaly", float(fixes["time"][row]) - elapsed, *place, before, after, message)
 
 
-def _spread(mode: Mode) -> float:
-    return math.sqrt((mode.covariance[0][0] + mode.covariance[1][1]) / 2)
-
-
 def _course(mode: Mode) -> str:
-    if math.hypot(*mode.mean) < _spread(mode):
+    if math.hypot(*mode.mean) < spread(mode):
         return "any"
     degrees = round(math.degrees(math.atan2(*mode.mean))) % 360
     return f"{degrees:03d}° {_COMPASS[round(degrees / 45) % 8]}"

@@ -22,7 +22,7 @@ _UNUSED = Process(np.zeros(2), np.eye(2), np.eye(2))
 
 
 class Region(Saved):
-    """A mode's stationary law of (east, north) velocity, and its share of all steps."""
+    """A mode's stationary law of velocity, and its share of all steps."""
 
     mean: _Pair
     covariance: _Matrix
@@ -80,6 +80,8 @@ class ModesParameters(Saved):
     )
     leads: tuple[Lead, ...] = ()
     recent: float = Field(default=0.0, ge=0)  # the steps that the leads were found among
+    # Only for modes in the track's own frame: the variance of an everyday change of velocity over a step.
+    manoeuvre: float | None = Field(default=None, ge=1e-18, le=1e12)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -89,9 +91,13 @@ class ModesParameters(Saved):
             raise ValueError("trained exceeds the number of modes")
         return self
 
+    @property
+    def directions(self) -> bool:
+        return self.manoeuvre is None
+
     def bank(self, scale: Scale) -> Bank:
         processes, weights = [mode.process() for mode in self.modes], [mode.weight for mode in self.modes]
-        return make_bank(processes, np.array(weights), self.floor, scale)
+        return make_bank(processes, np.array(weights), self.floor, scale, self.manoeuvre)
 
     def route_arrays(self) -> Routes:
         shares, weights = np.zeros((ROUTES, PLACES)), np.full(ROUTES, -1e30)
@@ -100,12 +106,22 @@ class ModesParameters(Saved):
         return Routes(np.log(shares + _LEAST_SHARE).astype(np.float32), weights)
 
 
-def make_bank(processes: Sequence[Process], weights: Array, floor: float, scale: Scale) -> Bank:
+def make_bank(
+    processes: Sequence[Process], weights: Array, floor: float, scale: Scale, manoeuvre: float | None
+) -> Bank:
     spare = PLACES - len(processes)
     modes = np.vstack(
         [columns([*processes, *[_UNUSED] * spare]), np.r_[weights / weights.sum(), np.zeros(spare)]]
     )
-    return Bank(modes, *empty_table(PLACES), float(scale.step), float(scale.noise), floor)
+    return Bank(
+        modes,
+        *empty_table(PLACES),
+        float(scale.step),
+        float(scale.noise),
+        floor,
+        bool(manoeuvre),
+        manoeuvre or 0.0,
+    )
 
 
 def region(mean: Array, covariance: Array, weight: float) -> Region:

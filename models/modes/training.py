@@ -6,7 +6,7 @@ import numpy as np
 
 from wakeline.kernels.jit import Array
 from wakeline.kernels.modes.mode_sums import MOMENTS, empty_sums, sum_moves
-from wakeline.kernels.modes.mode_watch import ROUTE_MEMORY, ROUTES
+from wakeline.kernels.modes.mode_watch import MOVE_COLUMNS, ROUTE_MEMORY, ROUTES, WATCH, list_moves
 from wakeline.models.annotator import CannotFit, Scale
 from wakeline.models.modes import mixture, routes, saved_modes
 from wakeline.models.modes.likelihood import fit_process, pair_count, pair_moments
@@ -22,6 +22,8 @@ _RESTARTS = 3
 _POOLING_LOSS, _STEPS_PER_DRAW = 0.04, 3.0
 _LEAST_LASTING = 0.02  # of a mode's steps; among many tracks, one long run can be chance
 _POLISHING_PASSES = 10
+_UNDER_WAY = 10.0  # times the noise of a velocity
+_EVERYDAY = 0.2  # of the mean squared change, most of which comes from a few hard turns
 _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
 _GRID = np.stack(np.meshgrid(_NODES, _NODES), axis=-1).reshape(-1, 2)
 _GRID_WEIGHTS = np.outer(_NODE_WEIGHTS, _NODE_WEIGHTS).ravel() / (2 * np.pi)
@@ -32,14 +34,28 @@ def velocity_floor(scale: Scale) -> float:
     return float(np.clip(scale.noise / scale.step, 1e-6, 0.15) ** 2)
 
 
+def _moves(steps: Array, directions: bool) -> Array:
+    moves = np.empty((len(steps), MOVE_COLUMNS))
+    list_moves(steps, np.zeros(steps["slot"].max() + 1, WATCH), not directions, moves)
+    return moves
+
+
+def everyday_manoeuvre(steps: Array, scale: Scale) -> float:
+    """The variance of a change of velocity over a step, under way."""
+    x, y, from_x, from_y, duration = _moves(steps, False).T
+    floor, changes = velocity_floor(scale), ((x - from_x) ** 2 + (y - from_y) ** 2) * scale.step / duration
+    changes = changes[(x * x + y * y > _UNDER_WAY**2 * floor) & ~np.isnan(changes)]
+    return max(_EVERYDAY * float(changes.sum()) / max(len(changes), 1), 2 * floor)
+
+
 def fit_modes(
-    steps: Array, most: int, min_duration: float, scale: Scale, rng: np.random.Generator
+    steps: Array, most: int, min_duration: float, directions: bool, scale: Scale, rng: np.random.Generator
 ) -> list[Mode]:
     """Step 1, then pooling of split modes, temporal consistency and each mode's recall. Slowest first."""
     if (linked := np.count_nonzero(~steps["starts_burst"])) < _LEAST_STEPS:
         raise CannotFit(f"it needs {_LEAST_STEPS} steps that follow another, and there are {linked}")
     floor = velocity_floor(scale)
-    true = np.column_stack([steps["east"], steps["north"]]) / steps["duration"][:, None]
+    true = _moves(steps, directions)[:, :2]
     blurred = true + rng.normal(0.0, np.sqrt(floor), true.shape)
     data = prepare(blurred, np.cumsum(steps["duration"]), np.cumsum(steps["starts_burst"]))
     series, rows = data.series.sample(_MOST_STEPS, rng)
@@ -66,10 +82,18 @@ def fit_modes(
         recall = np.eye(2) / scale.step
         if pair_count(pairs) >= LEAST_PAIRS:
             recall = fit_process(pairs, law)[0].recall + 1e-3 * recall
+        if not directions:
+            recall = _own_recall(recall, law[1], scale.step)
         modes.append(
             saved_modes.new_mode(saved_modes.region(*law, sums[0] / moments[:, 0].sum()), recall, sums[0])
         )
     return modes
+
+
+def _own_recall(recall: Array, covariance: Array, step: float) -> Array:
+    """In its own frame a track starts each interval on course, and its turn builds up over about a step."""
+    root = np.linalg.cholesky(covariance)
+    return root @ np.diag([max(recall[0, 0], 0.005 / step), 1 / step]) @ np.linalg.inv(root)
 
 
 def _moments(count: float, mean: Array, covariance: Array) -> Array:
@@ -116,7 +140,7 @@ def _polished(moments: Array, velocity: Array, floor: float, scale: Scale) -> Ar
         processes = [Process(*saved_modes.gaussian(sums, 0.0), np.eye(2)) for sums in moments]
         found = empty_sums()
         sum_moves(
-            saved_modes.make_bank(processes, moments[:, 0], floor, scale),
+            saved_modes.make_bank(processes, moments[:, 0], floor, scale, None),
             moves,
             np.ones(len(moves)),
             1.0,

@@ -22,15 +22,16 @@ from wakeline.models.annotator import (
     Tracks,
 )
 from wakeline.models.segclust.phases import cluster_phases, sample_phases
-from wakeline.models.units import DAY, KNOT, MINUTE, Duration, say_duration, say_speed
+from wakeline.models.units import DAY, KNOT, MINUTE, Duration, say_duration, say_speed, say_still
 
 _LEAST_REACH = 60
+_WINDING = 15.0  # degrees a step
 _SENTENCES = {
     phases.FASTER: "sped up from {old} to {new} after {lasted}.",
     phases.SLOWER: "slowed from {old} to {new} after {lasted}.",
-    phases.WINDING: "began turning often, at {new}.",
-    phases.STRAIGHTER: "took a straighter course, at {new}.",
-    phases.UNEVEN: "began moving unevenly, at about {new}.",
+    phases.WINDING: "began turning often at {new}.",
+    phases.STRAIGHTER: "took a straighter course at {new}.",
+    phases.UNEVEN: "began moving unevenly at about {new}.",
     phases.STEADIER: "settled to a steady {new}.",
 }
 _Spread = Annotated[float, Field(ge=1, le=1e6)]
@@ -160,26 +161,39 @@ class Segments(Annotator[SegmentParameters, SegmentOptions]):
     def _event(self, found: tuple[Any, ...]) -> Event:
         fix, change, segment, old_cluster, new_cluster, time, lat, lon, lasted = found[:9]
         old_speed, old_turn, new_speed, new_turn = found[9:]
-        message = _SENTENCES[change].format(
-            old=say_speed(old_speed, self.scale.profile),
-            new=say_speed(new_speed, self.scale.profile),
-            lasted=say_duration(lasted),
-        )
+        old, new = (say_speed(speed, self.scale.profile) for speed in (old_speed, new_speed))
+        sentence = _SENTENCES[change]
+        if new_speed < self.parameters.speed_noise / 2 and change in (phases.SLOWER, phases.STEADIER):
+            sentence = "came to rest after {lasted} at about {old}."
+        message = sentence.format(old=old, new=new, lasted=say_duration(lasted))
         before = _side(segment - 1, old_cluster, old_speed, old_turn) | {"duration": lasted}
         after = _side(segment, new_cluster, new_speed, new_turn)
         return Event(fix, "change_point", time, round(lat, 5), round(lon, 5), before, after, message)
 
+    def _speed(self, cluster: PhaseCluster) -> float:
+        share = phases.SPEED_NOISE_SHARE
+        return self.parameters.speed_noise / share * math.expm1(min(share * cluster.means[0], 50.0))
+
+    def _say(self, cluster: PhaseCluster) -> str:
+        speed, turn = self._speed(cluster), math.degrees(cluster.means[1] * phases.TURN_NOISE)
+        if speed < self.parameters.speed_noise:
+            return say_still(self.scale.profile)
+        way = "winding" if turn > _WINDING else "holding course"
+        return f"{way} at about {say_speed(speed, self.scale.profile)}"
+
+    def descriptions(self) -> dict[str, dict[int, str]]:
+        return {"segment_cluster": dict(enumerate(map(self._say, self.parameters.clusters)))}
+
     def describe(self) -> dict[str, Any]:
-        noise, share = self.parameters.speed_noise, phases.SPEED_NOISE_SHARE
-        rows = []
+        noise, rows = self.parameters.speed_noise, []
         for number, cluster in enumerate(self.parameters.clusters):
-            speed = noise / share * math.expm1(min(share * cluster.means[0], 50.0))
             rows.append(
                 {
                     "cluster": number,
-                    "typical speed": say_speed(speed, self.scale.profile),
+                    "typical speed": say_speed(self._speed(cluster), self.scale.profile),
                     "turning": f"{math.degrees(cluster.means[1] * phases.TURN_NOISE):.0f}° a step",
                     "share of phases": f"{cluster.share:.0%}",
+                    "description": self._say(cluster),
                 }
             )
         return {

@@ -20,12 +20,11 @@ from wakeline.models.annotator import (
     Tracks,
 )
 from wakeline.models.segclust.range_size import chance_shift, usual_range
-from wakeline.models.units import DAY, Duration, say_distance, say_duration
+from wakeline.models.units import DAY, Duration, say_course, say_distance, say_duration
 
 _HOLD_DAYS, _LEAST_HOLD_DAYS = 7, 4
 _NOISES = 25  # the least shift, in standard deviations of a position
 _SEARCH_ALLOWANCE = 5.0  # for choosing the breaks and the memory; set on simulated ranges
-_COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 
 
 class RangeParameters(Saved):
@@ -101,8 +100,8 @@ class Ranges(Annotator[RangeParameters, RangeOptions]):
 def _event(shift: tuple[Any, ...]) -> Event:
     fix, time, old_lat, old_lon, old_radius, lat, lon, radius = shift
     east, north = displacement(old_lat, old_lon, lat, lon)
-    distance, way = math.hypot(east, north), _COMPASS[round(math.atan2(east, north) / (math.pi / 4)) % 8]
+    distance, way = math.hypot(east, north), say_course(east, north)
     before = {"lat": round(old_lat, 5), "lon": round(old_lon, 5), "radius": round(old_radius)}
     after = {"lat": round(lat, 5), "lon": round(lon, 5), "radius": round(radius), "distance": round(distance)}
-    message = f"settled in a new range {say_distance(distance)} {way} of its last."
+    message = f"settled in a new range {say_distance(distance)} {way} of its last one."
     return Event(fix, "range_shift", time, after["lat"], after["lon"], before, after, message)

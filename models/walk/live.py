@@ -42,6 +42,7 @@ from wakeline.models.walk.training import fit_live_walk, observe_steps, state_na
 _HOLD_STEPS = 2.25
 # In standard deviations of a position.
 _DEPARTURE = 8.0
+_PHRASES = {"transit": "in transit"}
 
 
 class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
@@ -132,10 +133,8 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
         step, before, since, lat, lon, held_for = change.item()
         fix, speed = int(steps["fix"][step]), float(steps["speed"][step])
         after = found.likeliest[fix]
-        message = (
-            f"went from {self.names[before]} to {self.names[after]} after {say_duration(held_for)}, "
-            f"and is now at {say_speed(speed, self.scale.profile)}."
-        )
+        pace = f" at {say_speed(speed, self.scale.profile)}" if after else ""
+        message = f"is now {self._doing(after)}{pace}, after {say_duration(held_for)} {self._doing(before)}."
         was = {"state": self.names[before], "duration": round(held_for)}
         now = {
             "state": self.names[after],
@@ -143,6 +142,16 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
             "speed": round(speed, 4),
         }
         return Event(fix, "state_change", since, lat, lon, was, now, message)
+
+    def _doing(self, state: int) -> str:
+        """Words that can follow "is". A state with only a number goes by its rank in speed."""
+        name = self.names[state]
+        if name != f"state_{state + 1}":
+            return _PHRASES.get(name, name)
+        if not state:
+            return "barely moving"
+        last = len(self.names) - 1
+        return "moving fast" if state == last else "moving slowly" if 2 * state <= last else "moving briskly"
 
     def learn(self, sums: Mapping[str, Array]) -> WalkParameters:
         return learn_walk(self.parameters, sums)

@@ -11,7 +11,7 @@ from wakeline.models.registry import annotators
 from wakeline.service.config.sections import explain
 from wakeline.service.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
 
 
 class Model(Saved):
@@ -23,6 +23,12 @@ class Model(Saved):
     profile: Profile
     step: float = Field(ge=1, description="seconds")
     methods: dict[str, SerializeAsAny[Saved]]
+
+    @field_validator("format")
+    @classmethod
+    def _as_written(cls, found: int) -> int:
+        """Each method reads its older forms, and writes only the newest."""
+        return FORMAT
 
     @field_validator("methods", mode="before")
     @classmethod

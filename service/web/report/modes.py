@@ -34,12 +34,12 @@ def figures(findings: Findings) -> list[Figure]:
 
 def _shares(findings: Findings) -> Figure:
     steps = findings.steps.filter(pl.col("mode") >= 0)
-    count = len(findings.annotators["modes"].parameters.modes)
-    legend = [(f"mode {number}", colours.numbered(number)) for number in range(count)]
+    words = findings.annotators["modes"].descriptions()["mode"]
+    legend = [(f"{number}: {said}", colours.numbered(number)) for number, said in words.items()]
     routes = sorted(steps.filter(pl.col("route") >= 0).partition_by("route", as_dict=True).items())
     bars = []
     for name, own in [("All routes", steps), *((f"Route {route}", own) for (route,), own in routes)]:
-        shares = np.bincount(own["mode"], minlength=count) / max(len(own), 1)
+        shares = np.bincount(own["mode"], minlength=max(words) + 1)[list(words)] / max(len(own), 1)
         parts = [(share, colour, mode) for share, (mode, colour) in zip(shares, legend, strict=True)]
         bars.append(Bar(name, parts, f"{len(own):,}"))
     reading = (
@@ -49,12 +49,25 @@ def _shares(findings: Findings) -> Figure:
     return Figure("Modes by route", reading, legend=legend, bars=bars)
 
 
+def _in_own_frame(steps: pl.DataFrame) -> pl.DataFrame:
+    velocity = steps["east"].to_numpy() + 1j * steps["north"].to_numpy()
+    before = np.roll(velocity, 1)
+    turned = velocity * np.exp(
+        -1j * np.angle(np.where(steps["starts_burst"].to_numpy() | (before == 0), velocity, before))
+    )
+    return steps.with_columns(east=turned.real, north=turned.imag)
+
+
 def _ellipses(findings: Findings) -> Figure:
-    modes = findings.annotators["modes"].parameters.modes
+    parameters = findings.annotators["modes"].parameters
+    modes, axes = (
+        parameters.modes,
+        ("Eastward", "Northward") if parameters.directions else ("Ahead", "To the left"),
+    )
     unit, factor = speed_unit(findings.model.profile)
     tools = "pan,box_zoom,wheel_zoom,reset"
-    plot = new_plot(f"Eastward, {unit}", f"Northward, {unit}", 480, tools, match_aspect=True)
-    shown = thinned(findings.steps, MOST_POINTS)
+    plot = new_plot(f"{axes[0]}, {unit}", f"{axes[1]}, {unit}", 480, tools, match_aspect=True)
+    shown = thinned(findings.steps if parameters.directions else _in_own_frame(findings.steps), MOST_POINTS)
     for (mode,), steps in sorted(shown.partition_by("mode", as_dict=True).items()):
         east, north = compact(steps["east"] * factor), compact(steps["north"] * factor)
         plot.scatter(east, north, size=3, color=colours.numbered(mode), alpha=0.4, line_color=None)
@@ -77,6 +90,7 @@ def _ellipses(findings: Findings) -> Figure:
         "Each dot is a step's velocity. A numbered ellipse holds about 86% of one mode's: "
         "away from the middle it is steady travel one way, and round the middle it is rest or wandering."
     )
+    reading += " Directions are taken from the track's course a step before." * (not parameters.directions)
     reading += " Dotted modes are rare." * (len(common) < len(modes))
     reading += thinning_note(len(shown), len(findings.steps), "steps")
     return Figure("Modes in velocity", reading, [("", plot)])

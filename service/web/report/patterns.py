@@ -19,7 +19,7 @@ def figures(findings: Findings) -> list[Figure]:
     labels = findings.steps["pattern"].to_numpy()
     times, speeds = findings.steps["time"].to_numpy(), findings.steps["speed"].to_numpy()
     ends = _profile_ends(findings.steps, parameters.window)
-    plots = []
+    plots, words = [], findings.annotators["fbtc"].descriptions()["pattern"]
     for number, pattern in enumerate(parameters.patterns):
         own = np.random.default_rng(0).permutation(ends[labels[ends] == number])[:EXAMPLES]
         windows = [slice(end + 1 - parameters.window, end + 1) for end in own]
@@ -34,7 +34,7 @@ def figures(findings: Findings) -> list[Figure]:
         plot.line(np.linspace(-span, 0, len(typical)), typical, color=colours.STATES[-1], line_width=2.5)
         plot.y_range.start = 0
         share = np.sum(labels == number) / max(np.sum(labels >= 0), 1)
-        plots.append((f"Pattern {number}: {share:.0%} of steps", plot))
+        plots.append((f"{number}: {words[number]} ({share:.0%} of steps)", plot))
     reading = (
         "Each panel is one cluster of recent speed profiles, ending at the moment it was assigned. "
         "Pattern 0 is no movement. Mind the scales, which differ."

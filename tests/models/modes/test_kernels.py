@@ -116,7 +116,7 @@ def test_the_live_filter_and_smoother_agree_with_every_path(seed):
         moves.append(
             (1 - jump) * ((1 - suited) * (1 - blind) * np.eye(3) + drawn) * follows + jump * stationary(after)
         )
-    bank = make_bank(PROCESSES, weights, 1e-12, Scale("vessel", 60.0, 1800.0, 0.0))
+    bank = make_bank(PROCESSES, weights, 1e-12, Scale("vessel", 60.0, 1800.0, 0.0), None)
     probs, kept = np.zeros((2, 5, mode_filter.PLACES), np.float32)
     out = mode_filter.Filtered(np.zeros(5, np.int32), probs, *np.zeros((2, 5), np.float32), kept)
     held = np.zeros((1, mode_filter.PLACES), np.uint16), np.zeros(1, mode_filter.ESTIMATE)

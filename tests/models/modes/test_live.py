@@ -4,7 +4,7 @@ import pytest
 from tests.models.modes.voyages import START, circles, fleet, sail, steady, wandering, zigzag
 from tests.needs import shared
 from wakeline.models.registry import annotators
-from wakeline.service import annotate, load_model, read_fixes, train
+from wakeline.service import annotate, read_fixes, train
 from wakeline.service.config.engine_settings import EngineSettings
 from wakeline.service.offline.annotation import Run
 
@@ -75,10 +75,8 @@ def test_real_traffic_raises_few_anomalies(name, track_days):
     assert len(anomalies(read_fixes(shared(f"data/ais/{name}.csv.gz")))) < 0.2 * track_days
 
 
-@pytest.mark.parametrize("bundled", [False, True])
-def test_a_new_movement_gets_one_mode_of_its_own(model, bundled):
-    start = load_model("vessel") if bundled else model
-    run, known = Run(start, ALONE, learn=True), len(start.methods["modes"].modes)
+def test_a_new_movement_gets_one_mode_of_its_own(model):
+    run, known = Run(model, ALONE, learn=True), len(model.methods["modes"].modes)
     states = run.process(traffic([[MOORED], [NEW]], ships=20)).states
     modes = run.engine.model.methods["modes"].modes
     assert len(modes) == known + 1

@@ -61,7 +61,7 @@ def test_train_says_what_it_chose_and_inspect_shows_it(tmp_path):
     said = wakeline("train", fixes, "--out", model, "--states", 2).stderr
     assert "profile wildlife" in said and "step of 1 h" in said
     shown = json.loads(wakeline("inspect", model, "--json").stdout)
-    assert (shown["profile"], shown["step"], shown["format"]) == ("wildlife", 3600, 1)
+    assert (shown["profile"], shown["step"], shown["format"]) == ("wildlife", 3600, 2)
     assert [state["name"] for state in shown["methods"]["walk"]["states"]] == ["encamped", "travelling"]
     assert "encamped" in wakeline("inspect", model).stdout
     # With no model, standard input is trained on just as `train` would.
