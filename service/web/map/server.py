@@ -1,5 +1,6 @@
 """The map's HTTP server. Viewers poll, so one that stalls holds nothing but its own last answer."""
 
+import asyncio
 import contextlib
 import errno
 import os
@@ -38,14 +39,24 @@ async def _body(request: web.Request, kind: Any) -> Any:
 
 
 def _file(path: Path) -> Handler:
-    headers = {"Content-Type": "application/json", "Content-Encoding": "gzip"}
-    if path.suffix in _TYPES:
-        headers = {"Content-Type": f"{_TYPES[path.suffix]}; charset=utf-8"}
+    headers = {"Content-Type": f"{_TYPES[path.suffix]}; charset=utf-8"}
 
     async def send(_: web.Request) -> web.FileResponse:
         return web.FileResponse(path, headers=headers)
 
     return send
+
+
+async def _coast(request: web.Request) -> web.Response:
+    """One tile of the coastline, or with none named the whole world coarsely."""
+    if request.match_info:
+        zoom, x, y = (int(request.match_info[name]) for name in "zxy")
+        if not 1 <= zoom <= coastline.MOST_ZOOM or max(x, y) * coastline.TILE >= 256 * 2**zoom:
+            raise web.HTTPNotFound(text="There is no such tile.\n")
+        body = await asyncio.to_thread(coastline.map_tile, zoom, x, y)
+    else:
+        body = await asyncio.to_thread(coastline.whole_world)
+    return web.Response(body=body, content_type="application/json", headers={"Content-Encoding": "gzip"})
 
 
 class _Api:
@@ -61,6 +72,7 @@ class _Api:
             {
                 "tiles": settings.tiles,
                 "attribution": settings.tiles_attribution,
+                "coastCredit": coastline.CREDIT,
                 "mostTrails": MOST_TRAILS,
                 "embc": [(f"{name}: {colours.EMBC_MEANINGS[name]}", c) for name, c in colours.EMBC.items()],
                 "colours": {"many": colours.MANY, "unknown": colours.UNKNOWN}
@@ -98,13 +110,15 @@ def build_app(scene: Scene, pace: Pace | None = None) -> web.Application:
     """Raises InputError if the settings would open the map to the network with no token."""
     app, api = web.Application(), _Api(scene, pace)
     Access(scene.settings, (STATIC / "login.html").read_text(encoding="utf-8")).protect(app)
-    files = {"/": STATIC / "index.html", "/coastline.json": coastline.FILE}
+    files = {"/": STATIC / "index.html"}
     files |= {f"/static/{path.name}": path for path in STATIC.iterdir() if path.suffix in _TYPES}
     files |= {f"/leaflet/{name}": Path(leaflet.BASE_DIR, name) for name in ("leaflet.js", "leaflet.css")}
     app.add_routes(web.get(route, _file(path)) for route, path in files.items())
     app.add_routes(
         [
             web.get("/healthz", api.healthy),
+            web.get("/coastline.json", _coast),
+            web.get(r"/api/coast/{z:\d{1,2}}/{x:\d{1,7}}/{y:\d{1,7}}", _coast),
             web.get("/api/setup", api.setup),
             web.get("/api/changes", api.changes),
             web.get("/api/track", api.track),

@@ -9,8 +9,7 @@ from bokeh.models import DataRange1d, HoverTool
 from bokeh.transform import linear_cmap
 
 from wakeline.kernels.jit import Array
-from wakeline.service.web import colours
-from wakeline.service.web.coastline import rings_within
+from wakeline.service.web import coastline, colours
 from wakeline.service.web.report.findings import Findings
 from wakeline.service.web.report.parts import (
     INK,
@@ -26,6 +25,9 @@ from wakeline.service.web.report.parts import (
 )
 
 MOST_POINTS = 15_000
+MOST_COAST_POINTS = 40_000
+_POINTS_A_RING = 15  # what starting a ring adds to the page
+_PEN_UP = np.full((1, 2), np.nan)
 CLOSE_UPS, CLOSE_UP_POINTS = 3, 1000
 _METRES_A_DEGREE = 111_195.0
 _LEAST_SPAN = 0.01  # degrees
@@ -44,7 +46,7 @@ def section(findings: Findings) -> Section:
     figures = [_overview(findings, legend)]
     if findings.fixes["track"].n_unique() > 1:
         figures.append(_close_ups(findings, legend))
-    return Section("map", "Map", "", figures)
+    return Section("map", "Map", f"{coastline.CREDIT}.", figures)
 
 
 def _overview(findings: Findings, legend: Legend) -> Figure:
@@ -109,25 +111,30 @@ def _base(fixes: pl.DataFrame, height: int, tools: str = "") -> Plot:
     plot.background_fill_color, plot.grid.grid_line_color = colours.WATER, None
     reach = (4 if tools else 1) * max(np.ptp(lon), np.ptp(lat) / squeeze, 0.2)
     box = max(lon.min() - reach, -270), lat.min() - reach, min(lon.max() + reach, 450), lat.max() + reach
-    grain = reach / (8000 if tools else 600)  # finer where the reader can zoom
-    rings = [(_coarsened(ring, grain), is_land) for ring, is_land in rings_within(*box)]
-    if rings := [(ring, is_land) for ring, is_land in rings if len(ring) > 2]:
-        plot.patches(
-            [compact(ring[:, 0]) for ring, _ in rings],
-            [compact(ring[:, 1]) for ring, _ in rings],
-            fill_color=[colours.LAND if is_land else colours.WATER for _, is_land in rings],
-            line_color=colours.SHORE,
-            line_width=0.7,
-        )
+    _draw_coast(plot, box, reach / (4000 if tools else 400))  # finer where the reader can zoom
     corners = [[values.min() - _LEAST_SPAN / 2, values.max() + _LEAST_SPAN / 2] for values in (lon, lat)]
     frame = plot.scatter(*corners, alpha=0)
     plot.x_range, plot.y_range = (DataRange1d(renderers=[frame], range_padding=0.06) for _ in "xy")
     return plot
 
 
-def _coarsened(ring: Array, grain: float) -> Array:
-    cells = ring // grain
-    return ring[(cells != np.roll(cells, 1, axis=0)).any(axis=1)]
+def _draw_coast(plot: Plot, box: coastline.Box, grain: float) -> None:
+    while True:
+        land, water = (list(coastline.outlines(cover, box, grain)) for cover in coastline.COVERS)
+        if sum(len(each.ring) + _POINTS_A_RING for each in land + water) <= MOST_COAST_POINTS:
+            break
+        grain *= 2
+    for found, shades in ((land, (colours.LAND, colours.WATER)), (water, (colours.WATER, colours.LAND))):
+        if found:
+            # The outline, in the colour of the fill, hides the joins between the coastline's tiles.
+            areas = _columns([each.ring for each in found])
+            plot.patches(*areas, color=[shades[each.is_hole] for each in found], line_width=0.7)
+        if found is land and (shores := [np.r_[run, _PEN_UP] for each in land for run in each.shores]):
+            plot.line(*map(compact, np.concatenate(shores).T), color=colours.SHORE, line_width=0.7)
+
+
+def _columns(rings: list[Array]) -> list[list[Array]]:
+    return [[compact(ring[:, axis]) for ring in rings] for axis in (0, 1)]
 
 
 def _draw_ranges(plot: Plot, findings: Findings, west: float) -> bool:

@@ -6,33 +6,19 @@ import { toX, toY } from "./mercator.js";
 
 const TILE = 512;
 const GRID_DEGREES = [30, 10, 5, 2, 1, 0.5, 0.2, 0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001];
+const RETRY = 3000;
 
-function decode({ unit, rings }) {
-  return rings.map((differences) => {
-    const points = [];
-    for (let place = 0, lon = 0, lat = 0; place < differences.length; place += 2) {
-      lon += differences[place];
-      lat += differences[place + 1];
-      points.push(L.point(toX(lon * unit), toY(lat * unit)));
-    }
-    return { points, bounds: L.bounds(points) };
-  });
-}
-
-function drawLand(context, rings, left, top, scale, colours) {
-  context.beginPath();
-  for (const turn of [-1, 0, 1]) {
-    const box = L.bounds([left + turn, top], [left + turn + TILE / scale, top + TILE / scale]).pad(0.02);
-    for (const { points, bounds } of rings) {
-      if (!box.intersects(bounds)) continue;
-      const inside = L.PolyUtil.clipPolygon(points, box);
-      inside.forEach(({ x, y }, place) => context[place ? "lineTo" : "moveTo"]((x - left - turn) * scale, (y - top) * scale));
-      if (inside.length) context.closePath();
-    }
-  }
+// Inland water is rubbed out of the land, so a river leaves no banks where it runs on into the sea.
+function drawLand(context, [land, water], colours) {
+  context.save();
   Object.assign(context, { fillStyle: colours.land, strokeStyle: colours.shore, lineJoin: "round" });
-  context.fill();
-  context.stroke();
+  context.fill(new Path2D(land.areas));
+  context.stroke(new Path2D(land.shores));
+  Object.assign(context, { globalCompositeOperation: "source-atop", lineWidth: 2 });
+  context.stroke(new Path2D(water.shores));
+  context.globalCompositeOperation = "destination-out";
+  context.fill(new Path2D(water.areas));
+  context.restore();
 }
 
 // Inland or far out at sea, it is all that shows the map moving.
@@ -50,24 +36,30 @@ function drawGraticule(context, left, top, scale) {
   }
 }
 
-export async function loadCoastline() {
-  return decode(await ask("coastline.json"));
+// A tile that is still in view asks again until the server is back.
+async function paintTile(canvas, { x, y, z }, colours) {
+  let coast = null;
+  while (!(coast = await ask(`api/coast/${z}/${x}/${y}`).catch(() => null))) {
+    await new Promise((resolve) => setTimeout(resolve, RETRY));
+    if (!canvas.isConnected) return;
+  }
+  const context = canvas.getContext("2d");
+  const scale = 256 * 2 ** z;
+  context.scale(canvas.width / TILE, canvas.height / TILE);
+  drawLand(context, coast, colours);
+  drawGraticule(context, (x * TILE) / scale, (y * TILE) / scale, scale);
 }
 
-export function createMap(container, setup, rings) {
+export function createMap(container, setup) {
   container.style.background = setup.colours.water;
   const map = L.map(container, { minZoom: 2, maxZoom: 18, fadeAnimation: false }).setView([25, 0], 2);
   map.attributionControl.setPrefix("Leaflet");
   L.control.scale({ imperial: false }).addTo(map);
-  const coast = L.gridLayer({ tileSize: TILE, attribution: "Coast: Natural Earth, US Census, NOAA. Not for navigation" });
-  coast.createTile = ({ x, y, z }) => {
+  const coast = L.gridLayer({ tileSize: TILE, attribution: setup.coastCredit });
+  coast.createTile = (place, done) => {
     const ratio = Math.min(devicePixelRatio, 2);
     const canvas = html("canvas", { width: Math.round(TILE * ratio), height: Math.round(TILE * ratio) });
-    const context = canvas.getContext("2d");
-    const scale = 256 * 2 ** z;
-    context.scale(canvas.width / TILE, canvas.height / TILE);
-    drawLand(context, rings, (x * TILE) / scale, (y * TILE) / scale, scale, setup.colours);
-    drawGraticule(context, (x * TILE) / scale, (y * TILE) / scale, scale);
+    paintTile(canvas, place, setup.colours).then(() => done(null, canvas));
     return canvas;
   };
   coast.addTo(map);

@@ -2,7 +2,7 @@
 
 import { AlertList } from "./alerts.js";
 import { ask, poll } from "./api.js";
-import { createMap, loadCoastline } from "./basemap.js";
+import { createMap } from "./basemap.js";
 import { Colouring } from "./colouring.js";
 import { byId } from "./dom.js";
 import { Fleet } from "./fleet.js";
@@ -23,8 +23,8 @@ class Page {
   #steered = false; // once a person has chosen where to look, the map stays there
   #framed = 0; // how many tracks there were when it was last fitted to them
 
-  constructor(setup, coastline) {
-    this.map = createMap(byId("map"), setup, coastline);
+  constructor(setup) {
+    this.map = createMap(byId("map"), setup);
     this.colouring = new Colouring(setup, this.fleet);
     this.painter = new Painter(this.map, this.fleet, this.colouring, setup.mostTrails, (id) => this.#select(id));
     this.panel = new Panel(this.fleet, this.colouring, () => this.#highlight(null, null));
@@ -102,6 +102,6 @@ class Page {
 export let page = null;
 
 poll(async () => {
-  page ??= new Page(...(await Promise.all([ask("api/setup"), loadCoastline()])));
+  page ??= new Page(await ask("api/setup"));
   await page.update();
 }, showLost);
