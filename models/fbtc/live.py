@@ -14,7 +14,8 @@ from wakeline.models.fbtc.descriptions import say_pattern
 from wakeline.models.units import say_duration, say_speed
 
 _LEAST_STEPS = 10
-_Value = Annotated[float, Field(ge=-1e12, le=1e12)]
+# Weights are the reciprocals of accelerations, which are tiny where fixes come days apart.
+_Value = Annotated[float, Field(ge=-1e30, le=1e30)]
 _Measures = Annotated[tuple[_Value, ...], Field(min_length=MEASURES, max_length=MEASURES)]
 
 

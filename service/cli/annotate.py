@@ -15,9 +15,9 @@ from wakeline.service.cli.common.flags import (
     Set,
     StateCount,
     Step,
+    refuse_training_flags,
 )
 from wakeline.service.cli.common.reading_flags import with_read_options
-from wakeline.service.errors import InputError
 
 
 @with_read_options
@@ -59,10 +59,7 @@ def command(
     from wakeline.service.records.reject import Reject
 
     check_outputs(files, {"--out": out, "--alerts": alerts, "--rejects": rejects, "--save-model": save_model})
-    if model and any(value is not None for value in (profile, step, states, seed)):
-        raise InputError(
-            "--profile, --step, --states and --seed are for training, so they cannot go with --model"
-        )
+    refuse_training_flags(model, profile, step, states, seed)
     flags = {
         "model": model,
         "learn": learn,
@@ -101,3 +98,5 @@ def command(
     found = ", ".join(f"{count:,} {kind}" for kind, count in kinds.most_common()) or "none"
     hint = " (--alerts FILE keeps them)" if kinds and not alerts else ""
     say(f"Wrote {written:,} states with model {run.engine.model.label}. Alerts: {found}{hint}.")
+    if advice := run.sparse.advice():
+        say(f"Warning: {advice}")

@@ -1,6 +1,7 @@
 """The `wakeline` command. Command modules import their work inside the function, so `--help` is quick."""
 
 import sys
+import warnings
 from importlib import import_module
 
 import typer
@@ -52,6 +53,7 @@ def _options(
 
 def main() -> None:
     chosen = tuple(name for name in sys.argv[1:2] if name in COMMANDS)
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     try:
         build_app(chosen or COMMANDS)(prog_name="wakeline")
     except (InputError, ServiceError, OSError) as error:

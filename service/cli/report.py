@@ -16,6 +16,7 @@ from wakeline.service.cli.common.flags import (
     Set,
     StateCount,
     Step,
+    refuse_training_flags,
 )
 from wakeline.service.cli.common.reading_flags import with_read_options
 
@@ -44,6 +45,7 @@ def command(
     from wakeline.service.web.report.page import render
 
     check_outputs(files, {"--out": out})
+    refuse_training_flags(model, profile, step, states, seed)
     flags = {"model": model, "profile": profile, "step": step, "states": states, "seed": seed, "off": off}
     sources = Sources(config, flags | read_flags, assignments)
     with showing_progress() as progress, ExitStack() as exits:

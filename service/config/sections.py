@@ -2,6 +2,7 @@
 
 import difflib
 import json
+import logging
 import os
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -13,7 +14,10 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from wakeline.service.errors import InputError
 
+log = logging.getLogger(__name__)
+
 PREFIX = "WAKELINE_"
+_NOT_SETTINGS = (PREFIX + "TEST_", PREFIX + "TESTS_")  # read by the test suite
 # Every section, as `module:class` in this folder. One file serves all commands, so a name is
 # a mistake only if none of these knows it.
 SECTIONS = (
@@ -71,12 +75,20 @@ class Sources:
         variables = {
             name.removeprefix(PREFIX).lower().replace("__", "."): value
             for name, value in os.environ.items()
-            if name.startswith(PREFIX) and value
+            if name.startswith(PREFIX)
+            and value
+            and name != PREFIX + "CONFIG"
+            and not name.startswith(_NOT_SETTINGS)
         }
+        self._unchecked = list(variables)
         given = {name: value for name, value in (flags or {}).items() if value not in (None, [], ())}
         self._values: dict[str, Any] = in_file | variables | assigned | given
 
     def build(self, section: type[S]) -> S:
+        # Not for the log's own section, so that the warnings come in the log's format.
+        if section.__name__ != "LogSettings":
+            _warn_of_unknown_variables(self._unchecked)
+            self._unchecked = []
         values = {}
         for name, field in section.model_fields.items():
             table = {
@@ -148,19 +160,40 @@ def _split_assignment(text: str) -> tuple[str, str]:
     return name.strip().replace("-", "_"), value
 
 
-def _check_names(values: Mapping[str, Any], where: str) -> None:
-    unknown = {key.partition(".")[0] for key in values}
-    if any("." in key for key in values):
-        unknown -= set(_method_names())
-    known: list[str] = []
+def _unknown(keys: Iterable[str]) -> list[str]:
+    unknown = {key for key in keys if "." not in key or key.partition(".")[0] not in _method_names()}
     # Sections are imported only as far as needed, since some bring heavy libraries.
     sections = iter(all_sections())
     while unknown and (section := next(sections, None)):
-        known += section.model_fields
-        unknown -= section.model_fields.keys()
-    if unknown:
-        name = min(unknown)
-        close = difflib.get_close_matches(name, [*known, *_method_names()], 1)
+        unknown = {key for key in unknown if key.partition(".")[0] not in section.model_fields}
+    return sorted(unknown)
+
+
+def _closest(key: str) -> str | None:
+    from wakeline.models.registry import annotators
+
+    names = [name for section in all_sections() for name in section.model_fields]
+    names += [
+        f"{name}.{option}" for name, each in annotators().items() for option in each.Options.model_fields
+    ]
+    return next(iter(difflib.get_close_matches(key, names, 1)), None)
+
+
+def _check_names(values: Mapping[str, Any], where: str) -> None:
+    if unknown := _unknown(values):
+        close = _closest(unknown[0])
         raise InputError(
-            f"unknown setting {name!r} {where}" + (f"; did you mean {close[0]}?" if close else "")
+            f"unknown setting {unknown[0]!r} {where}" + (f"; did you mean {close}?" if close else "")
         )
+
+
+def _warn_of_unknown_variables(keys: Iterable[str]) -> None:
+    """Not an error, as other programs may set such names. Values are left out, as some are secrets."""
+
+    def variable(key: str) -> str:
+        return PREFIX + key.upper().replace(".", "__")
+
+    for key in _unknown(keys):
+        close = _closest(key)
+        hint = f"; did you mean {variable(close)}?" if close else "."
+        log.warning("The variable %s is not a setting, and is ignored%s", variable(key), hint)

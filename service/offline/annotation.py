@@ -1,6 +1,7 @@
 """Running a finished input through the engine."""
 
 import time
+import warnings
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -14,8 +15,13 @@ from wakeline.service.engine.profiles import limits_for
 from wakeline.service.engine.whole_tracks import whole_tracks
 from wakeline.service.engine.wiring import build_annotators
 from wakeline.service.offline.model_files import load_model
+from wakeline.service.offline.sparse_fixes import SparseFixes
+from wakeline.service.offline.tables import Fixes, as_fixes, with_unread
 from wakeline.service.offline.training import train, trained_or_bundled
+from wakeline.service.records.alert import Alert
 from wakeline.service.records.fix_batch import FixBatch
+from wakeline.service.records.record_list import RecordList
+from wakeline.service.records.reject import Reject
 from wakeline.service.records.states import States
 
 BATCH = 20_000
@@ -29,8 +35,14 @@ class Run:
     def __init__(self, model: Model, settings: EngineSettings | None, learn: bool) -> None:
         self.engine = Engine(model, settings, learn=learn)
         self._learner = Learner(model, settings) if learn else None
+        self.sparse = SparseFixes(self.engine)
 
     def process(self, fixes: FixBatch) -> Result:
+        result = self._process(fixes)
+        self.sparse.add(result.states)
+        return result
+
+    def _process(self, fixes: FixBatch) -> Result:
         if self._learner is None or not len(fixes):
             return self.engine.process(fixes, time.time())
         results = []
@@ -78,19 +90,19 @@ def _joined(results: Iterable[Result]) -> Result:
     states, alerts, rejects = zip(*results, strict=True)
     return Result(
         States.concatenate(states),
-        [one for some in alerts for one in some],
-        [one for some in rejects for one in some],
+        RecordList(Alert, (one for some in alerts for one in some)),
+        RecordList(Reject, (one for some in rejects for one in some)),
     )
 
 
 def annotate(
-    fixes: FixBatch,
+    fixes: Fixes,
     model: Model | str | None = None,
     settings: EngineSettings | None = None,
     learn: bool = False,
     hindsight: bool = False,
 ) -> Result:
-    """Run fixes through a new engine in time order. With no model, train on them first.
+    """Run a batch or a table of fixes through a new engine in time order. With no model, train on them first.
 
     >>> from wakeline.service import annotate, read_fixes
     >>> from wakeline.service.offline.model_files import DATA
@@ -98,6 +110,11 @@ def annotate(
     >>> sorted(states.frame()["state"].drop_nulls().unique())
     ['manoeuvring', 'stopped', 'transit']
     """
+    fixes, unread = as_fixes(fixes)
     if not isinstance(model, Model):
         model = load_model(model) if model else trained_or_bundled(lambda: train(fixes, settings=settings))
-    return Run(model, settings, learn).process_all(fixes.in_time_order(), hindsight)
+    run = Run(model, settings, learn)
+    result = run.process_all(fixes.in_time_order(), hindsight)
+    if advice := run.sparse.advice():
+        warnings.warn(advice, stacklevel=2)
+    return with_unread(result, unread)

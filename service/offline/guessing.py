@@ -1,5 +1,8 @@
 """Internal: the profile and step that an input suggests."""
 
+import re
+from collections import Counter
+
 import numpy as np
 
 from wakeline.models.annotator import Profile
@@ -8,6 +11,8 @@ from wakeline.service.config.engine_settings import EngineSettings
 from wakeline.service.engine.profiles import limits_for
 from wakeline.service.engine.whole_tracks import whole_tracks
 from wakeline.service.errors import InputError
+from wakeline.service.formats.values.descriptions import CLASS_BY_CODE, class_or_species, ship_class
+from wakeline.service.formats.values.text import shown
 from wakeline.service.records.fix_batch import FixBatch
 
 _ROUND_STEPS = np.concatenate(
@@ -21,10 +26,21 @@ _ROUND_STEPS = np.concatenate(
 _SHORTEST_AIS_STEP = 60.0
 # Boats under way keep up speeds, in m/s, that walking animals do not reach and flying ones exceed.
 _BOAT_SPEEDS = (2.0, 13.0)
+_LATIN = re.compile(r"[A-Z][a-z]+(?: [a-z]+){1,2}")
+_AFLOAT = re.compile(r"boat|vessel|ship|craft|barge|seine|trawl|netter|liner", re.IGNORECASE)
 
 
 class NothingToTrainOn(InputError):
     pass
+
+
+def _is_ship(kind: str) -> bool:
+    return class_or_species(kind) in CLASS_BY_CODE.values()
+
+
+def _is_species(kind: str) -> bool:
+    """A "pilot whale" or a "creel boat" is left for the speeds to judge."""
+    return not (_is_ship(kind) or ship_class(kind) or _AFLOAT.search(kind))
 
 
 class Guesses:
@@ -40,16 +56,33 @@ class Guesses:
         # A ship's MMSI has nine digits and begins with 2 to 7.
         ships = sum(len(track) == 9 and track.isdigit() and track[0] in "234567" for track in tracks)
         self._ais = 2 * ships >= len(tracks)
+        typed = {track: kind for track, kind in zip(fixes.track, fixes.detail("type"), strict=True) if kind}
+        self._types = Counter(typed.values())
 
     def profile(self) -> tuple[Profile, str]:
-        fast = float(np.quantile(self._later["speed"], 0.9))
-        profile: Profile = "vessel" if self._ais or _BOAT_SPEEDS[0] < fast < _BOAT_SPEEDS[1] else "wildlife"
-        reason = (
-            "the ids look like MMSIs"
-            if self._ais
-            else f"the fastest tenth of moves begins at {say_speed(fast, profile)}"
-        )
+        profile, reason = self._profile_by_type() or self._profile_by_speed()
         return profile, f"Chose profile {profile}, as {reason}; --profile sets it."
+
+    def _profile_by_type(self) -> tuple[Profile, str] | None:
+        ships = Counter({kind: count for kind, count in self._types.items() if _is_ship(kind)})
+        species = Counter({kind: count for kind, count in self._types.items() if _is_species(kind)})
+        commonest = max(species, key=species.__getitem__, default="")
+        # A tag's serial number can look like an MMSI, but then only a scientific name is proof enough.
+        if species.total() > ships.total() and (not self._ais or (not ships and _LATIN.fullmatch(commonest))):
+            return "wildlife", f"the tracks have a species, such as {shown(commonest)}"
+        if self._ais:
+            return "vessel", "the ids look like MMSIs"
+        return (
+            ("vessel", f"the tracks are ships, such as {shown(ships.most_common(1)[0][0])}")
+            if ships
+            else None
+        )
+
+    def _profile_by_speed(self) -> tuple[Profile, str]:
+        speeds = self._later["speed"][np.isfinite(self._later["speed"])]
+        fast = float(np.quantile(speeds, 0.9)) if len(speeds) else 0.0
+        profile: Profile = "vessel" if _BOAT_SPEEDS[0] < fast < _BOAT_SPEEDS[1] else "wildlife"
+        return profile, f"the fastest tenth of moves begins at {say_speed(fast, profile)}"
 
     def step(self) -> tuple[float, str]:
         interval = float(np.median(self._later["interval"]))

@@ -10,6 +10,7 @@ from wakeline.service.engine.core import Engine
 from wakeline.service.engine.profiles import limits_for
 from wakeline.service.records.states import States
 
+LEAST_LIVE = 3  # lone fixes, before a stream is judged
 _REMEMBERED_TRACKS = 20_000
 _RECENT_FIXES = 1000
 

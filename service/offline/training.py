@@ -1,5 +1,6 @@
 """Fitting every method to the steps that the engine itself would make."""
 
+import warnings
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -17,7 +18,7 @@ from wakeline.service.errors import InputError
 from wakeline.service.offline.guessing import Guesses, NothingToTrainOn
 from wakeline.service.offline.model_files import load_model
 from wakeline.service.offline.sampling import sample_tracks
-from wakeline.service.records.fix_batch import FixBatch
+from wakeline.service.offline.tables import Fixes, as_fixes
 
 Listener = Callable[[str], None]
 T = TypeVar("T")
@@ -28,7 +29,7 @@ def _ignore(text: str) -> None:
 
 
 def train(
-    fixes: FixBatch,
+    fixes: Fixes,
     step: float | str | None = None,
     profile: Profile | None = None,
     states: int | None = None,
@@ -53,6 +54,11 @@ def train(
     except ValidationError as error:
         raise InputError(f"bad setting {explain(error)}") from None
     settings = _with_states(settings or EngineSettings.model_validate({}), chosen.states)
+    fixes, unread = as_fixes(fixes)
+    if unread:
+        warnings.warn(
+            f"left out {len(unread):,} rows, such as row {unread[0].line}: {unread[0].detail}", stacklevel=2
+        )
     fixes = sample_tracks([fixes])
     guesses = Guesses(fixes)
 
@@ -73,6 +79,8 @@ def train(
                 methods[name] = annotator.fit(batch, settings.options_of(name), scale, chosen.seed)
             except CannotFit as reason:
                 say(f"Left out {name}: {reason}.")
+            except ValidationError as error:
+                say(f"Left out {name}: its fit is out of range ({explain(error)}).")
             except ValueError as error:
                 raise InputError(f"{name}: {error}") from error
     return Model.named_by_content(profile, step, methods)

@@ -5,6 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from wakeline.service.errors import InputError
+
 Files = Annotated[list[Path], Argument(metavar="FILE...", help="Files of fixes; - is standard input.")]
 Config = Annotated[Path | None, Option("--config", metavar="FILE", help="A TOML file of settings.")]
 Set = Annotated[
@@ -31,3 +33,10 @@ Step = Annotated[
 ]
 StateCount = Annotated[int | None, Option("--states", metavar="N", help="Hidden states. [default: 3]")]
 Seed = Annotated[int | None, Option("--seed", metavar="N", help="Same seed, same model. [default: 0]")]
+
+
+def refuse_training_flags(model: str | None, *training: object) -> None:
+    if model and any(value is not None for value in training):
+        raise InputError(
+            "--profile, --step, --states and --seed are for training, so they cannot go with --model"
+        )

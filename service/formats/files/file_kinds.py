@@ -47,6 +47,8 @@ def _reading(part: Part, options: ReadOptions, times: TimeReader) -> Reading:
 
 
 def read_part(part: Part, reading: Reading) -> Iterator[Chunk]:
+    if part.read is not None:
+        return part.read(reading)
     with part.open() as stream:
         head = stream.read(BLOCK_CHARACTERS)
     if head.startswith(b"PAR1"):

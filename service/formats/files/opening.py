@@ -31,6 +31,7 @@ class Part:
     name: str
     open_stored: Callable[[], IO[bytes]]
     path: Path | None = None  # None in an archive
+    read: Callable[..., Iterator[Any]] | None = None  # for a table in memory: its chunks, given a `Reading`
 
     @property
     def stem(self) -> str:

@@ -4,7 +4,7 @@ import itertools
 import os
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from typing import Any
 
@@ -31,8 +31,8 @@ PathLike = str | os.PathLike[str]
 _HELD_REJECTS = 20_000  # of a file that may yet be refused as a whole
 
 
-def read_fixes(paths: PathLike | Sequence[PathLike], **options: Any) -> FixBatch:
-    """The fixes of one or more files, in time order and SI units.
+def read_fixes(paths: PathLike | Sequence[PathLike] | Any, **options: Any) -> FixBatch:
+    """The fixes of one or more files, or of a table in memory, in time order and SI units.
 
     The options are the reading flags: `columns`, `track_id`, `speed_unit`, `time_unit`, `time_zone`,
     `date_order`, `crs`, `encoding` and `shapes`. Rows that cannot be read are left out, with a warning.
@@ -52,7 +52,15 @@ def read_fixes(paths: PathLike | Sequence[PathLike], **options: Any) -> FixBatch
         raise InputError(f"bad option {explain(error)}") from None
     account, batches = Account(), []
     listed = [paths] if isinstance(paths, str | os.PathLike) else paths
-    for fixes, rejects in stream_fixes(listed, chosen, batch_size=1 << 40, account=account):
+    reads: Iterable[tuple[FixBatch, list[Reject]]]
+    if hasattr(type(paths), "columns") or hasattr(type(paths), "schema"):
+        from wakeline.service.formats.tables.frames import FrameReader
+
+        reader = FrameReader(chosen)
+        account, reads = reader.account, [reader.read(paths)]
+    else:
+        reads = stream_fixes(listed, chosen, batch_size=1 << 40, account=account)
+    for fixes, rejects in reads:
         account.add_rejects(rejects)
         batches += [fixes] if len(fixes) else []
     if account.rejected:
@@ -98,7 +106,7 @@ def _collect_path(
         refusals = []
         for part in parts:
             try:
-                yield from _collect_part(part, options, collection, account)
+                yield from collect_part(part, start_reading(part, options), SpeedCheck(), collection, account)
             except NotFixes as refusal:
                 refusals.append(refusal)
         if len(refusals) == len(parts):
@@ -107,10 +115,10 @@ def _collect_path(
             account.note(f"passed over: {passed}")
 
 
-def _collect_part(
-    part: Part, options: ReadOptions, collection: Collection, account: Account
+def collect_part(
+    part: Part, reading: Reading, speeds: SpeedCheck, collection: Collection, account: Account
 ) -> Iterator[list[Reject]]:
-    reading, speeds = start_reading(part, options), SpeedCheck()
+    options = reading.options
     unchecked: Source | None = None
     held: list[Reject] = []
     tally: Counter[str] = Counter()

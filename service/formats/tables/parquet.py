@@ -15,7 +15,7 @@ from wakeline.service.formats.files.opening import Part, spooled
 from wakeline.service.formats.tables.text_tables import Table
 from wakeline.service.records.reject import Source
 
-_READ_ROWS, _BLOCK_ROWS = 250_000, 10_000
+_READ_ROWS, BLOCK_ROWS = 250_000, 10_000
 
 
 def read_parquet(part: Part, reading: Reading) -> Iterator[Chunk]:
@@ -28,16 +28,16 @@ def read_parquet(part: Part, reading: Reading) -> Iterator[Chunk]:
             scan = pl.scan_parquet(path.absolute(), glob=False, hive_partitioning=False)
             table = None
             for start in range(0, scan.select(pl.len()).collect().item(), _READ_ROWS):
-                frame = _flat(scan.slice(start, _READ_ROWS).collect())
+                frame = flattened(scan.slice(start, _READ_ROWS).collect())
                 table = table or Table(Source(part.name), frame.columns, "Parquet", reading)
-                for first in range(0, frame.height, _BLOCK_ROWS):
-                    yield _read_block(table, frame.slice(first, _BLOCK_ROWS), start + first + 1)
+                for first in range(0, frame.height, BLOCK_ROWS):
+                    yield read_block(table, frame.slice(first, BLOCK_ROWS), start + first + 1)
         except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
             why = str(error).partition("\n")[0]
             raise InputError(f"{part.name} is a Parquet file that cannot be read: {why}") from None
 
 
-def _read_block(table: Table, block: pl.DataFrame, first: int) -> Chunk:
+def read_block(table: Table, block: pl.DataFrame, first: int) -> Chunk:
     def raw(row: int) -> bytes:
         return msgspec.json.encode({column.name: _cells(column)[0] for column in block.slice(row, 1)})
 
@@ -45,7 +45,7 @@ def _read_block(table: Table, block: pl.DataFrame, first: int) -> Chunk:
     return table.read(lambda place: _cells(block.to_series(place)), rows, raw)
 
 
-def _flat(frame: pl.DataFrame) -> pl.DataFrame:
+def flattened(frame: pl.DataFrame) -> pl.DataFrame:
     """Without nested columns, and with GeoParquet's points as x and y."""
     columns = {column.name: column for column in frame if not column.dtype.is_nested()}
     geometry = columns.get("geometry")

@@ -10,6 +10,7 @@ import polars as pl
 
 from wakeline.service.formats.values.text import FORMULA
 from wakeline.service.formats.writers.writer import Output
+from wakeline.service.records.record_list import series_of
 
 PART_ROWS = 50_000
 
@@ -37,7 +38,9 @@ class _TableOutput(Output):
         if records:
             rows = [dict(_flat_items(row)) for row in msgspec.json.decode(msgspec.json.encode(records))]
             names = dict.fromkeys(name for row in rows for name in row)
-            self.write_frame(pl.DataFrame([_series(name, [row.get(name) for row in rows]) for name in names]))
+            self.write_frame(
+                pl.DataFrame([series_of(name, [row.get(name) for row in rows]) for name in names])
+            )
 
     def close(self) -> None:
         self._folder.cleanup()
@@ -97,12 +100,3 @@ def _flat_items(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str,
             yield from _flat_items(value, f"{prefix}{name}.")
         else:
             yield prefix + name, msgspec.json.encode(value).decode() if isinstance(value, list) else value
-
-
-def _series(name: str, values: list[Any]) -> pl.Series:
-    kinds = set(map(type, values)) - {type(None)}
-    if kinds == {int, float}:
-        return pl.Series(name, values, pl.Float64)
-    if len(kinds) > 1:
-        values = [v if v is None or isinstance(v, str) else msgspec.json.encode(v).decode() for v in values]
-    return pl.Series(name, values)

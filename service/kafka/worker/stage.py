@@ -18,14 +18,13 @@ from wakeline.service.kafka.worker.compacted import PROGRESS_KEY, Progress, held
 from wakeline.service.kafka.worker.inlet import Inlet, KeyCheck
 from wakeline.service.kafka.worker.monitor import Tally
 from wakeline.service.kafka.worker.shared import FeedTime, Shared
-from wakeline.service.offline.sparse_fixes import SparseFixes
+from wakeline.service.offline.sparse_fixes import LEAST_LIVE, SparseFixes
 from wakeline.service.records.reject import Reject
 from wakeline.service.records.states import States
 
 log = logging.getLogger(__name__)
 
 _COMPLAINT_SECONDS = 60
-_LEAST_LONE_FIXES = 3
 
 
 @dataclass
@@ -88,7 +87,7 @@ class Stage:
 
     def _check_spacing(self, states: States, now: float) -> None:
         self._sparse.add(states)
-        if now >= self._advise_at and (advice := self._sparse.advice(_LEAST_LONE_FIXES)):
+        if now >= self._advise_at and (advice := self._sparse.advice(LEAST_LIVE)):
             self._advise_at = now + _COMPLAINT_SECONDS
             self._shared.monitor.noticed("sparse_fixes")
             log.warning("%s: %s", self.inlet.partition, advice)

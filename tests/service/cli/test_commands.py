@@ -53,6 +53,7 @@ def test_annotate_writes_what_the_library_gives_and_accounts_for_every_line(ship
         ("malformed", 601),
     ]
     assert "3 tracks; 2 rejects" in done.stderr and "Wrote 600 states" in done.stderr
+    assert "Warning" not in done.stderr
 
 
 def test_train_says_what_it_chose_and_inspect_shows_it(tmp_path):
@@ -97,6 +98,7 @@ def test_flags_beat_variables_which_beat_the_file(ships, tmp_path):
         ("annotate SHIPS --model SHIPS", "not a wakeline model"),
         ("annotate SHIPS --model vessel --out SHIPS", "also an input"),
         ("annotate SHIPS --model vessel --step 5m", "for training"),
+        ("report SHIPS --model vessel --states 2 --out r.html", "for training"),
         ("train SHIPS --out nowhere/m.json", "nowhere"),
         ("train SHIPS --out m.json --step 10d", "no track has fixes that make a step"),
         ("inspect missing.json", "missing.json"),
@@ -106,6 +108,14 @@ def test_a_mistake_gets_one_line_and_exit_code_2(ships, tmp_path, arguments, cau
     done = wakeline(*(ships if word == "SHIPS" else word for word in arguments.split()), code=2, cwd=tmp_path)
     assert cause in done.stderr.splitlines()[-1]
     assert (done.stdout, list(tmp_path.iterdir())) == ("", [])
+
+
+def test_hourly_fixes_under_the_ship_model_and_a_mistyped_variable_get_warnings(tmp_path):
+    (tmp_path / "herd.jsonl").write_bytes(b"\n".join(encode_fixes(herd(2, 20))))
+    variables = os.environ | {"WAKELINE_MAXGAP": "secret"}
+    said = wakeline("annotate", tmp_path / "herd.jsonl", "--model", "vessel", env=variables).stderr
+    assert "Warning: Fixes come about 1 h apart" in said and "`wakeline train`" in said
+    assert said.count("did you mean WAKELINE_MAX_GAP?") == 1 and "secret" not in said
 
 
 def test_a_file_with_no_step_in_it_is_still_annotated():

@@ -48,6 +48,20 @@ def test_a_bad_settings_file_is_named(content, cause, tmp_path):
         Sources(tmp_path / "w.toml")
 
 
+@pytest.mark.parametrize(
+    ("name", "meant"),
+    [("BOOTSTRAP_SERVERS", "BOOTSTRAP"), ("WALK_HOLD", "WALK__HOLD"), ("WLAK__HOLD", "WALK__HOLD")],
+)
+def test_a_mistyped_variable_gets_one_warning(name, meant, monkeypatch, caplog):
+    for known in ("WALK__HOLD", "MAX_GAP", "TOKEN", "LOG_LEVEL", "TEST_ANYTHING", name):
+        monkeypatch.setenv(f"WAKELINE_{known}", "5m")
+    sources = Sources()
+    assert (sources.build(EngineSettings).max_gap, sources.build(TrainSettings).step) == (300, None)
+    assert caplog.messages == [
+        f"The variable WAKELINE_{name} is not a setting, and is ignored; did you mean WAKELINE_{meant}?"
+    ]
+
+
 def test_a_model_file_round_trips_and_a_newer_one_is_refused(tmp_path):
     save_model(vessel(), tmp_path / "m.json")
     assert load_model(tmp_path / "m.json") == vessel()
