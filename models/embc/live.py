@@ -10,10 +10,10 @@ from wakeline.kernels.embc import embc_labels as live
 from wakeline.kernels.jit import Array
 from wakeline.kernels.rows import PAST_STEP
 from wakeline.kernels.tracks.window import WINDOW
+from wakeline.models import figures
 from wakeline.models.annotator import Annotation, Annotator, Batch, Column, Saved, Scale, TrackArray, Tracks
 from wakeline.models.embc.mixture import Clusters, cluster_names, neighbours
 from wakeline.models.embc.population import fit_population
-from wakeline.models.units import say_duration, say_speed
 
 NAMES = cluster_names(2)
 _SIDES = {"L": "up to", "H": "from"}
@@ -110,16 +110,18 @@ class Embc(Annotator[EmbcParameters, EmbcOptions]):
         rows = [
             {
                 "label": name,
-                "share": f"{row[live.PRIOR]:.0%}",
-                "speed": say_speed(row[live.SPEED], profile),
-                "turn": f"{math.degrees(row[live.TURN]):.0f}°",
-                "speed range": f"{_SIDES[name[0]]} {say_speed(row[live.SPEED_EDGE], profile)}",
-                "turn range": f"{_SIDES[name[1]]} {math.degrees(row[live.TURN_EDGE]):.0f}°",
+                "share": figures.share(row[live.PRIOR]),
+                "speed": figures.speed(row[live.SPEED], profile),
+                "turn": figures.angle(row[live.TURN]),
+                "speed range": figures.speed(row[live.SPEED_EDGE], profile, f"{_SIDES[name[0]]} "),
+                "turn range": figures.angle(row[live.TURN_EDGE], f"{_SIDES[name[1]]} "),
             }
             for name, row in zip(NAMES, self._population.tolist(), strict=True)
             if row[live.PRIOR] > 0
         ]
-        refits = f"every {say_duration(every * self.scale.step)}" if every else "never"
+        refits = (
+            figures.duration(every * self.scale.step, "every ") if every else figures.Figure("never", s=None)
+        )
         return {"refitted to each track": refits, "clusters": rows}
 
 

@@ -9,9 +9,9 @@ from wakeline.kernels.fbtc import pattern_watch as live
 from wakeline.kernels.fbtc.curve_measures import MEASURES
 from wakeline.kernels.rows import PAST_STEP
 from wakeline.kernels.tracks.window import WINDOW
+from wakeline.models import figures
 from wakeline.models.annotator import Annotation, Annotator, Batch, Column, Saved, Scale, TrackArray, Tracks
 from wakeline.models.fbtc.descriptions import say_pattern
-from wakeline.models.units import say_duration, say_speed
 
 _LEAST_STEPS = 10
 # Weights are the reciprocals of accelerations, which are tiny where fixes come days apart.
@@ -102,12 +102,14 @@ class Fbtc(Annotator[FbtcParameters, FbtcOptions]):
             speeds = pattern.profile
             shown = {"mean speed": sum(speeds) / len(speeds), "start": speeds[0], "end": speeds[-1]}
             shown |= {"slowest": min(speeds), "fastest": max(speeds)}
-            said = {name: say_speed(speed, self.scale.profile) for name, speed in shown.items()}
+            said: dict[str, str] = {
+                name: figures.speed(speed, self.scale.profile) for name, speed in shown.items()
+            }
             said["description"] = words[number]
-            rows.append({"pattern": number, "share": f"{pattern.share:.0%}"} | said)
+            rows.append({"pattern": number, "share": figures.share(pattern.share)} | said)
         return {
-            "profile length": say_duration(self.parameters.window * self.scale.step),
-            "assigned every": say_duration(self.options.every * self.scale.step),
+            "profile length": figures.duration(self.parameters.window * self.scale.step),
+            "assigned every": figures.duration(self.options.every * self.scale.step),
             "typical profiles": rows,
         }
 

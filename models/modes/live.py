@@ -19,6 +19,7 @@ from wakeline.kernels.modes.mode_filter import (
     smooth_modes,
 )
 from wakeline.kernels.modes.mode_sums import empty_sums, sum_moves, sum_routes
+from wakeline.models import figures
 from wakeline.models.annotator import (
     SAMPLE_ROWS,
     Annotation,
@@ -165,11 +166,11 @@ class Modes(Annotator[ModesParameters, ModesOptions]):
         modes = [
             {
                 "mode": number,
-                "share": f"{mode.weight:.1%}",
-                "speed": say_speed(math.hypot(*mode.mean), profile),
-                "course": _course(mode) if self.parameters.directions else "any",
-                "spread": say_speed(spread(mode), profile),
-                "memory": say_duration(2 / (mode.recall[0][0] + mode.recall[1][1])),
+                "share": figures.share(mode.weight, 1),
+                "speed": figures.speed(math.hypot(*mode.mean), profile),
+                "course": _course(mode, self.parameters.directions),
+                "spread": figures.speed(spread(mode), profile),
+                "memory": figures.duration(2 / (mode.recall[0][0] + mode.recall[1][1])),
                 "origin": "trained" if number < self.parameters.trained else "learnt",
                 "description": words["mode"][number],
             }
@@ -178,18 +179,23 @@ class Modes(Annotator[ModesParameters, ModesOptions]):
         routes = [
             {
                 "route": number,
-                "share of tracks": f"{route.weight:.0%}",
-                "main modes": ", ".join(
-                    f"{k} ({route.shares[k]:.0%})"
-                    for k in np.argsort(route.shares)[:-5:-1]
-                    if route.shares[k] >= 0.05
+                "share of tracks": figures.share(route.weight),
+                "main modes": figures.Figure(
+                    ", ".join(
+                        f"{k} ({route.shares[k]:.0%})"
+                        for k in np.argsort(route.shares)[:-5:-1]
+                        if route.shares[k] >= 0.05
+                    ),
+                    fractions=list(route.shares),
                 ),
                 "description": words["route"][number],
             }
             for number, route in enumerate(self.parameters.routes)
         ]
-        held = say_duration(self._alarm.hold * self.scale.step)
-        anomaly = f"{math.sqrt(self._alarm.level):.1f} standard deviations from every mode for {held}"
+        held = figures.duration(self._alarm.hold * self.scale.step)
+        level = math.sqrt(self._alarm.level)
+        text = f"{level:.1f} standard deviations from every mode for {held}"
+        anomaly = figures.Figure(text, deviations=level, hold_s=held.numbers["s"])
         return {"anomaly": anomaly, "modes": modes, "routes": routes}
 
     def _blank(self, batch: Batch) -> dict[str, Array]:
@@ -272,8 +278,9 @@ class Modes(Annotator[ModesParameters, ModesOptions]):
         return Event(row, "anomaly", float(fixes["time"][row]) - elapsed, *place, before, after, message)
 
 
-def _course(mode: Mode) -> str:
-    if math.hypot(*mode.mean) < spread(mode):
-        return "any"
-    degrees = round(math.degrees(math.atan2(*mode.mean))) % 360
-    return f"{degrees:03d}° {_COMPASS[round(degrees / 45) % 8]}"
+def _course(mode: Mode, directions: bool) -> figures.Figure:
+    if not directions or math.hypot(*mode.mean) < spread(mode):
+        return figures.Figure("any", degrees=None)
+    exact = math.degrees(math.atan2(*mode.mean)) % 360
+    degrees = round(exact) % 360
+    return figures.Figure(f"{degrees:03d}° {_COMPASS[round(degrees / 45) % 8]}", degrees=exact)

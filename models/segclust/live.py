@@ -10,6 +10,7 @@ from wakeline.kernels.rows import PAST_STEP
 from wakeline.kernels.segclust import phase_watch as phases
 from wakeline.kernels.segclust.window_search import scratch
 from wakeline.kernels.tracks.window import WINDOW
+from wakeline.models import figures
 from wakeline.models.annotator import (
     Annotation,
     Annotator,
@@ -190,15 +191,15 @@ class Segments(Annotator[SegmentParameters, SegmentOptions]):
             rows.append(
                 {
                     "cluster": number,
-                    "typical speed": say_speed(self._speed(cluster), self.scale.profile),
-                    "turning": f"{math.degrees(cluster.means[1] * phases.TURN_NOISE):.0f}° a step",
-                    "share of phases": f"{cluster.share:.0%}",
+                    "typical speed": figures.speed(self._speed(cluster), self.scale.profile),
+                    "turning": figures.angle(cluster.means[1] * phases.TURN_NOISE, after=" a step"),
+                    "share of phases": figures.share(cluster.share),
                     "description": self._say(cluster),
                 }
             )
         return {
-            "speed noise": say_speed(noise, self.scale.profile),
-            "a change must hold": say_duration(self._rules["hold"][0] * self.scale.step),
+            "speed noise": figures.speed(noise, self.scale.profile),
+            "a change must hold": figures.duration(self._rules["hold"][0] * self.scale.step),
             "false alerts per track-day": self.options.false_alerts_per_day,
             "clusters": rows,
         }

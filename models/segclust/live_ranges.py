@@ -9,6 +9,7 @@ from pydantic import Field
 from wakeline.kernels.segclust import range_watch as ranges
 from wakeline.kernels.segclust.window_search import scratch
 from wakeline.kernels.sphere import displacement
+from wakeline.models import figures
 from wakeline.models.annotator import (
     Annotation,
     Annotator,
@@ -20,7 +21,7 @@ from wakeline.models.annotator import (
     Tracks,
 )
 from wakeline.models.segclust.range_size import chance_shift, usual_range
-from wakeline.models.units import DAY, Duration, say_course, say_distance, say_duration
+from wakeline.models.units import DAY, Duration, say_course, say_distance
 
 _HOLD_DAYS, _LEAST_HOLD_DAYS = 7, 4
 _NOISES = 25  # the least shift, in standard deviations of a position
@@ -89,10 +90,10 @@ class Ranges(Annotator[RangeParameters, RangeOptions]):
     def describe(self) -> dict[str, Any]:
         day, least_shift, _, _, hold = self._rules[0].tolist()
         return {
-            "radius of a usual range": say_distance(self.parameters.radius),
-            "time to cross it": say_duration(self.parameters.memory),
-            "shortest shift": say_distance(least_shift),
-            "a shift must hold": say_duration(hold * day),
+            "radius of a usual range": figures.distance(self.parameters.radius),
+            "time to cross it": figures.duration(self.parameters.memory),
+            "shortest shift": figures.distance(least_shift),
+            "a shift must hold": figures.duration(hold * day),
             "false alerts per animal-year": self.options.false_alerts_per_year,
         }
 

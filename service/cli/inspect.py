@@ -9,6 +9,7 @@ def command(
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Show a model's parameters in plain units."""
+    from wakeline.models.figures import with_numbers
     from wakeline.models.units import say_duration
     from wakeline.service.config.engine_settings import EngineSettings
     from wakeline.service.engine.wiring import build_annotators
@@ -23,7 +24,9 @@ def command(
     if as_json:
         print(
             json.dumps(
-                loaded.model_dump(exclude={"methods"}) | {"methods": methods}, indent=2, allow_nan=False
+                loaded.model_dump(exclude={"methods"}) | {"methods": with_numbers(methods)},
+                indent=2,
+                allow_nan=False,
             )
         )
         return

@@ -26,6 +26,7 @@ from wakeline.service.engine.warm_up import rehearsal
 from wakeline.service.engine.wiring import build_annotators, state_layout
 from wakeline.service.records.alert import Alert
 from wakeline.service.records.fix_batch import FixBatch
+from wakeline.service.records.record_list import RecordList
 from wakeline.service.records.reject import Reject
 from wakeline.service.records.states import States
 
@@ -34,8 +35,8 @@ class Result(NamedTuple):
     """Every fix with a position is in `states` or in `rejects`. Alerts are in the order of detection."""
 
     states: States
-    alerts: list[Alert]
-    rejects: list[Reject]
+    alerts: RecordList[Alert]
+    rejects: RecordList[Reject]
 
 
 class _Round(NamedTuple):
@@ -142,7 +143,9 @@ class Engine:
         self._silence.await_first_fix(described)
         states = self._states(rounds, slots, who)
         rejects = [fixes.reject(row, reason, detail) for row, reason, detail in sorted(refusals)]
-        return Result(states, _in_order(alerts + self._sweep()), rejects)
+        return Result(
+            states, RecordList(Alert, _in_order(alerts + self._sweep())), RecordList(Reject, rejects)
+        )
 
     def advance_feed(self, time: float, pause: tuple[float, float] | None = None) -> list[Alert]:
         """Say that the feed has gone on elsewhere until `time`, apart from `pause`."""

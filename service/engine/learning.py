@@ -55,6 +55,8 @@ class Evidence:
             method: Statistics({name: _array(array) for name, array in sums.items()}, _array(sample))
             for method, (sums, sample) in plain["methods"].items()
         }
+        if not 0 <= plain["steps"] < 2**40:
+            raise ValueError("its count of steps is impossible")
         return cls(int(plain["steps"]), methods)
 
 

@@ -9,7 +9,6 @@ import numpy as np
 from wakeline.service.engine import core
 from wakeline.service.engine.core import Result
 from wakeline.service.offline.sparse_fixes import LEAST_LIVE, SparseFixes
-from wakeline.service.records.alert import Alert
 from wakeline.service.records.fix_batch import FixBatch
 from wakeline.service.records.record_list import RecordList
 from wakeline.service.records.reject import Reject
@@ -33,9 +32,7 @@ def as_fixes(given: Fixes) -> tuple[FixBatch, list[Reject]]:
 
 def with_unread(result: Result, unread: list[Reject]) -> Result:
     """Internal: so that every row of a table is a state or a reject."""
-    return Result(
-        result.states, RecordList(Alert, result.alerts), RecordList(Reject, unread + result.rejects)
-    )
+    return result._replace(rejects=RecordList(Reject, unread + result.rejects))
 
 
 class Engine(core.Engine):

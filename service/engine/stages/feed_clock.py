@@ -44,4 +44,5 @@ class FeedClock:
         return self._feed.tobytes()
 
     def restore(self, saved: bytes) -> None:
-        self._feed = np.frombuffer(saved, silence.FEED).copy()
+        if len(saved) == silence.FEED.itemsize:  # else the clock starts from the next fix
+            self._feed = np.frombuffer(saved, silence.FEED).copy()

@@ -1,6 +1,7 @@
 """Filling an empty track table from checkpoint records."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import NamedTuple
 
 import msgpack
@@ -35,6 +36,17 @@ class Restored(NamedTuple):
     reset: list[str]  # parts of every track that start afresh because the model or settings differ
 
 
+def _layouts(payloads: Mapping[bytes, bytes]) -> dict[int, list[Field]]:
+    """By signature. The heads of one that cannot be read count as damaged."""
+    layouts = {}
+    for key, payload in payloads.items():
+        if key.startswith(LAYOUT_KEY):
+            with suppress(ValueError, TypeError):
+                signature = int(key.removeprefix(LAYOUT_KEY), 16)
+                layouts[signature] = [Field(*field) for field in msgpack.unpackb(payload)]
+    return layouts
+
+
 class Restorer:
     def __init__(self, checkpoints: Checkpoints, records: Mapping[bytes, bytes]) -> None:
         self._checkpoints, self._table, self._records = checkpoints, checkpoints.table, records
@@ -60,11 +72,7 @@ class Restorer:
             if signature != codec.DAMAGED
         }
         signature, fields = head_layout(self._table)
-        layouts = {signature: fields} | {
-            int(key.removeprefix(LAYOUT_KEY), 16): [Field(*field) for field in msgpack.unpackb(payload)]
-            for key, payload in payloads.items()
-            if key.startswith(LAYOUT_KEY)
-        }
+        layouts = _layouts(payloads) | {signature: fields}
         for keys, values, signatures in self._checked(heads):
             self._read_heads(keys, values, signatures, layouts)
         for keys, values, signatures in self._checked(pages):

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 
 import polars as pl
@@ -21,6 +22,19 @@ def wakeline(*arguments, code=0, **options):
 
 def records(text):
     return [json.loads(line) for line in text.splitlines()]
+
+
+def figures_without_numbers(shown):
+    if not isinstance(shown, dict):
+        return [key for each in shown for key in figures_without_numbers(each)] if type(shown) is list else []
+    numeric = [key for key, value in shown.items() if isinstance(value, int | float | list)]
+    bare = [
+        key
+        for key, value in shown.items()
+        if isinstance(value, str) and re.search(r"\d", value) and key != "description"
+        if not any(other.startswith(key.replace(" ", "_") + "_") for other in numeric)
+    ]
+    return bare + figures_without_numbers(list(shown.values()))
 
 
 @pytest.fixture(scope="module")
@@ -65,6 +79,11 @@ def test_train_says_what_it_chose_and_inspect_shows_it(tmp_path):
     assert (shown["profile"], shown["step"], shown["format"]) == ("wildlife", 3600, 2)
     assert [state["name"] for state in shown["methods"]["walk"]["states"]] == ["encamped", "travelling"]
     assert "encamped" in wakeline("inspect", model).stdout
+    assert set(shown["methods"]) >= {"embc", "modes", "fbtc", "segments", "ranges"}
+    assert figures_without_numbers(shown["methods"]) == []
+    ranges = shown["methods"]["ranges"]
+    assert (ranges["a shift must hold"], ranges["a_shift_must_hold_s"]) == ("7 days", 7 * 86_400)
+    assert ranges["radius_of_a_usual_range_m"] == load_model(model).methods["ranges"].radius
     # With no model, standard input is trained on just as `train` would.
     done = wakeline("annotate", "-", "--states", 2, input=fixes.read_text())
     assert "training" in done.stderr

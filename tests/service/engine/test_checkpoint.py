@@ -65,6 +65,17 @@ def test_foreign_records_are_no_harm(stored, junk):
     assert Engine(vessel()).restore(junk | stored[0]).tracks == 4
 
 
+def test_a_sound_record_under_another_key_costs_at_most_one_track(stored):
+    topic = stored[0]
+    some = [key for key in topic if key[0] == codec.PAGE_MARK or key.startswith(TRACKS[0].encode())][:6]
+    for key in [*some, b"\xfflayout-x", b"\xfflayout-0"]:
+        for other in some:
+            engine = Engine(vessel())
+            assert engine.restore(topic | {key: topic[other]}).tracks >= 3
+            result = engine.process(FIXES.take(slice(600, 608)))
+            assert len(result.states) == 8
+
+
 def test_a_newer_format_is_refused(stored):
     topic = Topic(stored[0])
     body = bytes([codec.FORMAT + 1]) + topic[TRACKS[0].encode()][1 : -codec.TRAILER]
