@@ -8,7 +8,8 @@ demo: .venv/.run
 	$(BIN)/wakeline demo $(ARGS)
 
 test: .venv/.test .venv/.kernels
-	$(BIN)/python -m pytest $(ARGS)
+	@# A file's tests share fixtures, so they stay in one process. ARGS=-n0 runs all in one.
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n logical --maxprocesses 4 --dist loadfile $(ARGS)
 
 lint: .venv/.lint
 	$(BIN)/ruff check .

@@ -8,13 +8,16 @@ import subprocess
 import sys
 
 import pytest
+import typer.main
 
 from tests.needs import ROOT
 from wakeline import models, service
 from wakeline.models.registry import annotators
+from wakeline.service.cli.main import build_app
 from wakeline.service.config.sections import all_sections
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SPELT_AS = {"column": "columns"}  # a flag, and the setting that it gives
 MODULES = [
     each.name
     for package in (models, service)
@@ -46,16 +49,43 @@ def test_links_lead_somewhere(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            prose = re.sub(r"```.*?```", "", target.read_text(), flags=re.DOTALL)
+            headings = re.findall(r"^#+ (.*)", prose, re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
 
 
+def defined_names():
+    """Code in the first cell of a table's row that explains it. A mention in prose is not enough."""
+    text = "\n".join(page.read_text() for page in PAGES)
+    cells = re.findall(r"^\|([^|\n]*)\|.*\w.*\|$", text, re.MULTILINE)
+    return {code.split()[0] for cell in cells for code in re.findall(r"`([^`]+)`", cell)}
+
+
 def test_every_setting_is_in_the_manual():
-    words = set(re.findall(r"\w+", " ".join(page.read_text().replace("-", "_") for page in PAGES)))
-    words |= {word.strip("_") for word in words}
-    sections = [*all_sections(), *(each.Options for each in annotators().values())]
-    names = {name for section in sections for name in section.model_fields if not name.endswith("_topic")}
-    assert names - words == set()
+    defined = {name.removeprefix("--").replace("-", "_") for name in defined_names()}
+    settings = {name for section in all_sections() for name in section.model_fields} - {"methods"}
+    assert settings - {SPELT_AS.get(name, name) for name in defined} == set()
+
+
+def test_the_manual_has_every_option_of_a_method_and_no_other():
+    options = {
+        f"{name}.{option}" for name, each in annotators().items() for option in each.Options.model_fields
+    }
+    assert {name for name in defined_names() if "." in name and name.split(".")[0] in annotators()} == options
+
+
+def test_every_command_and_flag_is_in_the_manual():
+    text = "\n".join(page.read_text() for page in PAGES)
+    flags, defined = set(re.findall(r"--[a-z][\w-]*", text)), defined_names()
+    commands = dict(typer.main.get_command(build_app()).commands)
+    assert commands.keys() - defined == set()
+    leaves = [leaf for each in commands.values() for leaf in getattr(each, "commands", {"": each}).values()]
+    offered = {
+        (p.secondary_opts or p.opts)[0] for leaf in leaves for p in leaf.params if p.opts[0].startswith("--")
+    }
+    assert "--model" in offered
+    # A flag that only gives a setting is explained under the setting's name.
+    assert {flag for flag in offered - flags if flag[2:].replace("-", "_") not in defined} == set()
 
 
 def test_a_sixth_method_is_one_module(tmp_path):

@@ -25,14 +25,15 @@ tests:
       - {series: 'wakeline_rejects_total{reason="over_capacity"}', values: 0+400x60}
       - {series: 'wakeline_problems_total{problem="offsets_expired"}', values: 0+1x60}
       - {series: 'wakeline_problems_total{problem="not_keyed"}', values: 0+1x60}
+      - {series: 'wakeline_problems_total{problem="unusable_model"}', values: 0+1x60}
       - {series: 'wakeline_commit_seconds_bucket{le="2.5"}', values: 0x60}
       - {series: 'wakeline_commit_seconds_bucket{le="5"}', values: 0+9x60}
       - {series: 'wakeline_commit_seconds_bucket{le="+Inf"}', values: 0+9x60}
       - {series: wakeline_refused_versions_total, values: 0+9x60}
     promql_expr_test:
-      - expr: count(ALERTS{alertstate="firing"})
+      - expr: count(count by (alertname) (ALERTS{alertstate="firing"}))
         eval_time: 50m
-        exp_samples: [{labels: "{}", value: 10}]
+        exp_samples: [{labels: "{}", value: 11}]
 
   - name: input lost before the first scrape is reported, and then let go
     interval: 1m

@@ -41,6 +41,13 @@ def test_prometheus_rules_are_valid_and_fire_when_they_should():
     passes("promtool", "test", "rules", ROOT / "tests/deploy/rules_test.yml")
 
 
+def test_the_scene_in_which_every_rule_fires_counts_every_rule():
+    groups = yaml.safe_load((DEPLOY / "prometheus/rules.yml").read_text())["groups"]
+    scenes = yaml.safe_load((ROOT / "tests/deploy/rules_test.yml").read_text())["tests"]
+    [scene] = [each for each in scenes if each["name"] == "every rule can fire"]
+    assert scene["promql_expr_test"][0]["exp_samples"][0]["value"] == sum(len(g["rules"]) for g in groups)
+
+
 def test_rules_and_docs_name_only_what_a_fresh_worker_exports():
     metrics = Metrics()
     metrics.watch(lambda: Status(None, lag={0: 0}))
@@ -50,6 +57,10 @@ def test_rules_and_docs_name_only_what_a_fresh_worker_exports():
         assert re.search(rf"^{name}\b", page, re.MULTILINE), name
     for label, choices in re.findall(r'(problem|reason)[=!~]+"([\w|]+)"', rules):
         assert all(f'{label}="{choice}"' in page for choice in choices.split("|"))
+    [row] = re.findall(
+        r"^\| `wakeline_problems_total.*", (ROOT / "docs/operating.md").read_text(), re.MULTILINE
+    )
+    assert set(re.findall(r"`(\w+)`", row)) == set(re.findall(r'problem="(\w+)"', page))
     documented = set(re.findall(r"`(wakeline_\w+)", (ROOT / "docs/operating.md").read_text()))
     assert documented == set(re.findall(r"^# TYPE (wakeline_\w+)", page, re.MULTILINE))
 

@@ -65,8 +65,8 @@ def test_a_mistyped_variable_gets_one_warning(name, meant, monkeypatch, caplog):
 def test_a_model_file_round_trips_and_a_newer_one_is_refused(tmp_path):
     save_model(vessel(), tmp_path / "m.json")
     assert load_model(tmp_path / "m.json") == vessel()
-    with pytest.raises(InputError, match="format 2"):
-        Model.from_json(json.dumps({"format": 2, "anything": 1}))
+    with pytest.raises(InputError, match="format 99"):
+        Model.from_json(json.dumps({"format": 99, "anything": 1}))
 
 
 def places_in(document, path=()):
@@ -76,19 +76,26 @@ def places_in(document, path=()):
             yield from places_in(document[key], (*path, key))
 
 
-@given(st.data())
-def test_a_damaged_model_is_refused_or_runs(data):
-    document = inner = json.loads(vessel().to_json())
-    *path, last = data.draw(st.sampled_from(list(places_in(document))))
-    for key in path:
-        inner = inner[key]
-    inner[last] = data.draw(st.sampled_from([None, "x", [], {}, -1, 0, float("nan"), [0.5], 1e300]))
-    try:
-        with np.errstate(all="ignore"):
-            engine = Engine(Model.from_json(json.dumps(document)))
-    except InputError:
-        return
-    assert len(engine.process(fleet(2, 70).fixes).states.records()) == 140
+def test_a_damaged_model_is_refused_or_runs():
+    outcomes = set()
+
+    @given(st.data())
+    def damage(data):
+        document = inner = json.loads(vessel().to_json())
+        *path, last = data.draw(st.sampled_from(list(places_in(document))))
+        for key in path:
+            inner = inner[key]
+        inner[last] = data.draw(st.sampled_from([None, "x", [], {}, -1, 0, float("nan"), [0.5], 1e300]))
+        try:
+            with np.errstate(all="ignore"):
+                engine = Engine(Model.from_json(json.dumps(document)))
+        except InputError:
+            outcomes.add("refused")
+        else:
+            outcomes.add(len(engine.process(fleet(2, 70).fixes).states.records()))
+
+    damage()
+    assert outcomes == {"refused", 140}
 
 
 @pytest.mark.parametrize(

@@ -82,8 +82,8 @@ def test_other_tracks_change_nothing(name, methods):
 def test_later_fixes_change_nothing(name, methods):
     model, fixes = scene(name)
     whole = run(model, fixes, only(*methods))
-    for key, records in run(model, fixes.take(slice(len(fixes) * 2 // 3)), only(*methods)).items():
-        assert records == whole[key][: len(records)]
+    early = run(model, fixes.take(slice(len(fixes) * 2 // 3)), only(*methods))
+    assert early == {key: whole[key][: len(records)] for key, records in early.items()} != {}
 
 
 @pytest.mark.parametrize("method", annotators())

@@ -69,6 +69,18 @@ def test_arbitrary_bytes_do_no_harm(junk):
         Learner.restore(junk)
 
 
+@pytest.mark.parametrize("steps", [-(10**18), 2**64 - 1, "many", None])
+def test_statistics_with_an_impossible_count_do_not_stall_learning(payloads, steps):
+    """Arbitrary bytes never get as far as being read as statistics."""
+    damaged = msgpack.packb(msgpack.unpackb(payloads[0]) | {"steps": steps})
+    learner = fold(Learner(vessel(), WALK), [damaged, damaged, *payloads])
+    assert (
+        Learner.restore(learner.save(), WALK).model
+        == fold(Learner(vessel(), WALK), payloads).model
+        != vessel()
+    )
+
+
 def test_a_newer_learner_is_refused():
     with pytest.raises(NewerFormat):
         Learner.restore(msgpack.packb({"format": 2}))

@@ -3,6 +3,7 @@
 import atexit
 import functools
 import os
+import random
 import shutil
 import socket
 import subprocess
@@ -20,10 +21,28 @@ SCRIPT = ROOT / "deploy/broker/broker.sh"
 QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
 
 
+_RESERVATIONS = []
+
+
 def free_port():
-    with socket.socket() as listener:
-        listener.bind(("127.0.0.1", 0))
-        return listener.getsockname()[1]
+    """One that stays free, however long a broker takes to start and whatever other tests run meanwhile.
+
+    It lies below those that the system hands out. A test process claims it by holding the next for UDP.
+    """
+    while True:
+        port, reservation = (
+            2 * random.SystemRandom().randrange(10_000, 16_000),
+            socket.socket(type=socket.SOCK_DGRAM),
+        )
+        try:
+            reservation.bind(("127.0.0.1", port + 1))
+            with socket.socket() as listener:
+                listener.bind(("127.0.0.1", port))
+        except OSError:
+            reservation.close()
+        else:
+            _RESERVATIONS.append(reservation)
+            return port
 
 
 def wait_for(condition, what, seconds=180):

@@ -9,8 +9,6 @@ import pytest
 from aiokafka.partitioner import DefaultPartitioner
 from aiokafka.record._crc32c import crc as slow_crc
 from aiokafka.record.default_records import _DefaultRecordBatchBuilderPy, _DefaultRecordBatchPy
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from wakeline.kernels.codecs.kafka_bytes import crc32c, has_crc_instruction
 from wakeline.kernels.codecs.packed import pack
@@ -118,12 +116,19 @@ def test_one_read_stops_early_when_compression_multiplies_it():
     assert read_batches(log, 0).next_offset == 3
 
 
-@settings(max_examples=300, deadline=None, derandomize=True)
-@given(st.binary(max_size=200), st.integers(1, 5), st.booleans())
-def test_arbitrary_bytes_inside_a_batch_stay_inside_it(body, count, zipped):
-    batch = resealed(built([(b"k", b"v")]), int(zipped), count, gzip.compress(body) if zipped else body)
-    read = read_batches(batch, 0)
-    assert read.unreadable or all(text is None or text in body for text in read.keys() + read.values())
+def test_damaged_bytes_inside_a_batch_stay_inside_it():
+    """Wholly random bytes are never readable, so a sound body is damaged instead."""
+    sound, rng = built([(b"key", b"a value")] * 3), np.random.default_rng(0)
+    readable = 0
+    for trial in range(300):
+        body = bytearray(sound[61:])  # after the header
+        for place in rng.integers(len(body), size=1 + trial % 3):
+            body[place] = rng.integers(256)
+        zipped = trial % 2
+        read = read_batches(resealed(sound, zipped, 3, gzip.compress(body) if zipped else bytes(body)), 0)
+        readable += not read.unreadable
+        assert all(text is None or text in body for text in read.keys() + read.values())
+    assert 30 < readable < 270
 
 
 def test_checksum_equals_the_twin():

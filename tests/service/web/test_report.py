@@ -60,7 +60,7 @@ def test_ships_get_every_figure_with_units_and_a_reading(tmp_path, view):
     page = drawn(view, report(tmp_path, DEMO, "--model", "vessel"), width=360).page
     for name in SECTIONS[:7]:
         assert page.locator(f"#{name} canvas").count(), name
-    assert all(len(text) > 30 for text in page.locator("figcaption").all_inner_texts())
+    assert min(map(len, page.locator("figcaption").all_inner_texts())) > 30
     labels = page.evaluate("""[...Bokeh.documents[0].roots()].flatMap((plot) => [...plot.left, ...plot.below])
         .map((axis) => axis.axis_label)""")
     assert len(labels) > 30 and all(", " in label for label in labels)
