@@ -18,7 +18,7 @@ OUTSIDE_PATHS = ("@key", "@topic", "@arrival")
 SPEED_UNITS = {"m/s": 1.0, "knots": KNOT, "km/h": 1 / 3.6, "mph": 0.44704, "cm/s": 0.01}
 _SPELLINGS = {
     "m/s": ("ms", "mps", "ms1", "msec", "meterspersecond", "metrespersecond"),
-    "knots": ("knots", "knot", "kn", "kt", "kts"),
+    "knots": ("knots", "knot", "kn", "kt", "kts", "knop"),
     "km/h": ("kmh", "kph", "kmph", "kmh1", "kmhr"),
     "mph": ("mph",),
     "cm/s": ("cms",),
@@ -59,8 +59,8 @@ class Shape(BaseModel):
     """How to recognise a record, and where its fix is. A null counts as absent everywhere.
 
     A path is `key.key.0`, or `@key`, `@topic` or `@arrival` for the Kafka key, a header with "topic" in
-    its name and the time of arrival. `a+b` joins a date and a time. Each role takes its first path that
-    is present.
+    its name and the time of arrival. `a+b` joins the parts of a time or of an angle. Each role takes its
+    first path that is present.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid")
@@ -87,15 +87,22 @@ class Shape(BaseModel):
     accuracy: Paths = ()
     details: dict[Detail, Paths] = {}  # here `a+b` is a sum
     static: bool = False  # such a record describes its track, and has no position
+    static_if: Values = {}
+    every_type: str | None = None  # the `type` of a record that gives none
     nmea: Paths = ()  # the sentences that hold the fix, in order
 
     track_pattern: Annotated[str, AfterValidator(_pattern)] | None = None
     no_id: Paths = ()  # what the source writes when it has none
     time_unit: TimeUnit | None = None
+    clock: Literal["hhmmss", "hhmm", "hours", "days"] = "hhmmss"  # a joined time of day that is a bare number
+    any_epoch: bool = True  # whether a number is a time even if that is before 1973 or after 2100
+    spare_times: Paths = ()  # tried where it is not
+    fullest_wins: bool = False  # among one track's records for one time
     speed_unit: SpeedUnit | None = None  # None: unknown
     crs: str | None = None
     ais: bool = False  # AIS's "not available" values hold, and the id is an MMSI
     lon_to_360: bool = False
+    packed_minutes: bool = False  # 5615.5 is 56 degrees and 15.5 minutes
     # By path, in the order applied.
     words: dict[str, dict[str, float]] = {}
     wrap: dict[str, float] = {}  # added to negative values
@@ -126,7 +133,8 @@ class Shape(BaseModel):
 
     def paths(self) -> list[str]:
         """The paths that extraction reads."""
-        rules = (self.skip_if, self.skip_unless, self.outlier_if, self.outlier_unless)
-        roles = [path for role in (*ROLES, "nmea") for path in getattr(self, role)]
+        rules = (self.skip_if, self.skip_unless, self.outlier_if, self.outlier_unless, self.static_if)
+        roles = [path for role in (*ROLES, "nmea", "spare_times") for path in getattr(self, role)]
         roles += [path for paths in self.details.values() for path in paths]
-        return [*(part for path in roles for part in path.split("+")), *(p for rule in rules for p in rule)]
+        parts = [part for path in roles for part in path.split("+") if part]
+        return [*parts, *(path for rule in rules for path in rule)]

@@ -20,6 +20,7 @@ class Account:
     fixes: int = 0
     skipped: int = 0  # messages that are not fixes
     notes: list[str] = field(default_factory=list)  # what was inferred, such as a unit
+    warned: bool = False
     rejected: Counter[str] = field(default_factory=Counter)
     examples: dict[str, Reject] = field(default_factory=dict)
 
@@ -37,6 +38,12 @@ class Account:
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
+
+    def warn(self, text: str) -> None:
+        """A note that a caller who prints no account should hear of too."""
+        self.warned = True
+        if text not in self.notes:
+            self.notes.insert(0, text)
 
     def lines(self, tracks: int | None = None) -> list[str]:
         lines = _first([f"{name}: {layout}" for name, layout in self.layouts.items()], "sources")

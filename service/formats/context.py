@@ -1,7 +1,7 @@
 """What the readers of one source share, and what they hand on."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from wakeline.kernels.jit import Array
 from wakeline.service.config.read_options import ReadOptions
@@ -40,6 +40,8 @@ class Reading:
     usual_date_order: str | None = None  # the layout's
     zone_is_known: bool = False
     presumed_speed_unit: str | None = None  # holds unless the positions speak against it
+    # In a table taken for one track: the columns that could be ids, and the one value that each has had.
+    constants: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
     def start(cls, options: ReadOptions) -> "Reading":

@@ -12,6 +12,7 @@ from wakeline.service.config.read_options import ReadOptions
 from wakeline.service.formats.account import Account
 from wakeline.service.formats.mapping.static_rows import StaticFold
 from wakeline.service.formats.messages.message_decoder import encode_fixes
+from wakeline.service.formats.values.ids import look_alikes
 from wakeline.service.kafka.client.batches import partitions_of
 from wakeline.service.kafka.client.producer import Outgoing
 from wakeline.service.kafka.topic_values import encode_records
@@ -20,6 +21,7 @@ from wakeline.service.records.reject import Reject
 
 NOTABLE_GAP = 30.0  # seconds between two fixes of a partition
 _MOST_TRACKS = 2_000_000  # counted for the account
+_MOST_COMPARED = 100_000
 _CLOCK_SLACK = 60.0
 
 
@@ -76,6 +78,7 @@ class Feed:
         self._settings, self._topics, self._counts = settings, settings.topics, partition_counts
         self._gaps = FeedGaps(partition_counts[self._topics.fixes])
         self._tracks: set[str] = set()
+        self._compared = 0
         self._statics = StaticFold()  # so that every record on `fixes` has a position
 
     @property
@@ -95,6 +98,11 @@ class Feed:
         self.sent += len(fixes)
         if self.tracks is not None:
             self._tracks.update(fixes.track)
+        # Each look goes through all ids, so they come ever more seldom.
+        if self._compared * 1.1 < len(self._tracks) <= _MOST_COMPARED and not self.account.warned:
+            self._compared = len(self._tracks)
+            if warning := look_alikes(sorted(self._tracks)):
+                self.account.warn(warning)
 
         topics, keys, value_format = self._topics, pack(ids), self._settings.value_format
         numbers = partitions_of(keys, self._counts[topics.fixes])

@@ -29,6 +29,7 @@ log = logging.getLogger(__name__)
 _READ_BYTES = 1 << 18
 _LONGEST_MESSAGE = 4000  # a first line of JSON that is longer is taken for a document
 _UDP_BACKLOG = 64 << 20  # bytes kept while Kafka is slow; a sender cannot be told to wait
+_GPSD_FIX, _EPOCH_SECONDS = b'{"class":"TPV"', 0.5
 _GPSD_GREETING, _GPSD_WATCH = b'{"class":"VERSION"', b'?WATCH={"enable":true,"json":true,"scaled":true}\n'
 
 
@@ -117,6 +118,7 @@ async def tcp_pieces(url: str) -> AsyncIterator[bytes]:
             try:
                 greeting = True
                 while piece := await reader.read(_READ_BYTES):
+                    piece = await _with_rest_of_epoch(reader, piece)
                     if greeting and piece.startswith(_GPSD_GREETING):
                         writer.write(_GPSD_WATCH)  # gpsd says nothing more until it is asked
                     greeting, pause = False, 0.1
@@ -129,6 +131,17 @@ async def tcp_pieces(url: str) -> AsyncIterator[bytes]:
             yield b""
         await asyncio.sleep(pause)
         pause = min(2 * pause, 5)
+
+
+async def _with_rest_of_epoch(reader: asyncio.StreamReader, piece: bytes) -> bytes:
+    """gpsd may report a position and then the same with its speed, which can win only in the same batch."""
+    with contextlib.suppress(TimeoutError):
+        async with asyncio.timeout(_EPOCH_SECONDS):
+            while (start := piece.rfind(_GPSD_FIX)) >= 0 and b'"speed"' not in piece[start:]:
+                if len(piece) > _READ_BYTES or not (more := await reader.read(_READ_BYTES)):
+                    break
+                piece += more
+    return piece
 
 
 def _keep_alive(connection: Any) -> None:

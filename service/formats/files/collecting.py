@@ -12,11 +12,12 @@ import numpy as np
 from wakeline.kernels.jit import Array
 from wakeline.service.config.shape import SPEED_UNITS
 from wakeline.service.formats.context import Chunk
+from wakeline.service.formats.files.null_island import NO_FIX, NullIsland
 from wakeline.service.formats.files.sorting import Sorter, blank_rows
 from wakeline.service.formats.mapping.static_rows import StaticFold, static_rows
 from wakeline.service.formats.messages.known_messages import NO_SOG
 from wakeline.service.records.fix_batch import NUMBER_COLUMNS, TEXT_DETAILS, FixBatch
-from wakeline.service.records.reject import Source
+from wakeline.service.records.reject import Reject, Source
 
 KEPT_INPUT_BYTES = 128 << 20  # beyond this, a reject from the engine quotes its fix as it was understood
 _ROW = np.dtype(
@@ -34,6 +35,7 @@ class Collection:
         self._texts: dict[str | None, int] = defaultdict(itertools.count(1).__next__, {None: 0})
         self._details: dict[str, None] = {}  # a row has room only for those that some file has had
         self._speed_units: dict[int, str] = {}
+        self.null_island = NullIsland()
         self._count = 0
         self._input_starts: list[int] = []
         self._inputs: list[Callable[[int], bytes] | None] = []
@@ -64,6 +66,7 @@ class Collection:
         self._input_starts.append(self._count)
         self._inputs.append(fixes.raw if self._input_bytes <= KEPT_INPUT_BYTES else None)
         self._count += len(rows)
+        self.null_island.see(rows)
         self._sorter.add(rows)
         return rows[list(_ROW.names or ())][rows["unitless"]].astype(_ROW)
 
@@ -74,7 +77,8 @@ class Collection:
     def set_speed_unit(self, source: Source, unit: str) -> None:
         self._speed_units[self._sources[source]] = unit
 
-    def batches(self, size: int) -> Iterator[FixBatch]:
+    def batches(self, size: int, keep_zeros: bool = False) -> Iterator[tuple[FixBatch, list[Reject]]]:
+        """`keep_zeros` is for a piece of a stream, which cannot show whether a track is passing 0, 0."""
         tracks, sources = np.array(list(self._tracks), object), tuple(self._sources)
         units = np.array([self._speed_units.get(source, "") for source in range(len(sources))])
         factors = np.array([SPEED_UNITS.get(unit, np.nan) for unit in units])
@@ -95,9 +99,12 @@ class Collection:
             fixes.raw = _Inputs(
                 self._input_starts, self._inputs, rows["serial"].copy(), dataclasses.replace(fixes)
             )
-            if len(fixes := statics.fold(fixes)):
-                fixes.details.pop("static", None)
-                yield fixes
+            failed = [] if keep_zeros else self.null_island.failed(rows)
+            rejects = [fixes.reject(row, "malformed", NO_FIX) for row in failed]
+            fixes = statics.fold(fixes.take(np.delete(np.arange(len(rows)), failed)) if failed else fixes)
+            fixes.details.pop("static", None)
+            if len(fixes) or rejects:
+                yield fixes, rejects
 
 
 class _Inputs:

@@ -27,7 +27,7 @@ _MSGPACK = re.compile(
 _JSON_START = re.compile(r'\x1e?\{\s*(?:["}]|$)|\[\s*(?:[{\]]|$)')
 _JSON_LINE = re.compile(r'(?:[^\s/]++/\S++ )?\{\s*"')
 _OTHER_KINDS = (
-    (rb"\xd0\xcf\x11\xe0", "an old Excel or other office file; save it as CSV"),
+    (rb"\xd0\xcf\x11\xe0", "an office file; save it as CSV"),
     (rb"(?s).{257}ustar", "a tar archive; unpack it first"),
     (rb"7z\xbc\xaf|Rar!|PK\x03\x04", "an archive that must be unpacked first"),
     (rb"SQLite format 3", "a SQLite or GeoPackage database; export its table as CSV"),
@@ -80,7 +80,8 @@ def read_part(part: Part, reading: Reading) -> Iterator[Chunk]:
         return documents.read_lines(file, reading)
     if not header.score and ("\0" in "".join(lines) or not header.names):
         raise NotFixes(
-            f"{part.name} is not CSV, JSON, NMEA, GPX, Parquet or msgpack; it starts with {shown(lines[0])}"
+            f"{part.name} is not CSV, a spreadsheet, JSON, NMEA, GPX, Parquet or msgpack;"
+            f" it starts with {shown(lines[0])}"
         )
     return read_delimited(file, header, reading)
 

@@ -18,9 +18,14 @@ from pathlib import Path, PurePath
 from typing import IO, Any
 
 from wakeline.service.errors import InputError
+from wakeline.service.formats.files.workbooks import OLD_OFFICE, sheets_as_csv
 
 _ZSTD_STEP = 1024  # this much expands to 32 MB at most
 _ABOUT_THE_DATA = re.compile(r"\.|(readme|licen[cs]e|metadata|datapackage)\b", re.IGNORECASE)
+_WORKBOOK = re.compile(r"\.(xls[xmb]?|ods)$", re.IGNORECASE)
+_USUAL_TITLE = re.compile(
+    r"(sheet|tabelle|feuil|hoja)\w* ?1|data|gps|fixes|positions|locations", re.IGNORECASE
+)
 _COMPRESSED_SUFFIX = re.compile(r"\.(gz|zst|zstd|bz2|xz)$", re.IGNORECASE)
 
 
@@ -32,10 +37,11 @@ class Part:
     open_stored: Callable[[], IO[bytes]]
     path: Path | None = None  # None in an archive
     read: Callable[..., Iterator[Any]] | None = None  # for a table in memory: its chunks, given a `Reading`
+    title: str | None = None  # what a track with no id is called, if not by the file's name
 
     @property
     def stem(self) -> str:
-        return PurePath(_COMPRESSED_SUFFIX.sub("", self.name)).stem
+        return self.title or PurePath(_COMPRESSED_SUFFIX.sub("", self.name)).stem
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
@@ -130,16 +136,18 @@ def open_parts(name: str) -> Iterator[list[Part]]:
             path = stack.enter_context(spooled(stream))
             name = "stdin" if name == "-" else name
         with path.open("rb") as file:
-            is_archive = file.read(4) in (b"PK\x03\x04", b"PK\x05\x06")
-        if not is_archive:
-            yield [Part(name, lambda: path.open("rb"), path)]
+            start = file.read(4)
+        whole = Part(name, lambda: path.open("rb"), path)
+        if start not in (b"PK\x03\x04", b"PK\x05\x06"):
+            yield _sheets(whole) if start == OLD_OFFICE else [whole]
             return
         try:
             archive = stack.enter_context(zipfile.ZipFile(path))
         except (zipfile.BadZipFile, ValueError, NotImplementedError, OSError):
             raise InputError(f"{name} is a zip archive that is damaged or cut short") from None
         if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
-            raise InputError(f"{name} is a spreadsheet or other office file; save it as CSV")
+            yield _sheets(whole)
+            return
         members = [
             member
             for member in archive.infolist()
@@ -150,7 +158,26 @@ def open_parts(name: str) -> Iterator[list[Part]]:
         ]
         if not members:
             raise InputError(f"{name} is an archive with no data in it")
-        yield [Part(f"{name}/{m.filename}", partial(_open_member, archive, m, name)) for m in members]
+        parts = [Part(f"{name}/{m.filename}", partial(_open_member, archive, m, name)) for m in members]
+        yield [
+            sheet for part in parts for sheet in (_sheets(part) if _WORKBOOK.search(part.name) else [part])
+        ]
+
+
+def _sheets(book: Part) -> list[Part]:
+    """A sheet that has been given a name among others lends it to a track with no id."""
+    with book.open() as stream:
+        sheets = dict(sheets_as_csv(stream, book.name))
+    if not sheets:
+        raise InputError(f"{book.name} is a spreadsheet with no cells")
+    return [
+        Part(
+            f"{book.name}/{title}" if len(sheets) > 1 else book.name,
+            partial(io.BytesIO, text),
+            title=book.stem if len(sheets) == 1 or _USUAL_TITLE.fullmatch(title) else title,
+        )
+        for title, text in sheets.items()
+    ]
 
 
 def _open_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, name: str) -> IO[bytes]:

@@ -23,7 +23,7 @@ from wakeline.service.formats.files.sorting import Sorter
 from wakeline.service.formats.mapping.static_rows import static_rows
 from wakeline.service.formats.tables.speed_check import SpeedCheck, Verdict
 from wakeline.service.formats.values.ids import look_alikes
-from wakeline.service.formats.values.text import counted, printable, shown
+from wakeline.service.formats.values.text import counted, printable
 from wakeline.service.records.fix_batch import FixBatch
 from wakeline.service.records.reject import Reject, Source
 
@@ -63,7 +63,7 @@ def read_fixes(paths: PathLike | Sequence[PathLike] | Any, **options: Any) -> Fi
     for fixes, rejects in reads:
         account.add_rejects(rejects)
         batches += [fixes] if len(fixes) else []
-    if account.rejected:
+    if account.rejected or account.warned:
         warnings.warn("\n".join(account.lines()), stacklevel=2)
     return FixBatch.concatenate(batches)
 
@@ -77,7 +77,7 @@ def stream_fixes(
 ) -> Iterator[tuple[FixBatch, list[Reject]]]:
     """All files merged in time order, in bounded memory. Equal times keep the order of the input.
 
-    Everything is read before the first fix comes out, so the readers' rejects come first, in empty batches.
+    Everything is read before the first fix comes out, so most rejects come first, in empty batches.
     """
     options, account = options or ReadOptions(), account or Account()
     names = [os.fspath(path) for path in paths]
@@ -91,10 +91,15 @@ def stream_fixes(
                     yield FixBatch.concatenate([]), rejects
             if names and account.fixes == before:
                 raise InputError(f"{names[0]} describes ships, but holds no ship's or tracker's position")
-            if pair := look_alikes(itertools.islice(collection.tracks, 100_000)):
-                account.note(f"the ids {shown(pair[0])} and {shown(pair[1])} look alike, but are two tracks")
-            for fixes in collection.batches(batch_size):
-                yield fixes, []
+            if names and collection.null_island.only_zeros:
+                raise InputError(
+                    f"{names[0]}: every position is 0, 0, which a receiver writes for a failed fix"
+                )
+            if warning := look_alikes(itertools.islice(collection.tracks, 100_000)):
+                account.warn(warning)
+            for fixes, rejects in collection.batches(batch_size):
+                account.fixes -= len(rejects)
+                yield fixes, rejects
     except InputError as error:
         raise InputError(printable(str(error))) from None
 
@@ -155,6 +160,8 @@ def collect_part(
 
 
 def _refuse_other_coordinates(name: str, fixes: FixBatch) -> None:
+    if (placed := (fixes.lat != 0) | (fixes.lon != 0)).any():
+        fixes = fixes.take(placed)
     lat, lon = np.abs(fixes.lat), np.abs(fixes.lon)
     worst = np.argsort(np.maximum(lat, lon))[len(fixes) // 2]
     example = f"lat {fixes.lat[worst]:.10g}, lon {fixes.lon[worst]:.10g}"
@@ -176,7 +183,8 @@ def _unusable(name: str, tally: Counter[str], rejects: list[Reject], reading: Re
     if rejects:
         causes = Counter(reject.detail[:8] for reject in rejects)
         example = max(rejects, key=lambda reject: causes[reject.detail[:8]])
-        unnamed = "--" not in example.detail and not {"NMEA", "GPX"} & reading.layouts.keys()
+        of_a_field = example.detail.startswith("no ") or " is not a " in example.detail
+        unnamed = of_a_field and "--" not in example.detail and not {"NMEA", "GPX"} & reading.layouts.keys()
         advice = " (--column ROLE=NAME picks another field)" * unnamed
         count = counted(tally["rejects"], "record")
         return InputError(

@@ -14,12 +14,14 @@ from wakeline.service.formats.mapping.columns import Columns, is_absent
 from wakeline.service.formats.values import descriptions
 from wakeline.service.formats.values.ids import id_text
 from wakeline.service.formats.values.numbers import number, numbers
+from wakeline.service.formats.values.units import with_own_units
 from wakeline.service.records.fix_batch import TEXT_DETAILS
 
+DESCRIBING = ("name", "type", "length", "dead")  # what a static row can say
 # A fix from three satellites assumes its height. These are round figures for what that costs, in metres.
 FLAT_FIX_ERROR, FLAT_FIX_ERROR_PER_DOP = 50.0, 15.0
 _FLAT, _FAILED = 2.0, 0.0
-_NO_FIX = re.compile(r"no[ _-]?(?:fix|sats?|gps)\b|fail|invalid|time ?out|not? valid")
+_NO_FIX = re.compile(r"no[ _-]?(?:fix|sats?|gps)\b|unresolved|fail|invalid|time ?out|not? valid")
 
 
 def _fix_kind(value: Any) -> float:
@@ -63,6 +65,9 @@ class Details:
                 if not is_absent(columns[path.partition("+")[0]]):
                     values, earlier = self._read(role, path), self.found.get(name)
                     self.found[name] = values if earlier is None else _filled(earlier, values)
+        if shape.every_type:
+            usual = np.full(columns.count, shape.every_type, object)
+            self.found["type"] = _filled(self.found.get("type", usual), usual)
         self._kinds = self.found.pop("fix_type", None)
         self._axes = self.found.pop("semi_major", None), self.found.pop("semi_minor", None)
 
@@ -83,7 +88,7 @@ class Details:
 
     def _read(self, role: str, path: str) -> Array:
         if role in _RANGES:
-            values = functools.reduce(np.add, map(self._numbers, path.split("+")))
+            values = functools.reduce(np.add, (self._numbers(role, part) for part in path.split("+")))
             least, greatest = _RANGES[role]
             values = np.where((values >= least) & (values <= greatest), values, np.nan)
             return values % 360 if role == "heading" else values
@@ -96,10 +101,14 @@ class Details:
         kind = object if name in TEXT_DETAILS else np.float64
         return np.fromiter(map(meanings.__getitem__, cells), kind, len(cells))
 
-    def _numbers(self, path: str) -> Array:
+    def _numbers(self, role: str, path: str) -> Array:
         plain = self._columns.plain_numbers(path)
         values = numbers(self._columns[path]) if plain is None else plain
-        return np.where(np.isinf(values), np.nan, values) / self._shape.divide.get(path, 1)
+        if np.isinf(values).any():
+            values = np.where(
+                np.isinf(values), with_own_units(role, self._columns[path], np.isinf(values)), values
+            )
+        return values / self._shape.divide.get(path, 1)
 
 
 def is_missing(values: Array) -> Array:

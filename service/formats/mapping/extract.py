@@ -9,21 +9,21 @@ from wakeline.kernels.jit import Array
 from wakeline.service.config.shape import OUTSIDE_PATHS, SPEED_UNITS, Shape
 from wakeline.service.formats.context import Reading
 from wakeline.service.formats.mapping.columns import Columns, either, is_absent, picker
-from wakeline.service.formats.mapping.details import Details, is_missing
+from wakeline.service.formats.mapping.details import DESCRIBING, Details, is_missing
+from wakeline.service.formats.mapping.joined import joined_angles, joined_times
 from wakeline.service.formats.messages.known_messages import NO_COG, NO_SOG
 from wakeline.service.formats.values.ids import id_fault, id_text, id_texts, not_ships
 from wakeline.service.formats.values.numbers import number, numbers
 from wakeline.service.formats.values.projection import to_degrees
 from wakeline.service.formats.values.text import shown
-from wakeline.service.formats.values.times import SPREADSHEET_EPOCH, TimeError
+from wakeline.service.formats.values.times import LATEST, LEAST_EPOCH, TimeError
+from wakeline.service.formats.values.units import with_own_units
 from wakeline.service.records.fix_batch import FixBatch
 from wakeline.service.records.reject import Reason
 
 _AIS_MISSING = {"lat": (91.0, 91.0), "lon": (181.0, 181.0), "speed": NO_SOG, "course": NO_COG}
 _MMSI_PATH = re.compile(r"(?:.*\.)?(?:mmsi|ssvid)", re.IGNORECASE)
 _HEMISPHERES = {"lat": "NS", "lon": "EW"}
-_WHOLE_STAMP = re.compile(r"^\d{9}|\w[-/. ]\w+[-/. ]+\d+[T ,]+\d")
-_DATE_PART = re.compile(r"(.{6,}?)(?:[T ]\d\d?:\d\d.*)?", re.DOTALL)
 
 
 class Fault(NamedTuple):
@@ -45,37 +45,16 @@ def extract(shape: Shape, columns: Columns, reading: Reading) -> Extracted:
     return _Extraction(shape, columns, reading).run()
 
 
-def first_present(columns: Columns, paths: tuple[str, ...]) -> list[Any]:
+def first_present(columns: Columns, paths: tuple[str, ...], clock_as: str = "hhmmss") -> list[Any]:
     values: list[Any] = []
     for path in paths:
         if "+" in path:
-            values = either(values, joined_times(columns, path))
+            values = either(values, joined_times(columns, path, clock_as))
         elif columns.present(path).any():
             values = either(values, columns[path])
             if columns.present(path).all():
                 break
     return values or [None] * columns.count
-
-
-def joined_times(columns: Columns, path: str) -> list[str | None]:
-    """From a date, or a year, month and day, and then a time of day, or an hour, minute and second."""
-
-    def join(*cells: Any) -> str | None:
-        parts = [(id_text(cell) or str(cell))[:100].strip().removesuffix(".0") for cell in cells]
-        if len(parts) == 2 and _WHOLE_STAMP.search(parts[1]):
-            return parts[1]
-        if None in cells or not all(parts):
-            return None
-        if len(parts) == 2:
-            if re.fullmatch(r"[3-6][0-9]{4}", parts[0]):
-                parts[0] = str(np.datetime64(int(parts[0]) - SPREADSHEET_EPOCH, "D"))
-            date = _DATE_PART.fullmatch(parts[0])
-            return f"{date[1] if date else parts[0]} {parts[1].zfill(6) if parts[1].isdigit() else parts[1]}"
-        year = parts[0] if len(parts[0]) != 2 else ("19" if parts[0] >= "70" else "20") + parts[0]
-        clock = ":".join(parts[3:]) + (":00" if len(parts) == 4 and parts[3].isdigit() else "")
-        return f"{year}-{parts[1]}-{parts[2]} {clock}".strip()
-
-    return list(map(join, *(columns[part] for part in path.split("+"))))
 
 
 class _Extraction:
@@ -91,8 +70,7 @@ class _Extraction:
         for _, rows in self._marked(shape.skip_if, shape.skip_unless):
             self.open &= ~rows
         sound_ids, details = self._read_tracks(), Details(shape, columns)
-        if shape.static:
-            return self._static_rows(details.found)
+        static = self._static_rows(details.found) if shape.static or shape.static_if else None
         lat, lon = self._numbers("lat"), self._numbers("lon")
         if shape.skip_unplaced:
             self.open &= ~(np.isnan(lat) | np.isnan(lon))
@@ -111,6 +89,8 @@ class _Extraction:
                 value = shown(columns[path][row])
                 self._fail(row, "outlier", f"marked as wrong at the source: {columns.label(path)} is {value}")
         if shape.crs is not None:
+            for row in self._close((lat == 0) & (lon == 0)):
+                self._fail(row, "malformed", "no position: 0, 0 stands for a failed fix")
             lon, lat = to_degrees(shape.crs, lon, lat)
             for row in self._close(~(np.isfinite(lat) & np.isfinite(lon))):
                 cells = f"{self._cell('lon', row)} and {self._cell('lat', row)}"
@@ -120,21 +100,43 @@ class _Extraction:
         speed, course, accuracy = map(self._numbers, ("speed", "course", "accuracy"))
         measured = time, lat, lon, speed, course, details.accuracy(accuracy)
         fixes = FixBatch(self.tracks, *measured, np.arange(columns.count), details=details.found)
+        if shape.fullest_wins:
+            self._keep_fullest(fixes)
+        if static is not None and static.any():
+            times = first_present(columns, shape.time)
+            time[static] = self.reading.times.read_all(
+                [times[row] for row in np.flatnonzero(static)], shape.time_unit
+            )
+            lat[static] = lon[static] = np.nan
+            fixes.details["static"] = np.where(static, 1.0, np.nan)
+            self.open |= static
         if not self.open.all():
             fixes = fixes.take(self.open)
         unitless = None if self.unitless is None else self.unitless[self.open]
         return Extracted(fixes, self.faults, columns.count - len(fixes) - len(self.faults), unitless)
 
-    def _static_rows(self, details: dict[str, Array]) -> Extracted:
-        """A description that says nothing, or does not say of whom, is only counted."""
-        shape, count = self.shape, self.columns.count
-        self.open &= ~np.all([np.ones(count, bool), *map(is_missing, details.values())], axis=0)
-        self.open &= np.array([id_fault(track) is None for track in self.tracks], bool)
-        time = self.reading.times.read_all(first_present(self.columns, shape.time), shape.time_unit)
-        unknown = np.full(count, np.nan)
-        rows = FixBatch(self.tracks, time, unknown, unknown, unknown, unknown, unknown, np.arange(count))
-        rows.details = details | {"static": np.ones(count)}
-        return Extracted(rows.take(self.open), [], count - int(self.open.sum()), None)
+    def _static_rows(self, details: dict[str, Array]) -> Array:
+        """Sets aside the rows that only describe. One that says nothing, or not of whom, is only counted."""
+        marked = [rows for _, rows in self._marked(self.shape.static_if, {})]
+        rows = self.open & (self.shape.static or np.any(marked, axis=0))
+        self.open &= ~rows
+        told = [~is_missing(details[name]) for name in DESCRIBING if name in details]
+        for row in np.flatnonzero(rows).tolist():
+            rows[row] = id_fault(self.tracks[row]) is None and any(column[row] for column in told)
+        return rows
+
+    def _keep_fullest(self, fixes: FixBatch) -> None:
+        """The others are only counted. Of equally full ones, which are true repeats, all go on."""
+        if (np.diff(fixes.time) > 0).all():
+            return
+        fullness = np.isfinite([fixes.speed, fixes.course, fixes.accuracy]).sum(axis=0).tolist()
+        epochs, most = (
+            list(zip(fixes.track, fixes.time.tolist(), strict=True)),
+            dict[tuple[str, float], int](),
+        )
+        for row in (rows := np.flatnonzero(self.open).tolist()):
+            most[epochs[row]] = max(most.get(epochs[row], 0), fullness[row])
+        self.open[rows] = [fullness[row] == most[epochs[row]] for row in rows]
 
     def _is_number(self, role: str, row: int) -> bool:
         return any(np.isfinite(number(self.columns[path][row])) for path in getattr(self.shape, role))
@@ -157,11 +159,11 @@ class _Extraction:
         track = self.tracks[row]
         self.faults.append(Fault(row, reason, detail, None if id_fault(track) else track))
 
-    def _cell(self, role: str, row: int, verb: str = " is") -> str:
+    def _cell(self, role: str, row: int, verb: str = " is", only: str | None = None) -> str:
         """Names the column that fills a role, and its value."""
         paths = self.shape.details.get(role) or getattr(self.shape, role) or (role,)  # type: ignore[call-overload]
-        for path in paths:
-            parts = path.split("+")
+        for path in (only,) if only else paths:
+            parts = list(filter(None, path.split("+")))
             values = [self.columns[part][row] for part in parts]
             if any(value is not None for value in values):
                 label = " + ".join(map(self.columns.label, parts))
@@ -209,14 +211,18 @@ class _Extraction:
             self._fail(row, reason, f"no track id: {self._cell('track', row)}{advice}")
 
     def _times(self) -> Array:
-        values = first_present(self.columns, self.shape.time)
+        values = first_present(self.columns, self.shape.time, self.shape.clock)
         rows = np.flatnonzero(self.open)
         time = np.full(len(values), np.nan)
+        if not len(rows):
+            return time
         wanted = values if len(rows) == len(values) else picker(rows, len(values))(values)
         epochs = self.columns.plain_numbers(self.shape.time[0]) if "+" not in self.shape.time[0] else None
         time[rows] = self.reading.times.read_all(
             wanted, self.shape.time_unit, epochs if wanted is values else None
         )
+        if not (self.shape.any_epoch or self.shape.time_unit):
+            self._replace_odd_epochs(time, values)
         for row in self._close(np.isnan(time)):
             if values[row] is None or values[row] == "":
                 advice = "; only a live message can take its time of arrival" * (
@@ -230,10 +236,23 @@ class _Extraction:
                 self._fail(row, "malformed", f"{self._cell('time', row, '')} {error}")
         return time
 
+    def _replace_odd_epochs(self, time: Array, values: list[Any]) -> None:
+        """A second of the minute or a duration is no time. Another of the shape's paths may have one."""
+        others = [path for path in self.shape.spare_times if "+" not in path]
+        odd = np.zeros(len(time), bool)
+        for row in np.flatnonzero((time < LEAST_EPOCH) | (time > LATEST)).tolist():
+            if np.isfinite(number(values[row])):
+                times = self.reading.times.read_all([self.columns[path][row] for path in others])
+                time[row] = next(iter(times[(times >= LEAST_EPOCH) & (times <= LATEST)]), np.nan)
+                odd[row] = np.isnan(time[row])
+        for row in self._close(odd):
+            advice = "give --column time=NAME, or --time-unit if it does count from 1970"
+            self._fail(row, "malformed", f"{self._cell('time', row, '')} is not a time; {advice}")
+
     def _numbers(self, role: str) -> Array:
         """The role in SI units. Rows where it is unreadable are at fault."""
         shape, columns = self.shape, self.columns
-        paths = [path for path in getattr(shape, role) if not is_absent(columns[path])]
+        paths = [path for path in getattr(shape, role) if not is_absent(columns[path.partition("+")[0]])]
         result = np.full(columns.count, np.nan)
         if not paths or (role == "speed" and self.reading.options.speed_unit == "none"):
             return result
@@ -243,10 +262,12 @@ class _Extraction:
             unit = shape.units.get(path, shape.speed_unit) if role == "speed" else "m/s"
             if len(paths) == 1 and unit in SPEED_UNITS and not np.isinf(values).any():
                 return values * SPEED_UNITS[unit]
+            if "+" not in path and np.isinf(values).any():
+                own = with_own_units(role, columns[path], np.isinf(values) & unfilled)
+                np.copyto(result, own, where=np.isfinite(own))
+                unfilled &= np.isnan(own)
             for row in self._close(np.isinf(values) & unfilled):
-                self._fail(
-                    row, "malformed", f"{columns.label(path)} {shown(columns[path][row])} is not a number"
-                )
+                self._fail(row, "malformed", f"{self._cell(role, row, '', path)} is not a number")
             fills = unfilled & np.isfinite(values)
             if unit is None:
                 self.unitless = np.where(fills, values, np.nan if self.unitless is None else self.unitless)
@@ -256,8 +277,10 @@ class _Extraction:
         return result
 
     def _path_numbers(self, role: str, path: str) -> Array:
-        shape, plain = self.shape, self.columns.plain_numbers(path)
-        if plain is not None:
+        shape = self.shape
+        if role in _HEMISPHERES and ("+" in path or shape.packed_minutes):
+            values = joined_angles(self.columns, path, _HEMISPHERES[role], shape.packed_minutes)
+        elif (plain := self.columns.plain_numbers(path)) is not None:
             values = plain.copy()
         else:
             cells = self.columns[path]

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from wakeline.kernels.jit import Array
-from wakeline.service.formats.mapping.details import is_missing
+from wakeline.service.formats.mapping.details import DESCRIBING, is_missing
 from wakeline.service.records.fix_batch import FixBatch
 
-DESCRIBING = ("name", "type", "length")
 MOST_TRACKS = 500_000
 
 
@@ -30,7 +29,7 @@ class StaticFold:
             return fixes
         folded = fixes.take(~static)
         folded.details.pop("static", None)
-        for name in DESCRIBING:
+        for name in (name for name in DESCRIBING if name in fixes.details or name in self._known):
             known, column = self._known.setdefault(name, {}), fixes.detail(name).copy()
             for row, (track, missing) in enumerate(
                 zip(fixes.track, is_missing(column).tolist(), strict=True)

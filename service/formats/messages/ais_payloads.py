@@ -2,7 +2,10 @@
 
 import math
 import re
+from collections import deque
 from collections.abc import Sequence
+from datetime import UTC, datetime
+from statistics import median_high
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +20,9 @@ from wakeline.service.records.fix_batch import NUMBER_COLUMNS, TEXT_DETAILS, Fix
 POSITION_LENGTHS = {**dict.fromkeys((b"1", b"2", b"3", b"B"), (24, 28)), b"C": (50, 52), b"K": (16, 16)}
 STATIC_LENGTHS = {b"5": (44, 71), b"H": (26, 28)}
 LENGTHS = POSITION_LENGTHS | STATIC_LENGTHS
+_MOST_REPORTS = 8
+_AGREEING = 600.0  # seconds
+_MOST_ON_ONE_REPORT = 1000
 _PAYLOAD = re.compile(rb"[0-W`-w]*")
 
 
@@ -60,6 +66,39 @@ def decoded(payload: bytes, least: int, whole: int) -> Any:
         return pyais.decode(b"!AIVDM,1,1,,A,%b,0*00" % payload[:whole].ljust(whole, b"0"))
     except UnknownPartNoException:
         return None
+
+
+class StationClock:
+    """The time by base stations' reports. Some stations are years out, so the recent ones vote."""
+
+    def __init__(self) -> None:
+        self._recent: deque[tuple[int, float]] = deque(maxlen=_MOST_REPORTS)  # station and time
+        self._time, self._station, self._lent = math.nan, 0, 0
+
+    def hear(self, payload: bytes) -> None:
+        report = decoded(payload, 14, 28)
+        if report is None or is_ship(str(report.mmsi)) or report.year < 2000:
+            return
+        try:
+            parts = (report.year, report.month, report.day, report.hour, report.minute, report.second)
+            time = datetime(*parts, tzinfo=UTC).timestamp()
+        except ValueError:  # as "not available" is
+            return
+        self._recent.append((report.mmsi, time))
+        new, old = ([r for r in self._recent if abs(r[1] - side) <= _AGREEING] for side in (time, self._time))
+        if len(new) >= len(old) or (report.mmsi == self._station and time > self._time):
+            # Many stations' reports come close together, and some of their clocks are a minute out.
+            stations = dict(new)
+            self._time = median_high(stations.values()) if 2 * len(stations) > _MOST_REPORTS else time
+            self._station, self._lent = report.mmsi, 0
+
+    def time_of(self, second: int) -> float | None:
+        """Stations report every ten seconds. A ship gives the second of its fix, or else sends 0 or 60."""
+        self._lent += 1
+        if math.isnan(self._time) or self._lent > _MOST_ON_ONE_REPORT:
+            return None
+        ahead = (second - self._time + 15) % 60 - 15
+        return self._time + ahead if 0 < second < 60 else self._time
 
 
 def ship_report(message: Any, time: float) -> Report | None:

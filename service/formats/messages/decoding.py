@@ -13,10 +13,10 @@ from wakeline.service.config.shape import OUTSIDE_PATHS, Shape
 from wakeline.service.formats.context import MAX_RECORD_BYTES, MAX_RECORDS_IN_PAGE, Chunk, Reading
 from wakeline.service.formats.mapping.columns import Columns, is_absent
 from wakeline.service.formats.mapping.extract import Fault, extract, first_present
-from wakeline.service.formats.messages import slow_path
+from wakeline.service.formats.messages import signal_k, slow_path
 from wakeline.service.formats.messages.ais_payloads import Report, batch_of
 from wakeline.service.formats.messages.fast_path import struct_reader
-from wakeline.service.formats.messages.known_messages import CONTRACT, HEARTBEATS, PAGE_KEYS
+from wakeline.service.formats.messages.known_messages import CONTRACT, HEARTBEAT_KEYS, PAGE_KEYS, complaint
 from wakeline.service.formats.messages.nmea import NmeaError, NmeaReader, looks_like_nmea
 from wakeline.service.formats.messages.recognition import Guesser, claims, key_paths, shapes_for
 from wakeline.service.formats.values.numbers import numbers
@@ -169,12 +169,16 @@ class RecordDecoder:
         by_keys = defaultdict(list)
         for row in np.flatnonzero(unclaimed).tolist():
             page = next((page for page in map(objects[row].get, PAGE_KEYS) if _is_page(page)), None)
-            if page is None or (not page and "lat" in objects[row]):
+            if signal_k.is_delta(objects[row]):
+                pages.append((int(places[row]), signal_k.flat_updates(objects[row])))
+            elif detail := complaint(objects[row]):
+                work.faults.append(Fault(int(places[row]), "malformed", detail))
+            elif page is None or (not page and "lat" in objects[row]):
                 by_keys[key_paths(objects[row])].append(row)
             else:
                 pages.append((int(places[row]), page))
         for paths, alike in by_keys.items():
-            if paths in HEARTBEATS:
+            if "updated" in paths and HEARTBEAT_KEYS.issuperset(paths):
                 work.skipped += len(alike)
             elif shape := self._guesser.shape_of(paths):
                 self._extract(shape, columns_of(alike), places[alike], work)

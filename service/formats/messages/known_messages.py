@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from wakeline.service.config.shape import Shape
+from wakeline.service.formats.values.text import shown
 
 CONTRACT_DETAILS = ("name", "type", "status", "heading", "length", "dop", "dead")
 AIS_POSITION_TYPES = (1, 2, 3, 18, 19, 27)
@@ -20,7 +21,8 @@ _STATIC: dict[str, Any] = {"ais": True, "static": True}
 
 
 def _shape(name: str, *shared: dict[str, Any], **terms: Any) -> Shape:
-    return Shape(name=name, **{key: value for group in (*shared, terms) for key, value in group.items()})
+    groups = ({"any_epoch": False}, *shared, terms)
+    return Shape(name=name, **{key: value for group in groups for key, value in group.items()})
 
 
 def _no_long_range(speed: str, course: str) -> dict[str, Any]:
@@ -69,6 +71,25 @@ def _aisstream_static(kind: str, name: str, rest: str, ship_type: str) -> Shape:
     )
 
 
+def _traccar(inside: str, **terms: Any) -> Shape:
+    """Forwarded positions are wrapped, with their device. Those of its REST API are bare."""
+    return _shape(
+        "Traccar",
+        terms,
+        skip_if={f"{inside}valid": False, f"{inside}outdated": True},
+        track=("device.uniqueId", f"{inside}deviceId"),
+        time=f"{inside}fixTime",
+        lat=f"{inside}latitude",
+        lon=f"{inside}longitude",
+        speed=f"{inside}speed",
+        speed_unit="knots",
+        course=f"{inside}course",
+        accuracy=f"{inside}accuracy",
+        missing={f"{inside}accuracy": (0, 0)},
+        details={"name": "device.name", "dop": f"{inside}attributes.hdop"},
+    )
+
+
 def _contract(name: str, inside: str = "", **terms: Any) -> Shape:
     fields = {
         "track": (f"{inside}track", f"{inside}mmsi"),
@@ -77,6 +98,7 @@ def _contract(name: str, inside: str = "", **terms: Any) -> Shape:
         "course": (f"{inside}course", f"{inside}cog"),
         "accuracy": f"{inside}accuracy",
         "details": {name: inside + name for name in CONTRACT_DETAILS},
+        "any_epoch": True,
         "speed_unit": "m/s",
         "units": {f"{inside}sog": "knots"},
         "missing": {f"{inside}sog": NO_SOG, f"{inside}cog": NO_COG},
@@ -115,6 +137,20 @@ _DIGITRAFFIC_ID = {
 }
 _GPSD_27 = _no_long_range("speed", "course")
 _CATCHER = {"class": "AIS", "device": "AIS-catcher", "type": AIS_POSITION_TYPES}
+_MINIMAL = {"has": ("rxtime", "mmsi")}
+_SIGNAL_K = {
+    "track": "context",
+    "track_pattern": r"vessels\.(?:urn:mrn:imo:mmsi:|urn:mrn:signalk:uuid:)?(.+)",
+    "time": ("timestamp", "@arrival"),
+    "details": {
+        "name": "name",
+        "ship_type": "design.aisShipType.id",
+        "length": "design.length.overall",
+        "status": "navigation.state",
+        "heading": "navigation.headingTrue",
+    },
+    "divide": dict.fromkeys(("navigation.courseOverGroundTrue", "navigation.headingTrue"), math.pi / 180),
+}
 _EARTHRANGER = {
     "time": "recorded_at",
     "lat": ("location.lat", "location.latitude"),
@@ -138,6 +174,7 @@ GEOJSON = _contract(
 )
 
 SHAPES = (
+    _shape("AIS-catcher's own position", when={"class": "TPV"}, lacks=("time", "mode"), fixes=False),
     _shape(
         "gpsd TPV",
         _LAT_LON,
@@ -151,6 +188,7 @@ SHAPES = (
         course="track",
         accuracy=("eph", "epx", "epy"),
         details={"fix_type": "mode"},
+        fullest_wins=True,
     ),
     CONTRACT,
     _aisstream("PositionReport"),
@@ -187,6 +225,11 @@ SHAPES = (
         nmea=("nmea.0", "nmea.1", "nmea.2"),
     ),
     _shape("gpsd AIS", _GPSD_STATIC, when={"class": "AIS", "type": AIS_STATIC_TYPES}),
+    # Its "minimal" protocol leaves out the class.
+    _shape("AIS-catcher", _GPSD_AIS, _GPSD_27, _MINIMAL, when={"type": 27}),
+    _shape("AIS-catcher", _GPSD_AIS, _MINIMAL, when={"type": AIS_POSITION_TYPES}),
+    _shape("AIS-catcher", _GPSD_STATIC, _MINIMAL, when={"type": AIS_STATIC_TYPES}),
+    _shape("AIS-catcher", _MINIMAL, when={"type": tuple(range(1, 29))}, fixes=False),
     _shape(
         "gpsd",
         when={
@@ -229,6 +272,18 @@ SHAPES = (
     ),
     _shape(
         "Digitraffic",
+        _AIS,
+        has=("properties.timestampExternal", "geometry.coordinates.0"),
+        track=("mmsi", "properties.mmsi"),
+        time="properties.timestampExternal",  # `timestamp` is the second of the minute
+        lat="geometry.coordinates.1",
+        lon="geometry.coordinates.0",
+        speed="properties.sog",
+        course="properties.cog",
+        details={"status": "properties.navStat", "heading": "properties.heading"},
+    ),
+    _shape(
+        "Digitraffic",
         _STATIC,
         _DIGITRAFFIC_ID,
         has="refA|referencePointA",
@@ -264,27 +319,38 @@ SHAPES = (
         },
         fixes=False,
     ),
+    _traccar("position.", has="position.fixTime"),
+    _traccar("", has=("fixTime", "deviceId", "protocol|valid")),
     _shape(
-        "Traccar",
-        has="position.fixTime",
-        skip_if={"position.valid": False, "position.outdated": True},
-        track=("device.uniqueId", "position.deviceId"),
-        time="position.fixTime",
-        lat="position.latitude",
-        lon="position.longitude",
-        speed="position.speed",
-        speed_unit="knots",
-        course="position.course",
-        accuracy="position.accuracy",
-        missing={"position.accuracy": (0, 0)},
-        details={"name": "device.name", "dop": "position.attributes.hdop"},
+        "Signal K",
+        _SIGNAL_K,
+        when={"signalk": "fix"},
+        skip_unplaced=True,
+        lat="navigation.position.latitude",
+        lon="navigation.position.longitude",
+        speed="navigation.speedOverGround",
+        speed_unit="m/s",
+        course="navigation.courseOverGroundTrue",
     ),
+    _shape("Signal K", _SIGNAL_K, when={"signalk": "static"}, static=True),
+    _shape("Signal K", has="signalk|roles.0", lacks=("lat", "latitude"), fixes=False),
     _shape("Gundi", _EARTHRANGER, has=("external_source_id", "location"), track="external_source_id"),
     _shape("EarthRanger", _EARTHRANGER, has=("recorded_at", "location"), track=("manufacturer_id", "source")),
     GEOJSON,
 )
 
 # The keys of whole messages that carry no fix: Digitraffic's status.
-HEARTBEATS = (("updated",),)
+HEARTBEAT_KEYS = frozenset(("updated", "readErrors", "sendErrors", "sentErrors", "status", "topic"))
 # Keys under which a page holds its records.
-PAGE_KEYS = ("features", "results", "data")
+PAGE_KEYS = ("features", "results", "data", "msgs", "vessels")
+
+
+def complaint(record: dict[str, Any]) -> str | None:
+    """Why a message holds no fix, where it says so itself."""
+    if record.get("_type") == "encrypted":
+        return (
+            "the OwnTracks payload is encrypted; turn off the app's encryption key, or decrypt it on the way"
+        )
+    if record.get("error") and record.keys() <= {"error", "topic", "message", "code", "status"}:
+        return f"the feed sent an error in place of a fix: {shown(record['error'])}"
+    return None

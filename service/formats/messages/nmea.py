@@ -12,6 +12,7 @@ from wakeline.service.formats.messages.ais_payloads import (
     LENGTHS,
     STATIC_LENGTHS,
     Report,
+    StationClock,
     decoded,
     ship_report,
 )
@@ -30,7 +31,8 @@ _MOST_WAITING = 1024
 _MOST_ON_ONE_TIME = 100
 _RMC_HOLDS = 10.0  # seconds after an RMC in which a GGA only repeats it
 _NO_TIME = (
-    "no time: the sentence has no tag block, $PGHP line, trailing time or GPS time before it."
+    "no time: the sentence has no tag block, $PGHP line, trailing time, GPS time or base station's report"
+    " before it."
     " Only a live sentence can take its time of arrival"
 )
 
@@ -67,6 +69,7 @@ class NmeaReader:
         self._announced: dict[Any, float] = {}
         self._parts: dict[Any, tuple[list[bytes], float | None]] = {}
         self._receivers: dict[str, _Receiver] = {}
+        self._stations = StationClock()
 
     def read(self, line: bytes, receiver: str, arrival: float | None) -> Report | None:
         """The fix that this line completes, if any. `receiver` is the track of GPS sentences."""
@@ -158,7 +161,10 @@ class NmeaReader:
                 _remember(self._parts, key, ([*parts, payload], time))
                 return None
             payload = b"".join([*parts, payload])
-        return _ais_report(payload, arrival if time is None else time)
+        time = arrival if time is None else time
+        if time is None and payload[:1] == b"4":
+            self._stations.hear(payload)
+        return _ais_report(payload, time, self._stations)
 
     def _gps(self, kind: bytes, fields: list[bytes], track: str, near: float | None) -> Report | None:
         receiver = self._receivers.get(track) or _Receiver()
@@ -198,7 +204,7 @@ class NmeaReader:
         return Report(track, time, *_place(fields[2:6]), dop=dop if 0 < dop < 99 else math.nan)
 
 
-def _ais_report(payload: bytes, time: float | None) -> Report | None:
+def _ais_report(payload: bytes, time: float | None, stations: StationClock) -> Report | None:
     if payload[:1] not in LENGTHS:
         return None
     message = decoded(payload, *LENGTHS[payload[:1]])
@@ -206,6 +212,8 @@ def _ais_report(payload: bytes, time: float | None) -> Report | None:
         if payload[:1] in STATIC_LENGTHS:
             return None  # no fix is lost, and the ship repeats it within minutes
         raise NmeaError("the AIS payload is cut short or holds other characters")
+    if time is None:
+        time = stations.time_of(getattr(message, "second", 60))
     report = ship_report(message, math.nan if time is None else time)
     if report and time is None and report.static != 1:
         raise NmeaError(_NO_TIME, report.track)

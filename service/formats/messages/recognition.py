@@ -9,7 +9,7 @@ import numpy as np
 from wakeline.kernels.jit import Array
 from wakeline.service.config.read_options import ReadOptions
 from wakeline.service.config.shape import DETAILS, ROLES, Shape
-from wakeline.service.formats.mapping.column_names import Names, implied_terms, with_details
+from wakeline.service.formats.mapping.column_names import Names, detail_terms, implied_terms, with_details
 from wakeline.service.formats.mapping.columns import Columns
 from wakeline.service.formats.messages.known_messages import CONTRACT, CONVERTED, GEOJSON, SHAPES
 
@@ -110,12 +110,22 @@ class Guesser:
         if is_point:
             lat, lon = GEOJSON.lat[0], GEOJSON.lon[0]
         found = {role: names.first(role) for role in ("track", "speed", "course", "accuracy")}
-        found |= {"time": next(iter(names.times()), None), "lat": lat, "lon": lon}
+        if names.first("lat_side") and names.first("lon_side") and lat and lon and not is_point:
+            lat, lon = f"{lat}+{names.first('lat_side')}", f"{lon}+{names.first('lon_side')}"
+        times = list(dict.fromkeys(names.times() + names.times_alike()))
+        found |= {"time": next(iter(times), None), "lat": lat, "lon": lon}
+        # With nothing but names to go by, an id must be the only one of its kind.
+        if not (found["track"] or options.track_id) and lat and len(ids := names.ids_alike()) == 1:
+            found["track"] = ids[0]
         roles = {role: path for role, path in found.items() if path} | options.columns
         if not any(found[role] for role in ("track", "time", "lat", "lon")) and not options.columns:
             return None
         terms = implied_terms(roles, _last_steps(roles), options.speed_unit)
-        terms["details"] = with_details(names.details(roles), terms["details"])
+        terms |= detail_terms(names, roles, terms["details"], is_contract=False)
+        if "time" not in options.columns and times:
+            terms |= {"time": times[0], "spare_times": times[1:], "any_epoch": False}
+        if valid := names.paths.get("valid"):
+            terms["outlier_if"] = {valid: False}
         name = GEOJSON.name if is_point else "JSON with " + ", ".join(roles[r] for r in ROLES if r in roles)
         shape = Shape(name=name, **{"time": "time", "lat": "lat", "lon": "lon", **terms})
         return _with_settings(shape, options, override=False)

@@ -71,7 +71,9 @@ class FrameReader:
                 if not known or self._rejects is None:
                     raise InputError(printable(str(error)) + _ADVICE * ("--" in str(error))) from None
                 rejects = self._rejects  # in a stream, a table of nothing but bad rows is no error
-            return FixBatch.concatenate(list(collection.batches(1 << 40))), rejects
+            batches = list(collection.batches(1 << 40, keep_zeros=self._streaming))
+            rejects += [reject for _, some in batches for reject in some]
+            return FixBatch.concatenate([fixes for fixes, _ in batches]), rejects
 
     def _chunks(self, reading: Reading) -> Iterator[Chunk]:
         assert self._settled is not None

@@ -57,7 +57,7 @@ class SpeedCheck:
             return Verdict(None, False)
         if not rows["speed"].any():
             steps = np.flatnonzero(rows["track"][1:] == rows["track"][:-1])
-            moves = np.sum(_distance(rows, steps, steps + 1) > _LEAST_MOVE)
+            moves = np.sum(distances(rows, steps, steps + 1) > _LEAST_MOVE)
             return Verdict(None, bool(moves >= max(_FEWEST, len(steps) / 5)))
         ratios = np.empty(0)
         # Frequent fixes move too little from one to the next, so compare ever further apart.
@@ -81,18 +81,19 @@ def _ratios(rows: Array, stride: int, steady: bool) -> Array:
     reported = np.concatenate([[0], np.cumsum(np.diff(time) * (speed[1:] + speed[:-1]) / 2)])
     start = np.arange(max(len(rows) - stride * (1 + steady), 0))
     middle, end = start + stride, start + stride * (1 + steady)
-    first, second = _distance(rows, start, middle), _distance(rows, middle, end)
+    first, second = distances(rows, start, middle), distances(rows, middle, end)
     promised = reported[end] - reported[start]
     usable = (rows["track"][start] == rows["track"][end]) & (first > _LEAST_MOVE) & (promised > 0.01)
     if steady:
         paces = first * (time[end] - time[middle]), second * (time[middle] - time[start])
-        usable &= (second > _LEAST_MOVE) & (_distance(rows, start, end) > 0.95 * (first + second))
+        usable &= (second > _LEAST_MOVE) & (distances(rows, start, end) > 0.95 * (first + second))
         usable &= np.minimum(*paces) > 0.7 * np.maximum(*paces)
     return (first + second)[usable] / promised[usable]
 
 
-def _distance(rows: Array, one: Array, other: Array) -> Array:
+def distances(rows: Array, one: Array, other: Array) -> Array:
+    """Metres between these rows and those."""
     lat, lon = np.radians(rows["lat"]), np.radians(rows["lon"])
     half = np.sin((lat[other] - lat[one]) / 2) ** 2
     half += np.cos(lat[one]) * np.cos(lat[other]) * np.sin((lon[other] - lon[one]) / 2) ** 2
-    return 2 * _EARTH_RADIUS * np.arcsin(np.sqrt(np.minimum(half, 1)))
+    return 2 * _EARTH_RADIUS * np.arcsin(np.sqrt(np.clip(half, 0, 1)))

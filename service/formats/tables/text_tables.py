@@ -13,8 +13,11 @@ from wakeline.service.formats.context import Chunk, Reading
 from wakeline.service.formats.files.lines import UNDECODED, TextFile, as_bytes
 from wakeline.service.formats.mapping.columns import Columns
 from wakeline.service.formats.mapping.extract import extract
+from wakeline.service.formats.tables.aligned import aligned_cells
 from wakeline.service.formats.tables.delimited import SEPARATORS, Rows, cells_of, split_rows
+from wakeline.service.formats.tables.known_layouts import COLLAR_IN_PREAMBLE
 from wakeline.service.formats.tables.layouts import column_keys, header_score, table_shape
+from wakeline.service.formats.tables.track_columns import is_blank
 from wakeline.service.formats.values.ids import tidy_ids
 from wakeline.service.formats.values.text import shown
 from wakeline.service.records.reject import Source
@@ -57,8 +60,17 @@ def read_delimited(file: TextFile, header: Header, reading: Reading) -> Iterator
     blocks = file.blocks()
     first = next(block for block in blocks if block.first + len(block.lines) > header.line)
     header_text, *rest = first.lines[header.line - first.first :]
-    first = first._replace(first=header.line + 1, lines=rest)
-    if _has_row_names(first.lines, header):
+    for match in filter(
+        None, map(COLLAR_IN_PREAMBLE.fullmatch, first.lines[: header.line - first.first][::-1])
+    ):
+        reading.default_track = match[1]
+    if rest and not re.search(r"\d", rest[0]) and re.search(r"[\[(°]|deg", rest[0]):
+        rest[0] = ""  # units under the names
+    blocks = itertools.chain([first._replace(first=header.line + 1, lines=rest)], blocks)
+    if separator == " " and (cells := aligned_cells(header_text, rest[:200])):
+        separator, names, header_text = "\t", cells(header_text), "\t".join(cells(header_text))
+        blocks = (block._replace(lines=["\t".join(cells(line)) for line in block.lines]) for block in blocks)
+    elif _has_row_names(rest, header):
         names = ["", *names]
 
     def is_filler(text: str) -> bool:
@@ -69,8 +81,8 @@ def read_delimited(file: TextFile, header: Header, reading: Reading) -> Iterator
             or text.startswith(("# ", "```"))
         )
 
-    table = Table(source, names, _KINDS[separator], reading)
-    for rows in split_rows(itertools.chain([first], blocks), separator, len(names)):
+    table = Table(source, names, _KINDS[header.separator], reading)
+    for rows in split_rows(blocks, separator, len(names)):
         rejects = [
             source.reject(reason, detail, line, as_bytes(text))
             for line, text, reason, detail in rows.broken
@@ -131,8 +143,10 @@ class Table:
                 return [cell if cell is None else str(cell).strip() for cell in cells]
             if self.shape is not None and path in self.shape.accuracy:
                 # The latitudes show which mark is the decimal one.
-                commas = any("," in str(cell) for cell in column(self._places[self.shape.lat[0]])[:50])
+                commas = any("," in str(cell) for cell in fetch(self.shape.lat[0].partition("+")[0])[:50])
                 return _ungrouped(cells, "." if commas else ",")
+            if self.shape is not None and path in self.shape.track[:-1]:
+                cells = [None if is_blank(cell) else cell for cell in cells]
             typed = (*self.shape.track, *self.shape.details.get("name", ())) if self.shape else ()
             return tidy_ids(cells, path == "mmsi") if path in typed and self._kind != "Parquet" else cells
 
@@ -141,6 +155,12 @@ class Table:
             self.shape = table_shape(name, self._header, Columns(len(lines), fetch, label), self._reading)
             self._reading.layouts[f"{self._kind}, {self.shape.name}"] = None
         shape, columns = self.shape, Columns(len(lines), fetch, label)
+        for key, value in self._reading.constants.items():
+            if any(cell not in (value, label(key)) and not is_blank(cell) for cell in set(columns[key])):
+                raise InputError(
+                    f"{name} has no known column of track ids. Give --column track=NAME (is it"
+                    f" {shown(label(key))}?), or --track-id NAME if the file is one track"
+                )
         if shape.track and set(map(type, columns[shape.track[0]])) == {str}:
             ids = columns[shape.track[0]]
             joined = "".join(ids)

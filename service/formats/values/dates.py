@@ -2,7 +2,7 @@
 
 import functools
 import re
-from datetime import date
+from datetime import date, timedelta
 from typing import NamedTuple
 
 ORDERS = ("dmy", "mdy", "ymd")
@@ -24,6 +24,10 @@ _ZONE = rf"(?: ?(?:utc|gmt)? ?{_OFFSET})?(?: ?(?P<zone>[a-z]{{1,5}}))?(?:\[[\w/+
 # No hyphen may come before the time of day: in 2025-03-04-05:00 it starts a zone.
 _STAMP = re.compile(rf"{_WEEKDAY}{_DATE}(?:(?:t|_|,? (?:at )?|:|(?<=\d{{8}})){_CLOCK}{_ZONE})?", re.ASCII)
 _C_STYLE = re.compile(rf"{_WEEKDAY}([a-z]{{3}} \d\d?) (\d\d:\d\d:\d\d(?: [-+\w]+)?) (\d{{4}})")
+_CLOCK_FIRST = re.compile(
+    r"(\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]\.?m\.?)?(?: ?(?:utc|gmt|z))?),? (?:on )?(.+?)( utc| gmt)?"
+)
+_ORDINAL = re.compile(r"((?:19|20)\d\d)[-/:. ]?([0-3]\d\d)(?:[t :_-](\d\d?:?\d\d.*))", re.ASCII)
 _SELF_EVIDENT = re.compile(r"\d{4}|.*[a-z]{3}")
 _CHINESE = str.maketrans({"年": "-", "月": "-", "日": ""})
 
@@ -42,6 +46,11 @@ def split_stamp(text: str) -> Stamp | None:
     match = _STAMP.fullmatch(text)
     if not match and (c_style := _C_STYLE.fullmatch(text)):
         match = _STAMP.fullmatch(c_style.expand(r"\1 \3 \2"))
+    if not match and (clock_first := _CLOCK_FIRST.fullmatch(text)):
+        match = _STAMP.fullmatch(clock_first.expand(r"\2 \1\3"))
+    if not match and (ordinal := _ORDINAL.fullmatch(text)):
+        day = date(int(ordinal[1]), 1, 1) + timedelta(int(ordinal[2]) - 1)
+        match = _STAMP.fullmatch(f"{day} {ordinal[3]}") if day.year == int(ordinal[1]) else None
     if not match or not (dates := _readings(match["date"])):
         return None
     hour, minute, second = (int(part or 0) for part in match.group("hour", "minute", "second"))

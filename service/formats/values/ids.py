@@ -10,7 +10,7 @@ import numpy as np
 
 from wakeline.kernels.jit import Array
 from wakeline.service.formats.values.numbers import packed
-from wakeline.service.formats.values.text import FORMULA
+from wakeline.service.formats.values.text import FORMULA, shown
 from wakeline.service.records.fix_batch import MAX_ID_BYTES
 from wakeline.service.records.reject import Reason
 
@@ -22,6 +22,7 @@ _NOT_A_SHIP = re.compile(r"(?:0{0,2}[2-7]\d{6}|111[2-7]\d{5}|99[2-7]\d{6}|97[024
 _NOT_SHIP_RANGES = np.array([2, 8, 111.2, 111.8, 970, 971, 972, 973, 974, 975, 992, 998]) * 1e6  # the same
 _GUARDED = re.compile(f"'(?={FORMULA})")
 _WHOLE_NUMBER = re.compile(r"\d+\.0")
+_THOUSANDS_MARK = re.compile(r"(?<=\d)[,.'\u2019 ](?=\d{3}(?!\d))")
 _GROUPED_MMSI = re.compile(r"\d{1,3}(?:[,.'\s]\d{3}){2}")
 
 
@@ -57,7 +58,10 @@ def id_texts(values: list[Any]) -> tuple[list[str], bool]:
     if joined.isascii() and not any(space in joined for space in _SPACES):
         sound = all(values)
     else:
-        sound = joined.isprintable() and all(map(str.strip, values))
+        # One id may come with spaces around it, or with its accents composed or not.
+        values = [unicodedata.normalize("NFC", value).strip() for value in values]
+        joined = "".join(values)
+        sound = joined.isprintable() and all(values)
     if not sound:
         return values, False
     return values, max(map(len, values), default=0) <= (MAX_ID_BYTES if joined.isascii() else _SURELY_SHORT)
@@ -83,7 +87,7 @@ def id_fault(text: str) -> tuple[Reason, str] | None:
 
 
 def tidy_ids(cells: list[Any], are_mmsis: bool = False) -> list[Any]:
-    """Cells without what a spreadsheet or a typist has added. Ids in messages are taken as they are."""
+    """Cells without what a spreadsheet or a typist has added."""
     if set(map(type, cells)) == {str} and (joined := "".join(cells)).isascii() and joined.isalnum():
         return cells
     tidy = {cell: _tidy(cell, are_mmsis) if type(cell) is str else cell for cell in set(cells)}
@@ -101,11 +105,12 @@ def _tidy(text: str, is_mmsi: bool) -> str:
     return text[1:] if _GUARDED.match(text) else text
 
 
-def look_alikes(ids: Iterable[str]) -> tuple[str, str] | None:
-    """Two ids that differ only as a slip of the keyboard would make them."""
+def look_alikes(ids: Iterable[str]) -> str | None:
+    """A warning, if two ids differ only as a slip of the keyboard or a spreadsheet would make them."""
     first: dict[str, str] = {}
     for text in ids:
-        other = first.setdefault(unicodedata.normalize("NFKC", text).casefold().strip(" .").lstrip("0"), text)
+        plain = _THOUSANDS_MARK.sub("", unicodedata.normalize("NFKC", text).casefold())
+        other = first.setdefault(plain.strip(" .").lstrip("0"), text)
         if other != text:
-            return other, text
+            return f"the ids {shown(other)} and {shown(text)} look alike, but are two tracks"
     return None

@@ -18,7 +18,8 @@ _EPOCH = datetime(1970, 1, 1)
 _PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 SPREADSHEET_EPOCH = 25_569  # 1970-01-01 as a spreadsheet counts days
 # A number too large for seconds is in the unit that puts it between 1990 and 2100.
-_EARLIEST, _LATEST = 631_152_000, 4_102_444_800
+_EARLIEST, LATEST = 631_152_000, 4_102_444_800
+LEAST_EPOCH = 1e8  # a smaller number is more likely a count or a duration than a time before 1973
 _BLOCK = 96  # an odd value sends only its own block down the slow path
 _LONGEST = 80
 _ZONED = list[Annotated[datetime, msgspec.Meta(tz=True)]]
@@ -40,7 +41,7 @@ class TimeReader:
     def __init__(self, zone: str | None = None, order: str | None = None) -> None:
         self.zone = UTC if zone is None else find_zone(zone)
         self.order = order
-        self.saw_unzoned = False
+        self.saw_unzoned = self.needed_order = False
         self.least_number = -math.inf  # among written dates, a small number is damage and not 1970
         self.find_order: Callable[[], str | None] | None = None
 
@@ -70,6 +71,7 @@ class TimeReader:
     def date_of(self, stamp: Stamp) -> date:
         if len(stamp.dates) == 1 and stamp.year_first_or_named:
             return next(iter(stamp.dates.values()))
+        self.needed_order = True
         if self.order is None and self.find_order is not None:
             find, self.find_order = self.find_order, None
             self.order = find()
@@ -114,7 +116,7 @@ class TimeReader:
             raise TimeError("is not a time")
         if unit == "days":
             return round((value - SPREADSHEET_EPOCH) * 86_400, 0) if abs(value) < 1e9 else value
-        if unit is None and 1.97e13 <= value < 2.1e13 and _COMPACT.fullmatch(digits := f"{value:.0f}"):
+        if unit is None and 1.97e11 <= value < 2.1e13 and _COMPACT.fullmatch(digits := f"{value:.0f}"):
             return self._from_text(digits, None)
         return value / (_PER_SECOND[unit] if unit else _per_second(value))
 
@@ -183,14 +185,14 @@ def _all_epochs(values: list[Any]) -> bool:
 
 
 def _per_second(value: float) -> float:
-    return next((size for size in (1e3, 1e6, 1e9) if _EARLIEST <= value / size < _LATEST), 1.0)
+    return next((size for size in (1e3, 1e6, 1e9) if _EARLIEST <= value / size < LATEST), 1.0)
 
 
 def _from_epochs(values: Array, unit: str | None) -> Array | None:
     least, greatest = float(values.min(initial=np.inf)), float(values.max(initial=-np.inf))
     if unit == "days" or not math.isfinite(least + greatest):
         return None
-    if unit is not None or greatest < _EARLIEST * 1e3:
+    if unit is not None or greatest < 1.97e11:  # where compact dates start
         return values / _PER_SECOND[unit or "s"]
     size = _per_second(least)
     return values / size if size == _per_second(greatest) != 1 else None

@@ -115,6 +115,11 @@ KNOWN = {
         ("ranger/unit7", T, -2.25, 35.5, 5, 123, 12),
     ),
     "Traccar": (traccar(), ("860000000000001", *SHIP[1:])),
+    "Traccar REST": (traccar()["position"], ("12", *SHIP[1:])),
+    "Digitraffic REST": (
+        feature(mmsi=219999001, sog=7.4, cog=123.4, timestamp=29, timestampExternal=T * 1000),
+        SHIP,
+    ),
     "Gundi": (GUNDI, COW),
     "EarthRanger posted": (
         {

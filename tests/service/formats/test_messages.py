@@ -252,6 +252,8 @@ def test_a_record_reads_the_same_on_either_path_and_among_any_neighbours(name, m
     random = np.random.default_rng(list(KNOWN).index(name))
     pool = [KNOWN[name][0]] * 60 + [message for message, _ in KNOWN.values()]
     messages = [pool[random.integers(len(pool))] for _ in range(160)]
+    # gpsd's reports for one device and time are meant to depend on each other.
+    messages = [m | {"device": str(n)} if m.get("class") == "TPV" else m for n, m in enumerate(messages)]
     messages = [mutated(message, random) if random.random() < 0.6 else message for message in messages]
     messages = [msgpack.packb(message) if random.random() < 0.2 else message for message in messages]
     whole, cut = outcome(messages, 160), outcome(messages, 23)

@@ -85,8 +85,6 @@ def test_layouts_of_one_fix(text, options, write):
     [
         ("", "is empty"),
         (HEADER, "no rows"),
-        (f"Tier,time,lat,lon\nAda,{ISO},1,2", "--column track=NAME .is it 'Tier'"),
-        ("id,time,lat,lon\n" + "".join(f"{n},{T + n},1,2\n" for n in range(9)), "--column track"),
         (
             "time,lat,lon\n" + "".join(f"{T + n // 2},{n},2\n" for n in range(9)),
             "several positions at one time",

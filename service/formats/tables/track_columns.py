@@ -1,0 +1,216 @@
+"""Which column of a table tells its tracks apart. A true id turns a tangle of fixes into paths."""
+
+import functools
+import re
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wakeline.kernels.jit import Array
+from wakeline.service.errors import InputError
+from wakeline.service.formats.context import Reading
+from wakeline.service.formats.mapping.column_names import Names
+from wakeline.service.formats.mapping.columns import Columns
+from wakeline.service.formats.tables.speed_check import distances
+from wakeline.service.formats.values.numbers import numbers
+from wakeline.service.formats.values.text import listed, shown
+
+NO_ID = ("NA", "N/A", "n/a", "#N/A", "NULL", "null", "None", "nan", "NaN", "\\N", "#REF!", "#VALUE!")
+_MEASURED = re.compile(
+    r"(alt|ele|height|depth|[hvpt]?dop|(n|num|no)?sat|temp|batt|volt|head|activ|fix|status|dur|year|month|day"
+    r"|hour|min|sec|sex|speed|behav|state|season|comment|note|remark).*|z"
+)
+_FASTEST = 350.0  # m/s; nothing that is tracked keeps this up
+_APART = 1000.0  # metres
+
+
+class _Paths(NamedTuple):
+    """The fixes of a sample, joined in time order within each group."""
+
+    groups: int
+    steps: Array  # metres
+    tangled: bool  # whether some group must hold several tracks
+
+
+class _Sample:
+    def __init__(self, columns: Columns, fixes: Array) -> None:
+        usable = np.isfinite(fixes["time"] + fixes["lat"] + fixes["lon"]) & (
+            (fixes["lat"] != 0) | (fixes["lon"] != 0)
+        )
+        self._rows = np.flatnonzero(usable)[np.argsort(fixes["time"][usable], kind="stable")]
+        self._columns, self.fixes = columns, fixes[self._rows]
+        self.paths = functools.cache(self._paths)
+
+    def codes(self, key: str | None) -> Array:
+        """A number for each fix's value, in time order."""
+        if key is None:
+            return np.zeros(len(self._rows), np.int64)
+        cells, seen = self._columns[key], dict[Any, int]()
+        return np.array([seen.setdefault(cells[row], len(seen)) for row in self._rows.tolist()], np.int64)
+
+    def _paths(self, key: str | None) -> _Paths:
+        codes = self.codes(key)
+        order = np.argsort(codes, kind="stable")
+        fixes, codes = self.fixes[order], codes[order]
+        starts = np.flatnonzero(codes[1:] == codes[:-1])
+        steps, waits = distances(fixes, starts, starts + 1), np.diff(fixes["time"])[starts]
+        impossible = np.sum((steps > 0) & (waits == 0) | (steps > _APART + _FASTEST * waits))
+        # Between two tracks that report in turn, a path goes far and comes straight back.
+        twice = np.flatnonzero(np.diff(starts) == 1)
+        back = distances(fixes, starts[twice], starts[twice] + 2)
+        shuttles = np.sum((steps[twice] > 10 * _APART) & (back < steps[twice] / 10))
+        tangled = impossible > max(1, len(steps) / 10) or shuttles > max(3, len(steps) / 2)
+        return _Paths(len(codes) - len(starts), steps, bool(tangled))
+
+    def separates(self, key: str, within: str | None = None) -> bool:
+        """Whether it parts tracks that were out at the same time."""
+        whole, parted = self.paths(within), self.paths(key)
+        if parted.tangled or parted.groups <= whole.groups or 2 * parted.groups > len(self.fixes):
+            return False
+        # Any cut into stretches saves a few long steps, so those are left out of the comparison.
+        return bool(whole.tangled or 2 * parted.steps.sum() < np.sort(whole.steps)[: len(parted.steps)].sum())
+
+    def follows_breaks(self, key: str) -> bool:
+        """Whether each value has one stretch of time, and the next starts somewhere else."""
+        changes, parted = np.flatnonzero(np.diff(self.codes(key))), self.paths(key)
+        if not 0 < len(changes) == parted.groups - 1 or 3 * parted.groups > len(self.fixes):
+            return False
+        return bool(
+            np.median(self.paths(None).steps[changes]) > max(_APART, 5 * np.quantile(parted.steps, 0.95))
+        )
+
+    def shreds(self, key: str, within: str | None) -> bool:
+        """Whether it only cuts one path into pieces that take turns, as a satellite's number does."""
+        whole, parted = self.paths(within), self.paths(key)
+        if whole.tangled or len(self.fixes) < 10 or parted.groups <= whole.groups:
+            return False
+        takes_turns = 2 * np.count_nonzero(np.diff(self.codes(key))) > len(self.fixes)
+        # With no other id to go by, the pieces must be many and plainly worse.
+        worse = 0.9 if within else 1.5 if parted.groups >= 5 else np.inf
+        longer = not len(parted.steps) or parted.steps.mean() > worse * (whole.steps.mean() + 1e-9)
+        return bool(takes_turns and longer)
+
+
+def is_blank(cell: Any) -> bool:
+    return cell is None or cell != cell or (type(cell) is str and cell.strip() in ("", *NO_ID))
+
+
+class TrackFinder:
+    """`fixes` gives the sample's time, lat and lon, and is called only where names do not settle it."""
+
+    def __init__(
+        self, name: str, names: Names, columns: Columns, fixes: Callable[[], Array], reading: Reading
+    ) -> None:
+        self._name, self._names, self._columns, self._fixes, self._reading = (
+            name,
+            names,
+            columns,
+            fixes,
+            reading,
+        )
+
+    @functools.cached_property
+    def _sample(self) -> _Sample:
+        return _Sample(self._columns, self._fixes())
+
+    def find(self, unused: list[str], one_collar: bool, tags_stand_in: bool) -> tuple[str, ...]:
+        """The columns of the id, of which a row takes the first that it has. Empty for one track."""
+        known = self._names.all("track")
+        usable = [key for key in known if not all(map(is_blank, self._columns[key]))]
+        if "id" in usable and self._is_no_id(next((key for key in usable if key != "id"), None)):
+            usable.remove("id")
+        if not usable and (self._reading.options.track_id or one_collar):
+            return ()
+        chosen = usable[0] if usable else None
+        if chosen is None or len(set(self._columns[chosen])) == 1:
+            chosen = self._better_than(chosen, usable, [key for key in unused if key not in known])
+        if chosen is not None and [chosen] != known[:1]:
+            passed = f", and not {shown(self._columns.label(known[0]))}" if known else ""
+            self._note(f"the track is {shown(self._columns.label(chosen))}{passed}, judged by its values")
+        if chosen is None:
+            return ()
+        spare = next((key for key in usable[1:] if chosen == usable[0] and tags_stand_in), None)
+        return (chosen, spare) if spare and self._stands_in(spare, chosen) else (chosen,)
+
+    def _note(self, text: str) -> None:
+        self._reading.notes[f"{text} (--column track=NAME)"] = None
+
+    def _is_no_id(self, other: str | None) -> bool:
+        """A bare `id` may number the rows, or something else."""
+        cells = self._columns["id"]
+        if len(set(cells)) == len(cells) >= 4:
+            return other is not None or not self._sample.paths(None).tangled
+        return 1 < len(set(cells)) < len(cells) and self._sample.shreds("id", other)
+
+    def _stands_in(self, spare: str, chosen: str) -> bool:
+        """Whether some collars have had no animal entered at all. One lost cell is still a reject."""
+        pairs = set(zip(self._columns[spare], map(is_blank, self._columns[chosen]), strict=True))
+        unnamed = [tag for tag, blank in pairs if blank and not is_blank(tag)]
+        if not unnamed or any((tag, False) in pairs for tag in unnamed) or spare in self._names.all("name"):
+            return False
+        self._note(
+            " is the track where ".join(shown(self._columns.label(key)) for key in (spare, chosen))
+            + " is empty"
+        )
+        return True
+
+    def _better_than(self, constant: str | None, known: list[str], others: list[str]) -> str | None:
+        if constant and not (len(known) > 1 or others):
+            return constant
+        sample = self._sample
+        others = [key for key in others if self._may_be_id(key)]
+        id_like = [key for key in self._names.ids_alike() if key in others]
+        if constant and not sample.paths(None).tangled:  # one animal may have worn two tags
+            return next((key for key in known if sample.separates(key)), constant)
+        for found in (
+            [key for key in known if sample.separates(key)][:1],
+            [key for key in id_like if sample.separates(key)],
+            [key for key in others if sample.separates(key)],
+            [key for key in id_like if sample.paths(None).tangled and not sample.paths(key).tangled][:1],
+            [key for key in id_like if not constant and self._in_stretches(key)],
+            [key for key in others if not constant and sample.follows_breaks(key)],
+        ):
+            if found:
+                return self._only_one(found) if len(found) > 1 else found[0]
+        if constant or (
+            id_like and len(set(self._columns[id_like[0]])) == 1 and not sample.paths(None).tangled
+        ):
+            return constant or id_like[0]
+        if sample.paths(None).tangled:
+            raise InputError(
+                f"{self._name} has no column of track ids, yet it has several positions at one time."
+                " Give --column track=NAME, or --track-id NAME if it is one track all the same"
+            )
+        self._reading.constants = {
+            key: self._columns[key][0] for key in others if len(set(self._columns[key])) == 1
+        }
+        return None
+
+    def _may_be_id(self, key: str) -> bool:
+        if _MEASURED.fullmatch(key.partition("#")[0]) and key not in self._names.ids_alike():
+            return False
+        cells = self._columns[key]
+        values = numbers(cells)
+        values = values[np.isfinite(values)]
+        return 2 * sum(map(is_blank, cells)) < len(cells) and bool((values == np.round(values)).all())
+
+    def _in_stretches(self, key: str) -> bool:
+        groups = self._sample.paths(key).groups
+        few = 1 < groups <= len(self._sample.fixes) / 2
+        return few and not self._sample.paths(key).tangled and not self._sample.shreds(key, None)
+
+    def _only_one(self, keys: list[str]) -> str:
+        """The coarsest grouping that is about as good as any, since a boat's trips also separate boats."""
+        sample = self._sample
+        shortest = min(sample.paths(key).steps.mean() for key in keys)
+        good = [key for key in keys if sample.paths(key).steps.mean() <= 2 * shortest]
+        best = min(good, key=lambda key: sample.paths(key).groups)
+        for key in good:
+            pairs = set(zip(sample.codes(key).tolist(), sample.codes(best).tolist(), strict=True))
+            if len(pairs) > sample.paths(key).groups:
+                choices = listed([self._columns.label(best), self._columns.label(key)])
+                raise InputError(
+                    f"{self._name}: either of {choices} could be the track; give --column track=NAME"
+                )
+        return best
