@@ -85,7 +85,8 @@ def test_a_damaged_model_is_refused_or_runs():
         *path, last = data.draw(st.sampled_from(list(places_in(document))))
         for key in path:
             inner = inner[key]
-        inner[last] = data.draw(st.sampled_from([None, "x", [], {}, -1, 0, float("nan"), [0.5], 1e300]))
+        values = [None, "x", [], {}, -1, 0, float("nan"), [0.5], 1e300]
+        inner[last] = data.draw(st.sampled_from([value for value in values if value != inner[last]]))
         try:
             with np.errstate(all="ignore"):
                 engine = Engine(Model.from_json(json.dumps(document)))
