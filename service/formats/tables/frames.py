@@ -3,6 +3,7 @@
 Only polars is imported, and pandas tables are read without pyarrow.
 """
 
+import json
 import zlib
 from collections.abc import Iterator
 from contextlib import closing, suppress
@@ -140,7 +141,42 @@ def _as_polars(given: Any, options: ReadOptions) -> tuple[pl.DataFrame, ReadOpti
         frame = pl.DataFrame(given)
     except pl.exceptions.PolarsError as error:
         raise InputError(f"the table cannot be read: {printable(str(error))}") from None
-    return (frame if frame.is_empty() else flattened(frame)), options
+    if frame.is_empty():
+        return frame, options
+    extended = [column for column in frame if isinstance(column.dtype, pl.BaseExtension)]
+    plain = flattened(frame.drop(column.name for column in extended)).get_columns()
+    for column in extended:
+        kind: Any = column.dtype
+        if kind.ext_name() in ("geoarrow.wkb", "geoarrow.point"):
+            crs = json.loads(kind.ext_metadata() or "{}").get("crs")
+            return _with_points(plain, *_coordinates(column.ext.storage()), crs, options)
+    return pl.DataFrame(plain), options
+
+
+def _coordinates(points: pl.Series) -> tuple[Array, Array]:
+    """From GeoArrow's three ways to store a point."""
+    if points.dtype == pl.Binary:
+        pairs = flattened(pl.DataFrame({"geometry": points}))
+    else:
+        pairs = (points.arr.to_struct() if isinstance(points.dtype, pl.Array) else points).struct.unnest()
+    return pairs.to_series(0).to_numpy(), pairs.to_series(1).to_numpy()
+
+
+def _with_points(
+    columns: list[pl.Series], x: Array, y: Array, crs: Any, options: ReadOptions
+) -> tuple[pl.DataFrame, ReadOptions]:
+    """A geometry gives the positions, unless the options name columns for them."""
+    if {"lat", "lon"} & options.columns.keys():
+        return pl.DataFrame(columns), options
+    names = ("x", "y")
+    if crs is not None:
+        from pyproj import Transformer
+
+        names, (x, y) = ("lon", "lat"), Transformer.from_crs(crs, 4326, always_xy=True).transform(x, y)
+        chosen = options.columns | {"lon": "lon", "lat": "lat"}
+        options = options.model_copy(update={"columns": chosen, "crs": None})
+    points = [pl.Series(name, values, nan_to_null=True) for name, values in zip(names, (x, y), strict=True)]
+    return pl.DataFrame(points + [each for each in columns if simplified(each.name) not in names]), options
 
 
 def _from_pandas(frame: Any, options: ReadOptions) -> tuple[pl.DataFrame, ReadOptions]:
@@ -150,23 +186,18 @@ def _from_pandas(frame: Any, options: ReadOptions) -> tuple[pl.DataFrame, ReadOp
         if (name is not None or values.dtype.kind == "M") and str(name or "time") not in dict(named):
             named.append((str(name or "time"), values.to_series()))
     columns = [_series(name, values) for name, values in named if values.dtype.name != "geometry"]
-    points: Any = getattr(frame, "geometry", None)
-    if hasattr(points, "crs") and not {"lat", "lon"} & options.columns.keys():
-        names = ("x", "y")
-        if points.crs is not None:
-            names, points = ("lon", "lat"), points.to_crs(4326)
-            chosen = options.columns | {"lon": "lon", "lat": "lat"}
-            options = options.model_copy(update={"columns": chosen, "crs": None})
-        points = points.where(points.geom_type == "Point")
-        columns = [_series(names[0], points.x), _series(names[1], points.y)] + [
-            column for column in columns if simplified(column.name) not in names
-        ]
     distinct: dict[str, pl.Series] = {}
     for column in columns:
         if column.name in distinct and not column.equals(distinct[column.name]):
             raise InputError(f"the table has two columns {printable(column.name)!r}; rename one")
         distinct[column.name] = column
-    return pl.DataFrame(distinct), options
+    active = getattr(frame, "active_geometry_name", None)
+    geometries = {name: values.array for name, values in named if values.dtype.name == "geometry"}
+    if not geometries:
+        return pl.DataFrame(distinct), options
+    points = geometries.get(str(active), next(iter(geometries.values()))).copy()
+    points[points.geom_type != "Point"] = None
+    return _with_points(list(distinct.values()), points.x, points.y, points.crs, options)
 
 
 def _series(name: str, values: Any) -> pl.Series:

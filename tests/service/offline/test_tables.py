@@ -47,6 +47,10 @@ TABLES = {
     "Arrow": pa.table(ZONED),
     "an Arrow batch": pa.RecordBatch.from_pandas(PLAIN),
     "GeoPandas": POINTS,
+    "pandas with a geometry": pd.DataFrame(PROJECTED),
+    "GeoArrow as WKB": pa.table(PROJECTED.to_arrow()),
+    "GeoArrow as pairs": pa.table(PROJECTED.to_arrow(geometry_encoding="geoarrow")),
+    "GeoArrow as structs": pa.table(POINTS.to_arrow(geometry_encoding="geoarrow", interleaved=False)),
     "GeoPandas with no CRS": POINTS.set_crs(None, allow_override=True),
     "projected": PROJECTED.assign(x=PROJECTED.geometry.x, y=PROJECTED.geometry.y).rename_geometry("place"),
 }
