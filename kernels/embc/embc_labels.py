@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from wakeline.kernels.embc import tuning
 from wakeline.kernels.fastmath import fast_exp
 from wakeline.kernels.jit import Array, Record, inline, kernel, vector_kernel
 from wakeline.kernels.tracks.window import WINDOW, recent_steps
@@ -20,10 +21,6 @@ _SPEEDS, _TURNS, _KNOWN, _TRUST, _WEIGHTS = range(5)
 RULES = np.dtype([("least_variances", "f8", 2), ("step", "f8"), ("refit_every", "i8")])
 HELD = np.dtype([("probs", "u2", 4), ("label", "u1"), ("refitted", "?")], align=True)  # label: plus one
 _WHOLE = 65535.0
-_LEAST_WINDOW = 60
-_LEAST_EACH_SIDE = 8  # slow steps, and fast ones
-_BORROWED = 10.0  # steps' worth of the population's fit in each cluster
-_ITERATIONS = 4
 
 
 def scratch() -> Array:
@@ -88,8 +85,8 @@ def _inside(fit: Array, cluster: int, speed: float, turn: float) -> tuple[bool, 
 def _maximise(fit: Array, cluster: int, population: Array, work: Array, size: int, rules: Record) -> None:
     """The mean of the steps in the cluster's region, and the covariance of all steps about it."""
     prior, row = population[cluster], np.uint64(_WEIGHTS + cluster)
-    share = speed_mass = turn_mass = _BORROWED
-    speed, turn = _BORROWED * prior[SPEED], _BORROWED * prior[TURN]
+    share = speed_mass = turn_mass = tuning.BORROWED
+    speed, turn = tuning.BORROWED * prior[SPEED], tuning.BORROWED * prior[TURN]
     for place in range(size):
         speed_inside, turn_inside = _inside(fit, cluster, work[_SPEEDS, place], work[_TURNS, place])
         known = work[_KNOWN, place]
@@ -98,9 +95,9 @@ def _maximise(fit: Array, cluster: int, population: Array, work: Array, size: in
         speed_mass, turn_mass = speed_mass + weight, turn_mass + weight * known
         speed, turn = speed + weight * work[_SPEEDS, place], turn + weight * work[_TURNS, place]
     speed, turn = speed / speed_mass, turn / turn_mass
-    speed_mass = turn_mass = _BORROWED
-    speeds, turns = _BORROWED * prior[SPEED_VARIANCE], _BORROWED * prior[TURN_VARIANCE]
-    both = _BORROWED * prior[COVARIANCE]
+    speed_mass = turn_mass = tuning.BORROWED
+    speeds, turns = tuning.BORROWED * prior[SPEED_VARIANCE], tuning.BORROWED * prior[TURN_VARIANCE]
+    both = tuning.BORROWED * prior[COVARIANCE]
     for place in range(size):
         weight, known = work[row, place] * work[_TRUST, place], work[_KNOWN, place]
         speed_gap, turn_gap = work[_SPEEDS, place] - speed, (work[_TURNS, place] - turn) * known
@@ -109,8 +106,10 @@ def _maximise(fit: Array, cluster: int, population: Array, work: Array, size: in
         both += weight * speed_gap * turn_gap
     speeds = max(speeds / speed_mass, rules.least_variances[0])
     turns = max(turns / turn_mass, rules.least_variances[1])
-    bound = 0.95 * math.sqrt(speeds * turns)
-    fit[cluster, PRIOR] = (share + _BORROWED * (4.0 * prior[PRIOR] - 1.0)) / (size + 4.0 * _BORROWED)
+    bound = tuning.LARGEST_CORRELATION * math.sqrt(speeds * turns)
+    fit[cluster, PRIOR] = (share + tuning.BORROWED * (4.0 * prior[PRIOR] - 1.0)) / (
+        size + 4.0 * tuning.BORROWED
+    )
     fit[cluster, SPEED], fit[cluster, TURN] = speed, turn
     fit[cluster, SPEED_VARIANCE], fit[cluster, TURN_VARIANCE] = speeds, turns
     fit[cluster, COVARIANCE] = min(max(both / turn_mass, -bound), bound)
@@ -137,14 +136,14 @@ def refit(fit: Array, population: Array, past: Array, size: int, rules: Record, 
     slow, divide = 0, 0.5 * (population[0, SPEED_EDGE] + population[1, SPEED_EDGE])
     for place in range(size):
         slow += past[place].speed <= divide
-    if min(slow, size - slow) < _LEAST_EACH_SIDE:
+    if min(slow, size - slow) < tuning.LEAST_EACH_SIDE:
         return False
     for place in range(size):
         step = past[place]
         known = not math.isnan(step.turn)
         work[_SPEEDS, place], work[_TURNS, place] = step.speed, abs(step.turn) if known else 0.0
         work[_KNOWN, place], work[_TRUST, place] = known, min(1.0, rules.step / step.duration)
-    for _ in range(_ITERATIONS):
+    for _ in range(tuning.REFIT_ITERATIONS):
         _expect(fit, work, size)
         for cluster in range(4):
             if population[cluster, PRIOR] > 0.0:
@@ -194,7 +193,7 @@ def advance_labels(
         held = helds[slot]
         if index >= 0:
             step = steps[index]
-            full = rules.refit_every > 0 and step.number + 1 >= _LEAST_WINDOW
+            full = rules.refit_every > 0 and step.number + 1 >= tuning.LEAST_WINDOW
             if full and (step.number + step.stagger) % rules.refit_every == 0:
                 for cluster in range(4):
                     for place in range(PARAMETERS):

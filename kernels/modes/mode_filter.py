@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wakeline.kernels.jit import Array, Record, float64, inline, kernel, lean_kernel
+from wakeline.kernels.modes import tuning
 from wakeline.kernels.modes.ou import (
     COVARIANCE,
     MEAN,
@@ -28,14 +29,6 @@ PLACES = 24  # loops always cover them all, so they compile to straight vector c
 WEIGHT = 10  # the row of `Bank.modes` after those of `kernels/modes/ou.py`; 0 for a place not in use
 ESTIMATE = np.dtype([("east", "f4"), ("north", "f4"), ("variance", "f4")])  # variance 0: none yet
 
-# Mean steps between draws of a mode that suits the velocity, draws of any mode, and jumps.
-_SUITED_EVERY, _ANY_EVERY, _JUMP_EVERY = 8.0, 100.0, 40.0
-_SPEED_DISCOUNT = 0.7
-_CLOCK_ERROR = 0.5  # seconds
-_REPORT_ERROR, _REPORT_ERROR_SHARE = 0.15, 0.05  # m/s, and of the speed
-_REPORT_HOLDS = 300.0  # seconds; over a longer step, its displacement says more than a reported speed
-_COURSE_HOLDS = 10.0  # steps; after a longer interval, the course before says nothing
-_EVERYDAY_TURN = 0.1  # radians a step
 _NO_WAY = 1e-18  # a squared speed too small to give a direction
 _PROBS, _SUITED, _KEPT, _ODDNESS, WORK_ROWS = range(5)
 # A stored probability is bits 12 to 27 of its float32: five of exponent, eleven of mantissa.
@@ -75,7 +68,9 @@ def has_places(bank: Bank) -> bool:
 def change_weight(from_x: float, from_y: float, x: float, y: float) -> float:
     """1 for a pure turn, and less for a pure change of speed: hard starts and stops are everyday events."""
     faster = math.sqrt(x * x + y * y) - math.sqrt(from_x * from_x + from_y * from_y)
-    return 1.0 - _SPEED_DISCOUNT * min(faster**2 / ((x - from_x) ** 2 + (y - from_y) ** 2 + 1e-300), 1.0)
+    return 1.0 - tuning.SPEED_DISCOUNT * min(
+        faster**2 / ((x - from_x) ** 2 + (y - from_y) ** 2 + 1e-300), 1.0
+    )
 
 
 @inline
@@ -99,7 +94,7 @@ def turned(x: float, y: float, cosine: float, sine: float) -> tuple[float, float
 @inline
 def everyday_change(bank: Bank, speed_square: float) -> float:
     """The variance of an everyday change of velocity over a step, at this speed."""
-    return bank.manoeuvre + _EVERYDAY_TURN**2 * speed_square
+    return bank.manoeuvre + tuning.EVERYDAY_TURN**2 * speed_square
 
 
 @inline
@@ -125,14 +120,14 @@ def _update(
     cosine, sine = 1.0, 0.0
     if bank.own_frame:
         from_x, from_y = (from_x, from_y) if doubt > 0.0 else (0.0, 0.0)
-        known = 1.0 if steps <= _COURSE_HOLDS else 0.0
+        known = 1.0 if steps <= tuning.COURSE_HOLDS else 0.0
         cosine, sine = heading(known * from_x, known * from_y, x, y)
         from_x, from_y = math.sqrt(from_x * from_x + from_y * from_y), 0.0
         x, y = turned(x, y, cosine, sine)
     row = transition_row(table, bank.filled, modes, interval)
-    jump = steps / (steps + _JUMP_EVERY)
-    suited = (1.0 - jump) * steps / (steps + _SUITED_EVERY)
-    blind = (1.0 - jump - suited) * steps / (steps + _ANY_EVERY)
+    jump = steps / (steps + tuning.JUMP_EVERY)
+    suited = (1.0 - jump) * steps / (steps + tuning.SUITED_EVERY)
+    blind = (1.0 - jump - suited) * steps / (steps + tuning.ANY_EVERY)
     keep, total = 1.0 - jump - suited - blind, 0.0
     for k in range(PLACES):
         distance, inverse = stationary_distance(modes, k, from_x, from_y, doubt)
@@ -187,11 +182,11 @@ def _measured(bank: Bank, fix: Record, steps: Array, held: Record) -> tuple[floa
     x, y = fix.east, fix.north
     speed_square = held.east**2 + held.north**2 if held.variance > 0.0 else x * x + y * y
     if fix.reported:
-        if fix.step < 0 or fix.interval <= _REPORT_HOLDS:
-            return x, y, _REPORT_ERROR**2 + _REPORT_ERROR_SHARE**2 * speed_square
+        if fix.step < 0 or fix.interval <= tuning.REPORT_HOLDS:
+            return x, y, tuning.REPORT_ERROR**2 + tuning.REPORT_ERROR_SHARE**2 * speed_square
         step = steps[fix.step]
         x, y = step.east / step.duration, step.north / step.duration
-    clock = _CLOCK_ERROR**2 * speed_square
+    clock = tuning.CLOCK_ERROR**2 * speed_square
     error = (2.0 * min(fix.accuracy, 1e6) ** 2 + clock) / max(fix.interval, 1e-3) ** 2
     return x, y, max(error - (2.0 * bank.noise**2 + clock) / bank.step**2, 0.0) + 0.1 * bank.floor
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wakeline.kernels.jit import Array, inline, lean_kernel, vector_kernel
+from wakeline.kernels.modes import tuning
 from wakeline.kernels.modes.ou import (
     NOISE,
     correction,
@@ -20,10 +21,6 @@ from wakeline.kernels.modes.ou import (
     uncertainty,
 )
 
-_STRAY = 1e-10  # the density of a velocity that no mode explains, in units of the data's spread
-_FARTHEST_START = 12.0  # a track may begin before its mode has drawn it in
-# A switch falls anywhere in its interval, so the new mode's pull has this mean and variance, as shares.
-_PART_PULL, _PART_PULL_VARIANCE = 0.55, 0.09
 # What is noted of each mode at each row: its probability, the row's density if the mode held and if it
 # began within the interval, and its estimate of the velocity, with the variance.
 _PROB, _STAY, _ENTER, _X, _Y, _DOUBT, _NOTES = range(7)
@@ -49,7 +46,7 @@ def _chance_of_switch(model: Switching, interval: float) -> float:
 def _begin(model: Switching, x: float, y: float, now: Array) -> None:
     for k in range(len(model.entry)):
         distance, inverse = stationary_distance(model.modes, k, x, y, model.modes[NOISE, k])
-        now[_PROB, k] = model.entry[k] * density(min(distance, _FARTHEST_START), inverse)
+        now[_PROB, k] = model.entry[k] * density(min(distance, tuning.FARTHEST_START), inverse)
         now[_STAY, k], now[_X, k], now[_Y, k], now[_DOUBT, k] = 1.0, x, y, model.modes[NOISE, k]
 
 
@@ -65,11 +62,11 @@ def _advance(model: Switching, before: Array, after: Array, interval: float, las
         xx, xy, yy = uncertainty(table, row, k, modes[NOISE, k], modes[NOISE, k])
         pull_x, pull_y = to_x - from_x, to_y - from_y
         distance, inverse = squared_distance(
-            x - from_x - _PART_PULL * pull_x,
-            y - from_y - _PART_PULL * pull_y,
-            xx + _PART_PULL_VARIANCE * pull_x * pull_x,
-            xy + _PART_PULL_VARIANCE * pull_x * pull_y,
-            yy + _PART_PULL_VARIANCE * pull_y * pull_y,
+            x - from_x - tuning.PART_PULL * pull_x,
+            y - from_y - tuning.PART_PULL * pull_y,
+            xx + tuning.PART_PULL_VARIANCE * pull_x * pull_x,
+            xy + tuning.PART_PULL_VARIANCE * pull_x * pull_y,
+            yy + tuning.PART_PULL_VARIANCE * pull_y * pull_y,
         )
         now[_ENTER, k] = density(distance, inverse)
     for k in range(len(entry)):
@@ -78,7 +75,10 @@ def _advance(model: Switching, before: Array, after: Array, interval: float, las
         xx, xy, yy = uncertainty(table, row, k, last[_DOUBT, k], noise)
         distance, inverse = squared_distance(x - to_x, y - to_y, xx, xy, yy)
         whole = density(distance, inverse)
-        now[_STAY, k], now[_ENTER, k] = whole + _STRAY, 0.2 * whole + 0.8 * now[_ENTER, k] + _STRAY
+        now[_STAY, k], now[_ENTER, k] = (
+            whole + tuning.STRAY,
+            0.2 * whole + 0.8 * now[_ENTER, k] + tuning.STRAY,
+        )
         staying = (1.0 - leave) * last[_PROB, k]
         arriving = leave * entry[k] * max(leaving - last[_PROB, k] * elsewhere[k], 0.0)
         now[_PROB, k] = staying * now[_STAY, k] + arriving * now[_ENTER, k]
@@ -101,7 +101,7 @@ def _label(
         for k in range(count):
             if now[_PROB, k] * later[k] > now[_PROB, best] * later[best]:
                 best = k
-        labels[i] = best if now[_STAY, best] > 2.0 * _STRAY else ~best
+        labels[i] = best if now[_STAY, best] > 2.0 * tuning.STRAY else ~best
         filtered[i, 0], filtered[i, 1] = now[_X, best], now[_Y, best]
         if i:
             leave, onward, total = _chance_of_switch(model, interval[i]), 0.0, 0.0

@@ -7,6 +7,7 @@ import numpy as np
 
 from wakeline.kernels.fastmath import fast_exp
 from wakeline.kernels.jit import Array, Record, float64, inline, kernel, lean_kernel
+from wakeline.kernels.modes import tuning
 from wakeline.kernels.modes.mode_filter import (
     PLACES,
     WEIGHT,
@@ -28,10 +29,6 @@ from wakeline.kernels.modes.ou import (
 )
 
 ROUTES = 8
-ROUTE_MEMORY = 1440  # steps
-_LEAST_ROUTE_STEPS = 5
-# Successive steps are far from independent, so each counts as this much of a draw from the route's modes.
-_DRAWS_PER_STEP = 0.1
 
 WATCH = np.dtype(
     [
@@ -45,7 +42,7 @@ WATCH = np.dtype(
         ("calm_speed", "f4"),  # before it began
         ("calm_mode", "i1"),
         ("raised", "?"),
-        ("steps", "u1"),  # counted as far as _LEAST_ROUTE_STEPS
+        ("steps", "u1"),  # counted as far as tuning.LEAST_ROUTE_STEPS
     ]
 )
 ANOMALY = np.dtype(
@@ -55,10 +52,6 @@ ANOMALY = np.dtype(
 )
 # Columns of a move: a step's velocity, the one before (NaN at the start of a burst), and its duration.
 X, Y, BEFORE_X, BEFORE_Y, DURATION, MOVE_COLUMNS = range(6)
-# A step at the alarm level adds 1 to suspicion, one at this share of it nothing, and a calm one takes off:
-_NEUTRAL, _CALMING = 0.7, 0.4
-# Real traffic holds a rare velocity far more often than it keeps up hard turns, so those count for more.
-_CHANGE_EMPHASIS = 1.6
 
 
 class Routes(NamedTuple):
@@ -148,12 +141,14 @@ def rate_moves(fixes: Array, steps: Array, bank: Bank, moves: Array, oddness: Ar
 @inline
 def _suspect(watch: Record, step: Record, oddness: float, alarm: Alarm) -> bool:
     """Count a step for or against an anomaly. True when one has just held for long enough."""
-    evidence = min((oddness / alarm.level - _NEUTRAL) / (1.0 - _NEUTRAL), 1.0)
+    evidence = min((oddness / alarm.level - tuning.NEUTRAL) / (1.0 - tuning.NEUTRAL), 1.0)
     if watch.suspicion == 0.0:
         watch.elapsed, watch.lat, watch.lon, watch.raised = 0.0, step.lat, step.lon, False
     else:
         watch.elapsed += step.duration
-    evidence = evidence if evidence > 0.0 else evidence * _CALMING * (1.0 - _NEUTRAL) / _NEUTRAL
+    evidence = (
+        evidence if evidence > 0.0 else evidence * tuning.CALMING * (1.0 - tuning.NEUTRAL) / tuning.NEUTRAL
+    )
     watch.suspicion = min(max(watch.suspicion + evidence, 0.0), 2.0 * alarm.hold)
     raising = watch.suspicion >= alarm.hold and not watch.raised
     watch.raised |= raising
@@ -179,7 +174,7 @@ def find_anomalies(
         step, outside, erratic = steps[fix.step], oddness[fix.step, 0], oddness[fix.step, 1]
         # A step's mean velocity hides the turns within it. Its fixes show them, the more surely if many.
         surety = min(math.sqrt(step.duration / fix.interval), 2.0)
-        erratic = _CHANGE_EMPHASIS * max(erratic, surety * watch.fix_oddness / step.duration)
+        erratic = tuning.CHANGE_EMPHASIS * max(erratic, surety * watch.fix_oddness / step.duration)
         watch.fix_oddness = 0.0
         if _suspect(watch, step, max(outside, erratic), alarm):
             anomaly = found[count]
@@ -206,13 +201,15 @@ def follow_routes(
         fix = fixes[row]
         slot, watch = fix.slot, watches[fix.slot]
         if fix.step >= 0 and not math.isnan(probs[row, 0]):
-            watch.steps = min(watch.steps + 1, _LEAST_ROUTE_STEPS)
+            watch.steps = min(watch.steps + 1, tuning.LEAST_ROUTE_STEPS)
             for c in range(ROUTES):
                 fit = np.float32(0.0)
                 for k in range(PLACES):
                     fit += probs[row, k] * log_shares[c, k]
-                scores[slot, c] = scores[slot, c] * (1.0 - 1.0 / ROUTE_MEMORY) + _DRAWS_PER_STEP * fit
-        if watch.steps < _LEAST_ROUTE_STEPS:
+                scores[slot, c] = (
+                    scores[slot, c] * (1.0 - 1.0 / tuning.ROUTE_MEMORY) + tuning.DRAWS_PER_STEP * fit
+                )
+        if watch.steps < tuning.LEAST_ROUTE_STEPS:
             route[row], route_prob[row] = -1, np.nan
             continue
         best, top, total = 0, -np.inf, 0.0

@@ -6,13 +6,9 @@ import numpy as np
 
 from wakeline.kernels.fastmath import fast_log
 from wakeline.kernels.jit import Array, Record, inline, kernel, vector_kernel
+from wakeline.kernels.segclust import tuning
 from wakeline.kernels.segclust.window_search import FIRST, SECOND, accumulate, best_cut, moments, partition
 from wakeline.kernels.tracks.window import recent_steps
-
-SPEED_NOISE_SHARE = 0.12  # a speed's noise is the floor plus this share of the speed
-TURN_NOISE = 0.4  # radians
-_CLEAR = 0.5  # nats by which a step must favour one side of a break to count for it
-_SECOND_LOOK = 8  # steps between searches of a window whose best cut is old or weak
 
 RULES = np.dtype(
     [
@@ -51,9 +47,11 @@ def _signals(speed: float, turn: float, speed_noise: float) -> tuple[float, floa
 
     A turn counts for less as the speed sinks into the noise, and for no more than a right angle.
     """
-    pace = fast_log(1.0 + speed * (SPEED_NOISE_SHARE / speed_noise)) * (1.0 / SPEED_NOISE_SHARE)
+    pace = fast_log(1.0 + speed * (tuning.SPEED_NOISE_SHARE / speed_noise)) * (1.0 / tuning.SPEED_NOISE_SHARE)
     angle = min(abs(turn), 0.5 * math.pi) if turn == turn else 0.0
-    return pace, angle * speed * speed / (TURN_NOISE * (speed * speed + 4.0 * speed_noise * speed_noise))
+    return pace, angle * speed * speed / (
+        tuning.TURN_NOISE * (speed * speed + 4.0 * speed_noise * speed_noise)
+    )
 
 
 @vector_kernel
@@ -91,8 +89,8 @@ def _holds(work: Array, cut: int, end: int, hold: int) -> bool:
         from_old = (pace - old[0]) ** 2 / (1.0 + old[2]) + (bend - old[1]) ** 2 / (1.0 + old[3])
         from_new = (pace - new[0]) ** 2 / (1.0 + new[2]) + (bend - new[1]) ** 2 / (1.0 + new[3])
         log_odds = 0.5 * (from_old - from_new - widening)
-        before += place < cut and log_odds < -_CLEAR
-        after += place >= cut and log_odds > _CLEAR
+        before += place < cut and log_odds < -tuning.CLEAR
+        after += place >= cut and log_odds > tuning.CLEAR
     return min(before, after) >= hold
 
 
@@ -173,7 +171,7 @@ def advance_phases(
             if size <= rules.hold or phase.scatter > rules.price:
                 size = recent_steps(ring, steps, index, past[:size])
                 load_signals(past, size, rules.speed_noise, work)
-                second_look = (step.number + step.stagger) % _SECOND_LOOK == 0
+                second_look = (step.number + step.stagger) % tuning.SECOND_LOOK == 0
                 cut, end = _first_break(work, size, rules, second_look, bounds)
                 phase.cluster = _likeliest_cluster(work, cut, size, clusters) + 1
                 phase.pace, phase.bend, pace_variance, bend_variance = moments(work, cut, size)

@@ -8,17 +8,11 @@ import math
 import numpy as np
 
 from wakeline.kernels.jit import Array, Record, inline, kernel
+from wakeline.kernels.segclust import tuning
 from wakeline.kernels.segclust.window_search import FIRST, SECOND, accumulate, moments, partition
 from wakeline.kernels.sphere import destination, displacement
 
 DAYS, DAYS_A_PAGE = 96, 4
-_APART = 1.75  # radii of the wider range by which the centres must differ
-# A range seen for a few weeks looks smaller than it is, so a shift of fewer radii needs more evidence.
-_WELL_APART, _DOUBT = 2.25, 12.0
-_MOVES_A_RADIUS = 5.0  # at most, in a range; more is a journey in stages
-_SHORTEST = 2  # days in a segment, so that the journey between two ranges gets its own
-_LEAST_SHIFT = 10.0  # in units of noise
-_NEARLY = 0.98  # so that a daily fix that comes a little early still closes its day
 _Home = tuple[float, float, float]  # east and north of the latest day, and the root mean square radius
 
 RULES = np.dtype(
@@ -92,7 +86,7 @@ def _evidence(work: Array, left: int, settled: int, size: int) -> float:
 @inline
 def _unit(rules: Record) -> float:
     """The metres of noise in which positions are segmented."""
-    return rules.least_shift / _LEAST_SHIFT
+    return rules.least_shift / tuning.LEAST_SHIFT
 
 
 @kernel
@@ -108,7 +102,9 @@ def _home(days: Array, track: Record, work: Array, start: int, end: int, unit: f
 def _has_settled(work: Array, start: int, end: int, shift: float) -> bool:
     """Whether these days spread by their usual move from day to day, and not by a few long flights."""
     _, _, east_variance, north_variance = moments(work, start, end)
-    least = (math.sqrt(east_variance + north_variance) - 0.02 * shift - 1.0) / _MOVES_A_RADIUS
+    least = (
+        math.sqrt(east_variance + north_variance) - tuning.SHIFT_ALLOWANCE * shift - 1.0
+    ) / tuning.MOVES_A_RADIUS
     long_enough = 0
     for place in range(start + 1, end):
         east, north = (
@@ -124,15 +120,15 @@ def _support(work: Array, old: _Home, new: _Home, cuts: tuple[int, int, int], ru
     """The evidence for a shift between two ranges; 0 if they overlap, or the animal has lately been back."""
     (left, settled, size), east, north = cuts, new[0] - old[0], new[1] - old[1]
     shift = math.hypot(east, north)
-    if shift < max(_LEAST_SHIFT, _APART * max(old[2], new[2])):
+    if shift < max(tuning.LEAST_SHIFT, tuning.APART * max(old[2], new[2])):
         return 0.0
     if not _has_settled(work, settled, size, shift):
         return 0.0
     for place in range(size - rules.hold, size):
         if (work[FIRST, place] - old[0]) * east + (work[SECOND, place] - old[1]) * north < 0.5 * shift**2:
             return 0.0
-    near = shift < max(_WELL_APART * old[2], rules.wandering / _unit(rules))
-    return _evidence(work, left, settled, size) - _DOUBT * near
+    near = shift < max(tuning.WELL_APART * old[2], rules.wandering / _unit(rules))
+    return _evidence(work, left, settled, size) - tuning.DOUBT * near
 
 
 @inline
@@ -152,7 +148,7 @@ def _find_shift(days: Array, track: Record, rules: Record, room: tuple[Array, Ar
         work[FIRST, place], work[SECOND, place] = east / unit, north / unit
     accumulate(work, size)
     best, arrival = rules.evidence, 0
-    for last in range(1, partition(work, size, _SHORTEST, rules.evidence, bounds)):
+    for last in range(1, partition(work, size, tuning.SHORTEST, rules.evidence, bounds)):
         for first in range(1, last + 1):
             left, settled = bounds[first], bounds[last]
             if min(left, size - settled) < rules.hold:
@@ -204,7 +200,7 @@ def advance_ranges(
         if math.isinf(fix.interval):  # a first fix or a jump
             track.fixes = track.length = 0
         track.opened = min(track.opened, fix.time)  # a fix with a wrong clock may have opened the day
-        if track.fixes and fix.time - track.opened >= _NEARLY * rules.day:
+        if track.fixes and fix.time - track.opened >= tuning.NEARLY * rules.day:
             days, place = rings[fix.slot], track.days % DAYS
             _close_day(track, days[place])
             changed[fix.slot] |= 1 << (place // DAYS_A_PAGE)

@@ -6,6 +6,7 @@ import numpy as np
 
 from wakeline.kernels.jit import Array, Record, float64, inline, int64, kernel
 from wakeline.kernels.sphere import distance
+from wakeline.kernels.walk import tuning
 
 WATCH = np.dtype(
     [
@@ -25,7 +26,6 @@ WATCH = np.dtype(
 CHANGE = np.dtype(
     [("step", "i8"), ("before", "i8"), ("since", "f8"), ("lat", "f8"), ("lon", "f8"), ("held_for", "f8")]
 )
-_SETTLING_HOLDS = 8.0
 
 
 class Alertness(NamedTuple):
@@ -51,7 +51,7 @@ def _has_held(watch: Record, step: Record, state: int, states: int, alertness: A
     lately = step.time - watch.since
     # Every stop and start leads through the states between, and a ferry would fill the list.
     passing = 0 < state < states - 1
-    restless = watch.held_for - lately < _SETTLING_HOLDS * alertness.hold
+    restless = watch.held_for - lately < tuning.SETTLING_HOLDS * alertness.hold
     if lately < alertness.hold * (1.0 + passing + restless if watch.held else 1.0):
         return False
     if watch.held and watch.evidence < alertness.evidence:

@@ -7,6 +7,7 @@ import numpy as np
 
 from wakeline.kernels.fastmath import fast_exp, fast_log
 from wakeline.kernels.jit import Array, Record, inline, lean_kernel
+from wakeline.kernels.walk import tuning
 from wakeline.kernels.walk.chain import Chain
 from wakeline.kernels.walk.von_mises import bessel
 
@@ -15,10 +16,6 @@ EMISSION = np.dtype([(name, "f8") for name in ("moved", "still", "power", "rate"
 # Columns of the sums that a state learns from.
 MOVED, STILL, LOG_EXCESS, EXCESS, TURNS, STEERED, COSINE = range(7)
 SUMS = 7
-# One wild step may overrule the chain, but by no more than this many nats.
-_LARGEST_SURPRISE = 40.0
-# After this many missed steps, nothing is assumed but the long-run shares.
-MOST_TRANSITIONS = 200
 
 
 class LiveWalk(NamedTuple):
@@ -64,13 +61,13 @@ class Seen(NamedTuple):
 @inline
 def _predict(chain: Chain, transitions: int, scratch: Scratch) -> None:
     phases, spare = scratch.phases, scratch.spare
-    for _ in range(transitions if transitions < MOST_TRANSITIONS else 1):
+    for _ in range(transitions if transitions < tuning.MOST_TRANSITIONS else 1):
         for phase in range(len(phases)):
             spare[phase] = 0.0
             for edge in range(chain.bounds[phase], chain.bounds[phase + 1]):
                 spare[phase] += phases[chain.source[edge]] * chain.chance[edge]
         for phase in range(len(phases)):
-            phases[phase] = spare[phase] if transitions < MOST_TRANSITIONS else chain.initial[phase]
+            phases[phase] = spare[phase] if transitions < tuning.MOST_TRANSITIONS else chain.initial[phase]
 
 
 @inline
@@ -114,7 +111,7 @@ def _weigh(
             evidence[state] += seen.trust * fast_log(density + emission.stray)
         top = max(top, evidence[state])
     for state in range(len(evidence)):
-        evidence[state] = max(evidence[state] - top, -_LARGEST_SURPRISE)
+        evidence[state] = max(evidence[state] - top, -tuning.LARGEST_SURPRISE)
         scratch.likelihoods[state] = fast_exp(evidence[state])
 
 
@@ -173,7 +170,9 @@ def _advance(walk: LiveWalk, given: Filtering, row: int, found: Found, scratch: 
     if not (known or observed):
         return
     transitions = (
-        int(min(max(1.0, elapsed / walk.step + 0.5), MOST_TRANSITIONS)) if known else MOST_TRANSITIONS
+        int(min(max(1.0, elapsed / walk.step + 0.5), tuning.MOST_TRANSITIONS))
+        if known
+        else tuning.MOST_TRANSITIONS
     )
     _predict(walk.chain, transitions, scratch)
     if observed:

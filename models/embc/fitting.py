@@ -5,12 +5,12 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from wakeline.kernels.embc import tuning
 from wakeline.kernels.embc.embc_iteration import bounded_mean, covariance_about, most_even
 from wakeline.kernels.jit import Array
 from wakeline.models.embc.mixture import Clusters, Labelled, Rows, neighbours
 
 Status = Literal["stable", "cycle", "limit"]
-_CYCLE_VISITS = 4  # equal labels and boxes this often, with others between, are a cycle
 
 
 class Fit(NamedTuple):
@@ -148,6 +148,6 @@ def _floored(covariances: Array, floors: Array) -> Array:
 def _stop(states: list[tuple[int, bytes]], max_iterations: int) -> Status | None:
     if states[-3:] == [states[-1]] * 3:
         return "stable"
-    if states.count(states[-1]) >= _CYCLE_VISITS and states[-1] != states[-2]:
+    if states.count(states[-1]) >= tuning.CYCLE_VISITS and states[-1] != states[-2]:
         return "cycle"
     return "limit" if len(states) >= max_iterations else None

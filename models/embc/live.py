@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from wakeline.kernels.embc import embc_labels as live
+from wakeline.kernels.embc import tuning
 from wakeline.kernels.jit import Array
 from wakeline.kernels.rows import PAST_STEP
 from wakeline.kernels.tracks.window import WINDOW
@@ -17,8 +18,6 @@ from wakeline.models.embc.population import fit_population
 
 NAMES = cluster_names(2)
 _SIDES = {"L": "up to", "H": "from"}
-_TURN_SD = math.radians(5)
-_MOST_STEPS = 30_000
 
 _Value = Annotated[float, Field(ge=-1e6, le=1e6)]
 _Pair = tuple[_Value, _Value]
@@ -76,10 +75,10 @@ class Embc(Annotator[EmbcParameters, EmbcOptions]):
     @classmethod
     def fit(cls, batch: Batch, options: EmbcOptions, scale: Scale, seed: int) -> EmbcParameters:
         steps = batch.steps
-        if len(steps) > _MOST_STEPS:
-            steps = steps[np.random.default_rng(seed).choice(len(steps), _MOST_STEPS, replace=False)]
-        speed_sd = options.speed_noise or max(min(scale.noise / scale.step, 0.1), 1e-6)
-        min_sd = np.array([speed_sd, _TURN_SD])
+        if len(steps) > tuning.MOST_STEPS:
+            steps = steps[np.random.default_rng(seed).choice(len(steps), tuning.MOST_STEPS, replace=False)]
+        speed_sd = options.speed_noise or max(min(scale.noise / scale.step, tuning.LARGEST_SPEED_SD), 1e-6)
+        min_sd = np.array([speed_sd, tuning.TURN_SD])
         clusters = fit_population(steps["speed"], np.abs(steps["turn"]), steps["reliability"], min_sd)
         return _default(scale, min_sd) if clusters is None else _saved(clusters, min_sd)
 
@@ -138,7 +137,7 @@ def _saved(clusters: Clusters, min_sd: Array) -> EmbcParameters:
 
 def _default(scale: Scale, min_sd: Array) -> EmbcParameters:
     """For data with one speed, or none: slow is what noise could explain."""
-    slow = max(3 * min_sd[0], 0.3 if scale.profile == "vessel" else 0.0)
+    slow = max(3 * min_sd[0], tuning.SLOW_VESSEL if scale.profile == "vessel" else 0.0)
     corners = [
         (speed, turn) for speed in ((0, slow), (12 * slow, 6 * slow)) for turn in ((0.2, 0.25), (1.7, 0.8))
     ]

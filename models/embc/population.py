@@ -2,11 +2,10 @@
 
 import numpy as np
 
+from wakeline.kernels.embc import tuning
 from wakeline.kernels.jit import Array
 from wakeline.models.embc.fitting import Fitting
 from wakeline.models.embc.mixture import Clusters, Rows
-
-_LEAST_STEPS, _ITERATIONS = 20, 200
 
 
 def fit_population(speed: Array, turn: Array, reliability: Array, min_sd: Array) -> Clusters | None:
@@ -15,7 +14,7 @@ def fit_population(speed: Array, turn: Array, reliability: Array, min_sd: Array)
     Speed is split first, alone. From the balanced start, a harbour's straight steps are nearly all under
     way, so that LL would come to mean cruising. If the fit drifts there anyway, that split is kept fixed.
     """
-    if len(speed) < _LEAST_STEPS:
+    if len(speed) < tuning.LEAST_STEPS:
         return None
     halves = _split_speeds(speed, reliability, min_sd[:1])
     if not halves.priors.all() or np.ptp(halves.means) < 2 * min_sd[0]:
@@ -37,7 +36,7 @@ def fit_population(speed: Array, turn: Array, reliability: Array, min_sd: Array)
     if known.any():
         fitting = Fitting(Rows(np.array([speed, turn])), reliability, min_sd)
         for pinned in (None, 0):
-            fitted = fitting.run(start, _ITERATIONS, pinned).clusters
+            fitted = fitting.run(start, tuning.ITERATIONS, pinned).clusters
             if _slow_below_fast(fitted):
                 return fitted
     return start
@@ -54,7 +53,7 @@ def _split_speeds(speed: Array, reliability: Array, min_sd: Array) -> Clusters:
             np.array([[side.var() + min_sd**2] for side in sides]),
             np.array([[[speed.min()], [cut]], [[cut], [speed.max()]]]),
         )
-        fits.append(fitting.run(start, _ITERATIONS))
+        fits.append(fitting.run(start, tuning.ITERATIONS))
     return max(fits, key=lambda fit: fit.labelled.log_likelihood).clusters
 
 

@@ -2,10 +2,8 @@
 
 import numpy as np
 
+from wakeline.kernels.fbtc import tuning
 from wakeline.kernels.jit import Array
-
-_SEARCH_POINTS = 2000  # the starts are compared on a sample
-_MOST_PASSES = 200
 
 
 def squared_distances(points: Array, centres: Array) -> Array:
@@ -24,7 +22,7 @@ def _seeds(points: Array, count: int, rng: np.random.Generator) -> Array:
 
 def _lloyd(points: Array, centres: Array) -> tuple[Array, float]:
     labels = np.full(len(points), -1)
-    for _ in range(_MOST_PASSES):
+    for _ in range(tuning.MOST_PASSES):
         distances = squared_distances(points, centres)
         previous, labels = labels, distances.argmin(axis=1)
         if np.array_equal(previous, labels):
@@ -37,7 +35,11 @@ def _lloyd(points: Array, centres: Array) -> tuple[Array, float]:
 
 def hard_centres(points: Array, count: int, starts: int, rng: np.random.Generator) -> Array:
     """The centres with the least within-cluster sum of squares."""
-    some = points if len(points) <= _SEARCH_POINTS else rng.choice(points, _SEARCH_POINTS, replace=False)
+    some = (
+        points
+        if len(points) <= tuning.SEARCH_POINTS
+        else rng.choice(points, tuning.SEARCH_POINTS, replace=False)
+    )
     runs = (_lloyd(some, _seeds(points if start % 10 == 0 else some, count, rng)) for start in range(starts))
     best = min(runs, key=lambda run: squared_distances(points, run[0]).min(axis=1).sum())
     return _lloyd(points, best[0])[0]
@@ -45,7 +47,7 @@ def hard_centres(points: Array, count: int, starts: int, rng: np.random.Generato
 
 def fuzzy_memberships(points: Array, centres: Array) -> Array:
     """Dunn's fuzzy k-means from these centres: weights fall with the squared distance."""
-    for _ in range(_MOST_PASSES):
+    for _ in range(tuning.MOST_PASSES):
         closeness = 1 / np.maximum(squared_distances(points, centres), 1e-30)
         weights = closeness / closeness.sum(axis=1, keepdims=True)
         previous, centres = centres, (weights**2).T @ points / (weights**2).sum(axis=0)[:, None]

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from wakeline.kernels.fbtc import pattern_watch as live
+from wakeline.kernels.fbtc import tuning
 from wakeline.kernels.fbtc.curve_measures import MEASURES
 from wakeline.kernels.rows import PAST_STEP
 from wakeline.kernels.tracks.window import WINDOW
@@ -13,7 +14,6 @@ from wakeline.models import figures
 from wakeline.models.annotator import Annotation, Annotator, Batch, Column, Saved, Scale, TrackArray, Tracks
 from wakeline.models.fbtc.descriptions import say_pattern
 
-_LEAST_STEPS = 10
 # Weights are the reciprocals of accelerations, which are tiny where fixes come days apart.
 _Value = Annotated[float, Field(ge=-1e30, le=1e30)]
 _Measures = Annotated[tuple[_Value, ...], Field(min_length=MEASURES, max_length=MEASURES)]
@@ -28,7 +28,7 @@ class Pattern(Saved):
 class FbtcParameters(Saved):
     """Patterns by rising mean speed. The first is no movement at all, and has no exemplars."""
 
-    window: int = Field(ge=_LEAST_STEPS, le=WINDOW)
+    window: int = Field(ge=tuning.LEAST_STEPS, le=WINDOW)
     noise: float = Field(ge=0)  # m/s
     low: _Measures
     high: _Measures
@@ -45,7 +45,9 @@ class FbtcParameters(Saved):
 
 class FbtcOptions(Saved):
     every: int = Field(10, ge=1, le=10**6, description="Steps between assignments of a track's pattern.")
-    window: int = Field(30, ge=_LEAST_STEPS, le=WINDOW, description="In training: steps in a speed profile.")
+    window: int = Field(
+        30, ge=tuning.LEAST_STEPS, le=WINDOW, description="In training: steps in a speed profile."
+    )
     clusters: int = Field(5, ge=1, le=32, description="In training: patterns to find, beside no movement.")
 
 
@@ -73,7 +75,7 @@ class Fbtc(Annotator[FbtcParameters, FbtcOptions]):
     def fit(cls, batch: Batch, options: FbtcOptions, scale: Scale, seed: int) -> FbtcParameters:
         from wakeline.models.fbtc.patterns import find_patterns
 
-        noise = min(3 * scale.noise / scale.step, 0.25)
+        noise = min(tuning.NOISES * scale.noise / scale.step, tuning.LARGEST_NOISE)
         found = find_patterns(batch, _window(options.window, noise, options, scale), options.clusters, seed)
         return FbtcParameters.model_validate({"window": options.window, "noise": noise} | found)
 
@@ -116,5 +118,5 @@ class Fbtc(Annotator[FbtcParameters, FbtcOptions]):
 
 def _window(steps: int, noise: float, options: FbtcOptions, scale: Scale) -> live.Window:
     return live.Window(
-        steps, _LEAST_STEPS, options.every, float(max(steps * scale.step, scale.max_gap)), noise
+        steps, tuning.LEAST_STEPS, options.every, float(max(steps * scale.step, scale.max_gap)), noise
     )

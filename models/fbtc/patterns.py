@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from wakeline.kernels.fbtc import tuning
 from wakeline.kernels.fbtc.curve_measures import MEASURES
 from wakeline.kernels.fbtc.pattern_watch import Window, speed_profile
 from wakeline.kernels.jit import Array
@@ -13,10 +14,6 @@ from wakeline.models.annotator import Batch, CannotFit
 from wakeline.models.fbtc import kmeans, spectral
 from wakeline.models.fbtc.measures import Curves
 
-_MOST_PROFILES, _MOST_MOVING = 12_000, 4000
-_PROFILES_PER_PATTERN = 5
-_EXEMPLARS = 64  # in all
-_CAP = 4.0
 _USED = np.arange(1, MEASURES + 1) != 11
 
 
@@ -34,18 +31,18 @@ def find_patterns(batch: Batch, window: Window, clusters: int, seed: int) -> dic
     }
     if not moving:
         return dict.fromkeys(spectral.Scaling._fields, [0.0] * MEASURES) | {"patterns": [still]}
-    moving = moving[:_MOST_MOVING] * (2 if len(moving) == 1 else 1)
+    moving = moving[: tuning.MOST_MOVING] * (2 if len(moving) == 1 else 1)
     measured = Curves.of(*zip(*moving, strict=True)).measures(0.0)
-    scaling = spectral.Scaling.fit(measured, _USED, _CAP)
+    scaling = spectral.Scaling.fit(measured, _USED, tuning.CAP)
     points = scaling.apply(measured)
-    clusters = max(1, min(clusters, len(spectral.distinct(points)[0]) // _PROFILES_PER_PATTERN))
+    clusters = max(1, min(clusters, len(spectral.distinct(points)[0]) // tuning.PROFILES_PER_PATTERN))
     labels = spectral.cluster(points, clusters, False, rng).argmax(axis=1)
     patterns = []
     for label in np.unique(labels):
         members = np.flatnonzero(labels == label)
         own = points[members]
         speeds, times = moving[members[_most_typical(own, [len(moving[each][0]) for each in members])]]
-        count = min(max(_EXEMPLARS // clusters, 4), len(spectral.distinct(own)[0]))
+        count = min(max(tuning.EXEMPLARS // clusters, 4), len(spectral.distinct(own)[0]))
         patterns.append(
             {
                 "share": (1 - still["share"]) * len(members) / len(labels),
@@ -63,7 +60,7 @@ def _profiles(batch: Batch, window: Window, rng: np.random.Generator) -> list[tu
     number = batch.steps["number"] + 1
     ends = np.flatnonzero((number % (window.steps // 3) == 0) & (number >= window.least_steps))
     past, profiles = np.empty(window.steps, PAST_STEP), []
-    for end in rng.permutation(ends)[:_MOST_PROFILES].tolist():
+    for end in rng.permutation(ends)[: tuning.MOST_PROFILES].tolist():
         speeds, times = np.empty((2, window.steps))
         count = speed_profile(window, past, recent_steps(batch.ring, batch.steps, end, past), speeds, times)
         if count >= window.least_steps:

@@ -8,11 +8,9 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, eigsh
 from scipy.spatial import KDTree
 
+from wakeline.kernels.fbtc import tuning
 from wakeline.kernels.jit import Array
 from wakeline.models.fbtc import kmeans
-
-_STARTS = 50
-_DENSE_POINTS = 400
 
 
 class Scaling(NamedTuple):
@@ -28,7 +26,7 @@ class Scaling(NamedTuple):
         low, high = np.full(measured.shape[1], -np.inf), np.full(measured.shape[1], np.inf)
         if cap is not None:
             # The bulk sets the caps: an outlier would otherwise widen its own.
-            bulk = np.clip(measured, *np.quantile(measured, [0.02, 0.98], axis=0, method="inverted_cdf"))
+            bulk = np.clip(measured, *np.quantile(measured, tuning.BULK, axis=0, method="inverted_cdf"))
             low, high = bulk.mean(axis=0) + cap * np.outer([-1, 1], bulk.std(axis=0, ddof=1))
         held = np.clip(measured, low, high)
         deviation = held.std(axis=0, ddof=1)
@@ -95,7 +93,7 @@ def embed(points: Array, clusters: int, rng: np.random.Generator) -> Array:
     if wanted := clusters - known.shape[1]:
         scale = sparse.diags_array(1 / root)
         normalised = (scale @ graph @ scale).tocsr()
-        if len(points) <= max(_DENSE_POINTS, 4 * clusters):
+        if len(points) <= max(tuning.DENSE_POINTS, 4 * clusters):
             rest = np.linalg.eigh(normalised.toarray() - 3 * known @ known.T)[1][:, -wanted:]
         else:
             deflated = LinearOperator(graph.shape, lambda x: normalised @ x - 2 * known @ (known.T @ x))
@@ -124,7 +122,7 @@ def cluster(points: Array, clusters: int, fuzzy: bool, rng: np.random.Generator)
     if clusters == 1:
         return np.ones((len(points), 1))
     embedded = embed(points[first], clusters, rng)[copy_of]
-    centres = kmeans.hard_centres(embedded, clusters, _STARTS, rng)
+    centres = kmeans.hard_centres(embedded, clusters, tuning.STARTS, rng)
     if fuzzy:
         memberships = kmeans.fuzzy_memberships(embedded, centres)
     else:

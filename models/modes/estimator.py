@@ -7,13 +7,12 @@ from typing import Any, Self
 import numpy as np
 
 from wakeline.kernels.jit import Array
+from wakeline.kernels.modes import tuning
 from wakeline.models.arguments import as_number
 from wakeline.models.modes import mixture, refinement, routes
 from wakeline.models.modes.series import Prepared, Series, prepare
 
 _LEAST_ROWS = 10
-_SEARCH_ROWS = 200_000  # step 2 chooses its modes on a sample, then fits them to every row
-_LEAST_STEP = 0.02
 
 
 class MovementModes:
@@ -93,11 +92,11 @@ class MovementModes:
             return self.fit(velocity, time, tracks)
         data = prepare(velocity, time, tracks, self._units)
         series = data.series
-        first = mixture.absorb(series, self._posterior, self._rng, _LEAST_STEP)
+        first = mixture.absorb(series, self._posterior, self._rng, tuning.LEAST_STEP)
         if np.count_nonzero(series.interval) >= _LEAST_ROWS:
             found, consistent, _ = self._second_step(series, first, self.iterated_)
             room = self.max_modes if consistent else 0
-            self._modes = refinement.extend(self._modes, found, room, 1.0 - _LEAST_STEP)
+            self._modes = refinement.extend(self._modes, found, room, 1.0 - tuning.LEAST_STEP)
         return self._publish(data, first, self._modes.label(series).labels)
 
     def predict(self, velocity: Any, time: Any, tracks: Any = None) -> Array:
@@ -110,7 +109,7 @@ class MovementModes:
     def _second_step(
         self, series: Series, first: mixture.Mixture, iterate: bool | None
     ) -> refinement.Refined:
-        sample, rows = series.sample(_SEARCH_ROWS, self._rng)
+        sample, rows = series.sample(tuning.SEARCH_ROWS, self._rng)
         labels = mixture.likeliest_modes(first, series, rows)
         return refinement.refine(sample, labels, self.min_duration / self._units.time, iterate)
 

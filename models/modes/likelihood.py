@@ -4,6 +4,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult, minimize
 
 from wakeline.kernels.jit import Array
+from wakeline.kernels.modes import tuning
 from wakeline.kernels.modes.ou_fit import (
     BINS,
     EARLIER,
@@ -20,7 +21,6 @@ from wakeline.models.modes.series import Series
 
 _FLOOR = 1e-10  # the least variance, in the units of a `Series`
 _FLAT_FLOOR = 1e-3  # of its own variance, for a mode whose velocities lie on a line
-_NOISE_EVIDENCE = 8.0  # nats
 _EARLIER, _LATER = slice(EARLIER, EARLIER + 2), slice(LATER, LATER + 2)
 _STATIONARY_BOUNDS = [(-50.0, 50.0)] * 2 + [(-13.0, 4.0), (-50.0, 50.0), (-13.0, 4.0)]
 _RECALL_BOUNDS = [(-5.0, 2.5), (-30.0, 30.0), (-5.0, 2.5), (-30.0, 30.0)]
@@ -67,7 +67,7 @@ def fit_process(moments: Array, stationary: tuple[Array, Array] | None = None) -
     best = search(start, bounds)
     if not stationary and (noise := _excess_noise(moments, best.x, floor)):
         noisy = search([*start, noise], [*bounds, (-25.0, 1.0)])
-        best = noisy if (best.fun - noisy.fun) * pairs > _NOISE_EVIDENCE else best
+        best = noisy if (best.fun - noisy.fun) * pairs > tuning.NOISE_EVIDENCE else best
     free = best.x
     factor = speed * np.array([[np.exp(free[2]), 0.0], [free[3], np.exp(free[4])]])
     pull = np.array([[np.exp(free[5]), 0.0], [free[6] * np.exp(free[7]), np.exp(free[7])]])

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from wakeline.kernels.jit import Array, Record
 from wakeline.kernels.modes import mode_watch as watch
+from wakeline.kernels.modes import tuning
 from wakeline.kernels.modes.mode_filter import (
     ESTIMATE,
     PLACES,
@@ -39,9 +40,7 @@ from wakeline.models.modes.saved_modes import Mode, ModesParameters, Route
 from wakeline.models.units import DAY, MINUTE, Duration, say_duration, say_speed
 
 _NAMES = tuple(map(str, range(PLACES)))
-_HOLD_STEPS = 5
 _LEVELS = tuple(round(22 * 1.1**rung, 1) for rung in range(40))  # squared standard deviations
-_FALSE_ALERTS = {"vessel": 0.07, "wildlife": 0.003}
 _COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 
 
@@ -77,11 +76,11 @@ class Modes(Annotator[ModesParameters, ModesOptions]):
     def __init__(self, parameters: ModesParameters, options: ModesOptions, scale: Scale) -> None:
         super().__init__(parameters, options, scale)
         self._bank, self._routes = parameters.bank(scale), parameters.route_arrays()
-        accepted = options.false_alerts or _FALSE_ALERTS[scale.profile]
+        accepted = options.false_alerts or tuning.FALSE_ALERTS[scale.profile]
         level = next(
             (level for level, rate in parameters.alarms if rate <= accepted), parameters.alarms[-1][0]
         )
-        hold = _HOLD_STEPS if options.hold is None else max(options.hold / scale.step, 1.0)
+        hold = tuning.HOLD_STEPS if options.hold is None else max(options.hold / scale.step, 1.0)
         self._alarm = watch.Alarm(level, float(hold))
 
     @classmethod

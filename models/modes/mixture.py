@@ -6,15 +6,10 @@ import numpy as np
 from scipy.special import digamma, gammaln, softmax, xlogy
 
 from wakeline.kernels.jit import Array
+from wakeline.kernels.modes import tuning
 from wakeline.kernels.modes.local_step import sum_responsibilities
 from wakeline.models.modes import sticks
 from wakeline.models.modes.series import Series
-
-# The Gaussian-Wishart prior, in the units of a `Series`. Its mean is 0.
-_PRIOR_COUNT, _PRIOR_DEGREES, _PRIOR_SCATTER = 0.01, 3.0, 1e-3
-_BATCH_ROWS, _ROWS_PER_TRACK = 4096, 256
-_FORGETTING = 0.6  # the step size is (1 + step) ** -_FORGETTING
-_TOLERANCE, _MOST_PASSES = 1e-4, 300  # nats a row
 
 
 class Posterior(NamedTuple):
@@ -31,28 +26,28 @@ class Posterior(NamedTuple):
     def gaussians(self) -> tuple[Array, Array, Array]:
         """Each mode's count, mean and scatter matrix (the inverse of the Wishart's scale)."""
         count = self.counts.sum(axis=0)
-        mean = self.moments[:, :2] / (count + _PRIOR_COUNT)[:, None]
-        scatter = self.moments[:, [2, 3, 3, 4]].reshape(-1, 2, 2) + _PRIOR_SCATTER * np.eye(2)
+        mean = self.moments[:, :2] / (count + tuning.PRIOR_COUNT)[:, None]
+        scatter = self.moments[:, [2, 3, 3, 4]].reshape(-1, 2, 2) + tuning.PRIOR_SCATTER * np.eye(2)
         return count, mean, scatter - self.moments[:, :2, None] * mean[:, None, :]
 
     def shapes(self) -> Array:
         """The expected log density of each mode, as `sum_responsibilities` takes it."""
         count, mean, scatter = self.gaussians()
-        degrees = count + _PRIOR_DEGREES
+        degrees = count + tuning.PRIOR_DEGREES
         precision = (np.linalg.inv(scatter) * degrees[:, None, None]).reshape(-1, 4)[:, [0, 1, 3]]
         log_det = digamma(degrees / 2) + digamma((degrees - 1) / 2) - np.linalg.slogdet(scatter / 2)[1]
-        constant = 0.5 * log_det - 1 / (count + _PRIOR_COUNT) - np.log(2 * np.pi)
+        constant = 0.5 * log_det - 1 / (count + tuning.PRIOR_COUNT) - np.log(2 * np.pi)
         return np.column_stack([mean, precision, constant])
 
     def log_evidence(self) -> float:
         """The ELBO, less the entropy of the assignments that gave these statistics."""
 
         def normaliser(count: Array, log_det: Array) -> Array:
-            half = (count + _PRIOR_DEGREES) / 2
-            return gammaln(half) + gammaln(half - 0.5) - half * log_det - np.log(count + _PRIOR_COUNT)
+            half = (count + tuning.PRIOR_DEGREES) / 2
+            return gammaln(half) + gammaln(half - 0.5) - half * log_det - np.log(count + tuning.PRIOR_COUNT)
 
         count, _, scatter = self.gaussians()
-        prior = normaliser(np.zeros(1), 2 * np.log([_PRIOR_SCATTER]))
+        prior = normaliser(np.zeros(1), 2 * np.log([tuning.PRIOR_SCATTER]))
         modes = normaliser(count, np.linalg.slogdet(scatter)[1]) - prior - count * np.log(np.pi)
         return float(modes.sum()) + sticks.log_evidence(self.counts) + sticks.log_evidence(self.tracks)
 
@@ -110,14 +105,16 @@ def fit_mixture(
 
 
 def converge(
-    series: Series, posterior: Posterior, membership: Array | None = None, passes: int = _MOST_PASSES
+    series: Series, posterior: Posterior, membership: Array | None = None, passes: int = tuning.MOST_PASSES
 ) -> Mixture:
     """Full-batch coordinate ascent, under which the ELBO cannot fall."""
     spans, elbo = whole_tracks(series), list[float]()
     while True:
         posterior, membership, bound = local_step(posterior, series.velocity, spans, membership)
         elbo.append(bound)
-        if len(elbo) == passes or (len(elbo) > 1 and bound - elbo[-2] < _TOLERANCE * len(series.velocity)):
+        if len(elbo) == passes or (
+            len(elbo) > 1 and bound - elbo[-2] < tuning.TOLERANCE * len(series.velocity)
+        ):
             return Mixture(posterior, membership, elbo)
 
 
@@ -182,7 +179,7 @@ def spread_out(points: Array, count: int, rng: np.random.Generator) -> Array:
 
 
 def _start(series: Series, modes: int, clusters: int, rng: np.random.Generator) -> Posterior:
-    spans = _minibatch(series, rng, max(_BATCH_ROWS, 200 * modes))
+    spans = _minibatch(series, rng, max(tuning.BATCH_ROWS, 200 * modes))
     rows = [np.arange(*span) for span in spans]
     track = np.repeat(np.arange(len(rows)), list(map(len, rows)))
     velocity = series.velocity[np.concatenate(rows)]
@@ -198,20 +195,20 @@ def _start(series: Series, modes: int, clusters: int, rng: np.random.Generator) 
 def _minibatch(series: Series, rng: np.random.Generator, rows: int) -> Array:
     """Spans of random tracks, the long ones thinned."""
     tracks = len(series.starts) - 1
-    each = min(len(series.velocity) / tracks, _ROWS_PER_TRACK)
+    each = min(len(series.velocity) / tracks, tuning.ROWS_PER_TRACK)
     chosen = rng.choice(tracks, min(tracks, int(np.ceil(rows / each))), replace=False)
     start, stop = series.starts[chosen], series.starts[chosen + 1]
-    stride = np.maximum((stop - start) // max(_ROWS_PER_TRACK, rows // len(chosen)), 1)
+    stride = np.maximum((stop - start) // max(tuning.ROWS_PER_TRACK, rows // len(chosen)), 1)
     return np.column_stack([start + rng.integers(stride), stop, stride])
 
 
 def _stochastic_run(series: Series, posterior: Posterior, rng: np.random.Generator) -> Posterior:
-    rows = max(_BATCH_ROWS, 200 * len(posterior.moments))
+    rows = max(tuning.BATCH_ROWS, 200 * len(posterior.moments))
     for step in range(int(np.clip(len(series.velocity) / rows, 20, 500))):
         spans = _minibatch(series, rng, rows)
         membership = local_step(posterior, series.velocity, spans)[1]
         found = local_step(posterior, series.velocity, spans, membership)[0]
         posterior = posterior.towards(
-            found, (1.0 + step) ** -_FORGETTING, (len(series.starts) - 1) / len(spans)
+            found, (1.0 + step) ** -tuning.FORGETTING, (len(series.starts) - 1) / len(spans)
         )
     return posterior

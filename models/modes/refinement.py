@@ -5,23 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from wakeline.kernels.jit import Array
+from wakeline.kernels.modes import tuning
 from wakeline.kernels.modes.mode_switching import Switching, decode
 from wakeline.models.modes.likelihood import fit_process, mean_and_covariance, pair_count, pair_moments
 from wakeline.models.modes.process import Process, columns, empty_table, likeliest
 from wakeline.models.modes.series import Series
 
-LEAST_PAIRS = 8
 _PARAMETERS = 10  # of a mode: nine of its process, and its weight
-# Real movement is never exactly OU, so with enough rows BIC would keep any split. A mode that overlaps
-# another must also gain this many nats on each of its rows.
-_LEAST_GAIN = 0.05
-_DRIFT_LOSS = 0.5  # nats a row by which a later batch may differ and still be the same mode
-_OVERLAP = 2.0  # standard deviations between means
-_LEAST_MEAN_RUN = 3.0  # rows; a mode of briefer runs only bridges switches
-_LEAST_TOLD, _LARGE_MODE = 0.4, 0.3  # shares: of a mode's rows, and of the mean mode's size
-# In median intervals. Step 1's labels flicker, so the first pass does not believe their rate of switching.
-_FIRST_RATE, _FASTEST_RATE, _LONG_INTERVAL = 0.02, 0.1, 20.0
-_MOST_ROUNDS = 8
 
 
 class Runs(NamedTuple):
@@ -48,7 +38,7 @@ class Runs(NamedTuple):
     def consistent_modes(self, least: float) -> Array:
         lasting = np.flatnonzero(self.lasting_shares(least))
         mean_run = np.bincount(self.mode, self.rows)[lasting] / np.bincount(self.mode)[lasting]
-        return lasting[mean_run >= min(_LEAST_MEAN_RUN, mean_run.max(initial=0.0) / 2)]
+        return lasting[mean_run >= min(tuning.LEAST_MEAN_RUN, mean_run.max(initial=0.0) / 2)]
 
 
 class Labelled(NamedTuple):
@@ -107,15 +97,17 @@ def estimate(series: Series, rows: Labelled, least: float) -> Modes:
     """Fit a process to each label's runs that last `least`, or to all its runs if those hold too little."""
     count, runs = rows.labels.max() + 1, Runs.of(series, rows.labels)
     lasting = runs.duration >= least
-    enough = np.bincount(runs.mode, lasting * (runs.rows - 1)) >= LEAST_PAIRS
+    enough = np.bincount(runs.mode, lasting * (runs.rows - 1)) >= tuning.LEAST_PAIRS
     owner = np.repeat(np.where(lasting | ~enough[runs.mode], runs.mode, -1), runs.rows)
     owner[runs.first] = owner[~rows.explained] = -1
     moments = pair_moments(series, rows.filtered, owner, count)
-    kept = np.flatnonzero(pair_count(moments) >= LEAST_PAIRS)
+    kept = np.flatnonzero(pair_count(moments) >= tuning.LEAST_PAIRS)
     if not len(kept):
         return estimate(series, Labelled.plain(series, np.zeros_like(rows.labels)), 0.0)
     switches = len(runs.first) - (len(series.starts) - 1)
-    rate = min((switches + 1.0) / np.minimum(series.interval, _LONG_INTERVAL).sum(), _FASTEST_RATE)
+    rate = min(
+        (switches + 1.0) / np.minimum(series.interval, tuning.LONG_INTERVAL).sum(), tuning.FASTEST_RATE
+    )
     return Modes(
         [fit_process(moments[k])[0] for k in kept], moments[kept], np.bincount(runs.mode)[kept] * 1.0, rate
     )
@@ -136,11 +128,11 @@ def refine(series: Series, labels: Array, least: float, iterate: bool | None) ->
 def _iterated(series: Series, labels: Array, least: float) -> Refined:
     """Consistency is judged last: a true mode that step 1 cut in two flickers between its halves."""
     modes = estimate(series, Labelled.plain(series, labels), least)
-    modes, consistent = modes._replace(rate=min(modes.rate, _FIRST_RATE)), True
-    for round_ in range(_MOST_ROUNDS):
+    modes, consistent = modes._replace(rate=min(modes.rate, tuning.FIRST_RATE)), True
+    for round_ in range(tuning.MOST_ROUNDS):
         count, previous, rows = len(modes.processes), labels, modes.label(series)
         labels, modes = rows.labels, _without_spares(series, estimate(series, rows, least), round_ > 0)
-        if len(modes.processes) == count or round_ >= _MOST_ROUNDS - 3:
+        if len(modes.processes) == count or round_ >= tuning.MOST_ROUNDS - 3:
             lasting = Runs.of(series, modes.label(series).labels).consistent_modes(least)
             consistent = len(lasting) > 0
             modes = modes.only(lasting) if consistent else modes
@@ -159,14 +151,18 @@ def _told_by_velocity(series: Series, modes: Modes) -> bool:
     sizes = np.bincount(labels, minlength=count)
     laws = [(process.mean, process.covariance + process.noise * np.eye(2)) for process in modes.processes]
     told = np.bincount(labels, likeliest(laws, sizes + 1.0, series.velocity) == labels, count)
-    return bool(((told >= _LEAST_TOLD * sizes) | (sizes < _LARGE_MODE / count * len(labels))).all())
+    return bool(
+        ((told >= tuning.LEAST_TOLD * sizes) | (sizes < tuning.LARGE_MODE / count * len(labels))).all()
+    )
 
 
 def _overlap(one: Array, other: Array) -> bool:
     """Whether the velocities behind two sets of moments are close, by the spread of the narrower."""
     (mean, covariance), (other_mean, other_covariance) = mean_and_covariance(one), mean_and_covariance(other)
     gap = mean - other_mean
-    return all(gap @ np.linalg.solve(each, gap) < _OVERLAP**2 for each in (covariance, other_covariance))
+    return all(
+        gap @ np.linalg.solve(each, gap) < tuning.OVERLAP**2 for each in (covariance, other_covariance)
+    )
 
 
 def _without_spares(series: Series, modes: Modes, settled: bool) -> Modes:
@@ -194,7 +190,7 @@ def _without_spares(series: Series, modes: Modes, settled: bool) -> Modes:
             part, rivals = series.part(rows), np.setdiff1d(np.r_[labels[rows], heirs], spare)
             allowed = 0.5 * _PARAMETERS * np.log(len(labels))
             if settled and _overlap(moments[spare], moments[heir]):
-                allowed = max(allowed, _LEAST_GAIN * pair_count(moments[spare]))
+                allowed = max(allowed, tuning.LEAST_GAIN * pair_count(moments[spare]))
             least = log_likelihood(part, np.r_[rivals, spare], {}) - allowed
             if log_likelihood(part, rivals, {}) < least:
                 pooled = fit_process(moments[spare] + moments[heir])[0]
@@ -218,7 +214,7 @@ def extend(known: Modes, found: Modes, most: int, kept_share: float) -> Modes:
         match, pairs = int(np.argmin(losses)), float(pair_count(sums))
         allowed = 0.5 * _PARAMETERS * np.log(total)
         if _overlap(sums, known.moments[match]):
-            allowed = max(allowed, _DRIFT_LOSS * min(pairs, float(pair_count(known.moments[match]))))
+            allowed = max(allowed, tuning.DRIFT_LOSS * min(pairs, float(pair_count(known.moments[match]))))
         if losses[match] < allowed:
             moments[match] = kept_share * moments[match] + sums
             processes[match] = fit_process(moments[match])[0]

@@ -10,13 +10,11 @@ import numpy as np
 from scipy.special import betaln, digamma, gammaln, softmax, xlogy
 
 from wakeline.kernels.jit import Array
+from wakeline.kernels.modes import tuning
 from wakeline.models.modes import sticks
 from wakeline.models.modes.mixture import spread_out
 from wakeline.models.modes.refinement import Runs
 from wakeline.models.modes.series import Series
-
-_PRIOR = 0.5  # Jeffreys', on a cluster's shares and on its chance of using a mode
-_LEAST_RUN = 3  # rows; a shorter run is no visit
 
 
 class Usage(NamedTuple):
@@ -32,7 +30,7 @@ class Usage(NamedTuple):
         places = (np.searchsorted(series.starts, runs.first, side="right") - 1, runs.mode)
         rows, visits = np.zeros((2, len(series.starts) - 1, modes))
         np.add.at(rows, places, runs.rows)
-        np.add.at(visits, places, runs.rows >= _LEAST_RUN)
+        np.add.at(visits, places, runs.rows >= tuning.LEAST_RUN)
         shares = rows / rows.sum(axis=1, keepdims=True)
         draws = (
             shares * np.maximum(visits.sum(axis=1, keepdims=True), 1.0) * _draws_per_visit(runs, places[0])
@@ -53,16 +51,19 @@ class Usage(NamedTuple):
         return np.maximum(self.tracks[:, None] - self.uses, 0.0)
 
     def log_evidence(self) -> float:
-        whole = _PRIOR * self.draws.shape[1]
-        shares = (gammaln(self.draws + _PRIOR) - gammaln(_PRIOR)).sum()
+        whole = tuning.ROUTE_PRIOR * self.draws.shape[1]
+        shares = (gammaln(self.draws + tuning.ROUTE_PRIOR) - gammaln(tuning.ROUTE_PRIOR)).sum()
         shares -= (gammaln(self.draws.sum(axis=1) + whole) - gammaln(whole)).sum()
-        uses = (betaln(self.uses + _PRIOR, self.unused() + _PRIOR) - betaln(_PRIOR, _PRIOR)).sum()
+        uses = (
+            betaln(self.uses + tuning.ROUTE_PRIOR, self.unused() + tuning.ROUTE_PRIOR)
+            - betaln(tuning.ROUTE_PRIOR, tuning.ROUTE_PRIOR)
+        ).sum()
         return float(shares + uses) + sticks.log_evidence(np.r_[np.sort(self.tracks)[::-1], 0.0])
 
 
 def _draws_per_visit(runs: Runs, track: Array) -> float:
     """Up to 2 where a track's visits to a mode all last about as long, so that its shares vary less."""
-    whole = np.r_[False, (track[:-2] == track[2:]), False][: len(track)] & (runs.rows >= _LEAST_RUN)
+    whole = np.r_[False, (track[:-2] == track[2:]), False][: len(track)] & (runs.rows >= tuning.LEAST_RUN)
     group = np.unique((track * (runs.mode.max() + 1) + runs.mode)[whole], return_inverse=True)[1]
     logs, sizes = np.log(runs.duration[whole]), np.bincount(group)
     scatter = ((logs - (np.bincount(group, logs) / sizes)[group]) ** 2).sum()
@@ -72,11 +73,11 @@ def _draws_per_visit(runs: Runs, track: Array) -> float:
 
 def assign(usage: Usage, clusters: Usage) -> Array:
     """Each track's probability of each cluster."""
-    draws = clusters.draws + _PRIOR
+    draws = clusters.draws + tuning.ROUTE_PRIOR
     fit = usage.draws @ (digamma(draws) - digamma(draws.sum(axis=1, keepdims=True))).T
-    whole = digamma(clusters.tracks + 2 * _PRIOR)[:, None]
-    fit += usage.uses @ (digamma(clusters.uses + _PRIOR) - whole).T
-    fit += usage.unused() @ (digamma(clusters.unused() + _PRIOR) - whole).T
+    whole = digamma(clusters.tracks + 2 * tuning.ROUTE_PRIOR)[:, None]
+    fit += usage.uses @ (digamma(clusters.uses + tuning.ROUTE_PRIOR) - whole).T
+    fit += usage.unused() @ (digamma(clusters.unused() + tuning.ROUTE_PRIOR) - whole).T
     return softmax(fit + digamma(clusters.tracks + 1e-3), axis=1)
 
 
@@ -108,8 +109,8 @@ def _dissolve(usage: Usage, start: Array, known: Usage | None) -> tuple[Array, f
 
 
 def _margin(usage: Usage) -> float:
-    """The nats that a cluster must earn. Among many tracks, a few will always look alike by chance."""
-    return min(0.15 * len(usage.tracks), 6.0)
+    """The nats that a cluster must earn."""
+    return min(tuning.MARGIN_A_TRACK * len(usage.tracks), tuning.ROUTE_MARGIN)
 
 
 def find_routes(usage: Usage, first: Array, known: Usage | None, rng: np.random.Generator) -> Array:

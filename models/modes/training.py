@@ -5,25 +5,17 @@ from itertools import combinations
 import numpy as np
 
 from wakeline.kernels.jit import Array
+from wakeline.kernels.modes import tuning
 from wakeline.kernels.modes.mode_sums import MOMENTS, empty_sums, sum_moves
-from wakeline.kernels.modes.mode_watch import MOVE_COLUMNS, ROUTE_MEMORY, ROUTES, WATCH, list_moves
+from wakeline.kernels.modes.mode_watch import MOVE_COLUMNS, ROUTES, WATCH, list_moves
 from wakeline.models.annotator import CannotFit, Scale
 from wakeline.models.modes import mixture, routes, saved_modes
 from wakeline.models.modes.likelihood import fit_process, pair_count, pair_moments
 from wakeline.models.modes.process import Process, likeliest, log_density
-from wakeline.models.modes.refinement import LEAST_PAIRS, Runs
+from wakeline.models.modes.refinement import Runs
 from wakeline.models.modes.saved_modes import Mode, Route
 from wakeline.models.modes.series import Series, prepare
 
-_LEAST_STEPS, _MOST_STEPS = 30, 100_000
-_RESTARTS = 3
-# Two components are one mode if one Gaussian fits them within so many nats a step of the smaller, or by
-# BIC at one independent draw in so many steps.
-_POOLING_LOSS, _STEPS_PER_DRAW = 0.04, 3.0
-_LEAST_LASTING = 0.02  # of a mode's steps; among many tracks, one long run can be chance
-_POLISHING_PASSES = 10
-_UNDER_WAY = 10.0  # times the noise of a velocity
-_EVERYDAY = 0.2  # of the mean squared change, most of which comes from a few hard turns
 _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
 _GRID = np.stack(np.meshgrid(_NODES, _NODES), axis=-1).reshape(-1, 2)
 _GRID_WEIGHTS = np.outer(_NODE_WEIGHTS, _NODE_WEIGHTS).ravel() / (2 * np.pi)
@@ -44,22 +36,22 @@ def everyday_manoeuvre(steps: Array, scale: Scale) -> float:
     """The variance of a change of velocity over a step, under way."""
     x, y, from_x, from_y, duration = _moves(steps, False).T
     floor, changes = velocity_floor(scale), ((x - from_x) ** 2 + (y - from_y) ** 2) * scale.step / duration
-    changes = changes[(x * x + y * y > _UNDER_WAY**2 * floor) & ~np.isnan(changes)]
-    return max(_EVERYDAY * float(changes.sum()) / max(len(changes), 1), 2 * floor)
+    changes = changes[(x * x + y * y > tuning.UNDER_WAY**2 * floor) & ~np.isnan(changes)]
+    return max(tuning.EVERYDAY * float(changes.sum()) / max(len(changes), 1), 2 * floor)
 
 
 def fit_modes(
     steps: Array, most: int, min_duration: float, directions: bool, scale: Scale, rng: np.random.Generator
 ) -> list[Mode]:
     """Step 1, then pooling of split modes, temporal consistency and each mode's recall. Slowest first."""
-    if (linked := np.count_nonzero(~steps["starts_burst"])) < _LEAST_STEPS:
-        raise CannotFit(f"it needs {_LEAST_STEPS} steps that follow another, and there are {linked}")
+    if (linked := np.count_nonzero(~steps["starts_burst"])) < tuning.LEAST_STEPS:
+        raise CannotFit(f"it needs {tuning.LEAST_STEPS} steps that follow another, and there are {linked}")
     floor = velocity_floor(scale)
     true = _moves(steps, directions)[:, :2]
     blurred = true + rng.normal(0.0, np.sqrt(floor), true.shape)
     data = prepare(blurred, np.cumsum(steps["duration"]), np.cumsum(steps["starts_burst"]))
-    series, rows = data.series.sample(_MOST_STEPS, rng)
-    first = mixture.fit_mixture(series, most, ROUTES, _RESTARTS, rng)
+    series, rows = data.series.sample(tuning.MOST_STEPS, rng)
+    first = mixture.fit_mixture(series, most, ROUTES, tuning.RESTARTS, rng)
     shares = first.posterior.counts.sum(axis=0)
     _, means, scatters = first.posterior.gaussians()
     centre, speed, time, _ = data.units
@@ -71,7 +63,7 @@ def fit_modes(
     ]
     moments = np.array(_pooled(components))
     runs = Runs.of(series, _likeliest(moments, series.velocity))
-    lasting = np.flatnonzero(runs.lasting_shares(min_duration) > _LEAST_LASTING)
+    lasting = np.flatnonzero(runs.lasting_shares(min_duration) > tuning.LEAST_LASTING)
     moments = _polished(moments[lasting] if len(lasting) else moments, true[rows], floor, scale)
     moments = moments[np.argsort((moments[:, 3] + moments[:, 5]) / moments[:, 0])]
     labels = _likeliest(moments, series.velocity)
@@ -80,7 +72,7 @@ def fit_modes(
     for sums, pairs in zip(moments, pair_moments(series, series.velocity, labels, len(moments)), strict=True):
         law = saved_modes.gaussian(sums, 0.0)
         recall = np.eye(2) / scale.step
-        if pair_count(pairs) >= LEAST_PAIRS:
+        if pair_count(pairs) >= tuning.LEAST_PAIRS:
             recall = fit_process(pairs, law)[0].recall + 1e-3 * recall
         if not directions:
             recall = _own_recall(recall, law[1], scale.step)
@@ -116,11 +108,13 @@ def _pooling_loss(one: Array, other: Array) -> float:
 
 def _pooled(components: list[Array]) -> list[Array]:
     """Autocorrelation makes step 1 cut modes into pieces. Put them together again, closest first."""
-    parts, draws = dict(enumerate(components)), sum(sums[0] for sums in components) / _STEPS_PER_DRAW
+    parts, draws = dict(enumerate(components)), sum(sums[0] for sums in components) / tuning.STEPS_PER_DRAW
 
     def excess(i: int, j: int) -> float:
         smaller, both = min(parts[i][0], parts[j][0]), parts[i][0] + parts[j][0]
-        allowed = max(_POOLING_LOSS * smaller, min(3 * np.log(draws) * _STEPS_PER_DRAW, 0.3 * both))
+        allowed = max(
+            tuning.POOLING_LOSS * smaller, min(3 * np.log(draws) * tuning.STEPS_PER_DRAW, 0.3 * both)
+        )
         return both * _pooling_loss(parts[i], parts[j]) / allowed
 
     pairs = {pair: excess(*pair) for pair in combinations(parts, 2)}
@@ -136,7 +130,7 @@ def _pooled(components: list[Array]) -> list[Array]:
 def _polished(moments: Array, velocity: Array, floor: float, scale: Scale) -> Array:
     """A few passes of the live learner's own sums, which leave out the steps between modes."""
     moves = np.column_stack([velocity, np.full((len(velocity), 3), np.nan)])
-    for _ in range(_POLISHING_PASSES):
+    for _ in range(tuning.POLISHING_PASSES):
         processes = [Process(*saved_modes.gaussian(sums, 0.0), np.eye(2)) for sums in moments]
         found = empty_sums()
         sum_moves(
@@ -155,7 +149,9 @@ def _polished(moments: Array, velocity: Array, floor: float, scale: Scale) -> Ar
 def fit_routes(steps: Array, labels: Array, modes: int, rng: np.random.Generator) -> list[Route]:
     """Clusters of tracks by their steps' modes. A long track counts once for each span of the live memory."""
     steps, labels = steps[labels >= 0], labels[labels >= 0]
-    begins = np.r_[True, (np.diff(steps["slot"]) != 0) | (np.diff(steps["number"] // ROUTE_MEMORY) != 0)]
+    begins = np.r_[
+        True, (np.diff(steps["slot"]) != 0) | (np.diff(steps["number"] // tuning.ROUTE_MEMORY) != 0)
+    ]
     series = Series(np.empty((0, 2)), steps["duration"], np.r_[np.flatnonzero(begins), len(steps)])
     usage = routes.Usage.of(series, labels, modes)
     clusters = routes.find_routes(usage, rng.dirichlet(np.ones(ROUTES), len(usage.tracks)), None, rng)

@@ -9,15 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wakeline.kernels.jit import Array
+from wakeline.kernels.segclust import tuning
 from wakeline.kernels.segclust.segment_mixture import Mixture, segment_moments
 from wakeline.kernels.segclust.segment_search import search_mixture
 from wakeline.models.arguments import as_count
 from wakeline.models.segclust.mixtures import Clustered, from_groups, improve, merged_groups
 from wakeline.models.segclust.series import Optima, Series
-
-_GAIN = 1e-4  # a smaller rise in log-likelihood is no improvement
-# The best fits are all iterated to convergence: as many as this work allows, and never fewer than the last.
-_SETTLING_WORK, _ALWAYS_SETTLED = 6 * 10**8, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,12 +107,12 @@ class _Search:
         segments = len(bounds) - 1
         clustered = improve(segment_moments(self.series.columns, bounds), start)
         held = self.fits.get(segments)
-        if held is None or clustered.log_likelihood > held.clustered.log_likelihood + _GAIN:
+        if held is None or clustered.log_likelihood > held.clustered.log_likelihood + tuning.GAIN:
             self.fits[segments] = _Fit(bounds, clustered)
             self.unsettled.add(segments)
 
     def settle(self) -> None:
-        leaders = max(_ALWAYS_SETTLED, _SETTLING_WORK // (self.series.rows**2 * (self.most + 30)))
+        leaders = max(tuning.ALWAYS_SETTLED, tuning.SETTLING_WORK // (self.series.rows**2 * (self.most + 30)))
         while due := [segments for segments in self.ranked()[:leaders] if segments in self.unsettled]:
             self.unsettled.remove(due[0])
             mixture = self.fits[due[0]].clustered.mixture

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from wakeline.kernels.rows import PAST_STEP
 from wakeline.kernels.segclust import phase_watch as phases
+from wakeline.kernels.segclust import tuning
 from wakeline.kernels.segclust.window_search import scratch
 from wakeline.kernels.tracks.window import WINDOW
 from wakeline.models import figures
@@ -23,9 +24,8 @@ from wakeline.models.annotator import (
     Tracks,
 )
 from wakeline.models.segclust.phases import cluster_phases, sample_phases
-from wakeline.models.units import DAY, KNOT, MINUTE, Duration, say_duration, say_speed, say_still
+from wakeline.models.units import DAY, MINUTE, Duration, say_duration, say_speed, say_still
 
-_LEAST_REACH = 60
 _WINDING = 15.0  # degrees a step
 _SENTENCES = {
     phases.FASTER: "sped up from {old} to {new} after {lasted}.",
@@ -99,9 +99,13 @@ def _price(options: SegmentOptions, scale: Scale) -> float:
 
 def _speed_noise(batch: Batch, scale: Scale) -> float:
     if scale.profile == "vessel":
-        return KNOT / 2
-    brisk = float(np.quantile(batch.steps["speed"], 0.9)) if len(batch.steps) else 0.0
-    return max(min(math.sqrt(2) * scale.noise / scale.step, 0.3), 0.05 * brisk, 1e-6)
+        return tuning.VESSEL_SPEED_NOISE
+    brisk = float(np.quantile(batch.steps["speed"], tuning.BRISK)) if len(batch.steps) else 0.0
+    return max(
+        min(math.sqrt(2) * scale.noise / scale.step, tuning.LARGEST_SPEED_NOISE),
+        tuning.NOISE_OF_BRISK * brisk,
+        1e-6,
+    )
 
 
 class Segments(Annotator[SegmentParameters, SegmentOptions]):
@@ -115,7 +119,7 @@ class Segments(Annotator[SegmentParameters, SegmentOptions]):
     def __init__(self, parameters: SegmentParameters, options: SegmentOptions, scale: Scale) -> None:
         super().__init__(parameters, options, scale)
         hold = _hold_steps(options, scale)
-        reach = min(max(_LEAST_REACH, 4 * hold), WINDOW)
+        reach = min(max(tuning.LEAST_REACH, 4 * hold), WINDOW)
         self._rules = np.array([(parameters.speed_noise, _price(options, scale), hold, reach)], phases.RULES)
         self._clusters = np.array(
             [
@@ -172,11 +176,11 @@ class Segments(Annotator[SegmentParameters, SegmentOptions]):
         return Event(fix, "change_point", time, round(lat, 5), round(lon, 5), before, after, message)
 
     def _speed(self, cluster: PhaseCluster) -> float:
-        share = phases.SPEED_NOISE_SHARE
+        share = tuning.SPEED_NOISE_SHARE
         return self.parameters.speed_noise / share * math.expm1(min(share * cluster.means[0], 50.0))
 
     def _say(self, cluster: PhaseCluster) -> str:
-        speed, turn = self._speed(cluster), math.degrees(cluster.means[1] * phases.TURN_NOISE)
+        speed, turn = self._speed(cluster), math.degrees(cluster.means[1] * tuning.TURN_NOISE)
         if speed < self.parameters.speed_noise:
             return say_still(self.scale.profile)
         way = "winding" if turn > _WINDING else "holding course"
@@ -192,7 +196,7 @@ class Segments(Annotator[SegmentParameters, SegmentOptions]):
                 {
                     "cluster": number,
                     "typical speed": figures.speed(self._speed(cluster), self.scale.profile),
-                    "turning": figures.angle(cluster.means[1] * phases.TURN_NOISE, after=" a step"),
+                    "turning": figures.angle(cluster.means[1] * tuning.TURN_NOISE, after=" a step"),
                     "share of phases": figures.share(cluster.share),
                     "description": self._say(cluster),
                 }

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from wakeline.kernels.segclust import range_watch as ranges
+from wakeline.kernels.segclust import tuning
 from wakeline.kernels.segclust.window_search import scratch
 from wakeline.kernels.sphere import displacement
 from wakeline.models import figures
@@ -22,10 +23,6 @@ from wakeline.models.annotator import (
 )
 from wakeline.models.segclust.range_size import chance_shift, usual_range
 from wakeline.models.units import DAY, Duration, say_course, say_distance
-
-_HOLD_DAYS, _LEAST_HOLD_DAYS = 7, 4
-_NOISES = 25  # the least shift, in standard deviations of a position
-_SEARCH_ALLOWANCE = 5.0  # for choosing the breaks and the memory; set on simulated ranges
 
 
 class RangeParameters(Saved):
@@ -59,13 +56,13 @@ class Ranges(Annotator[RangeParameters, RangeOptions]):
 
     def __init__(self, parameters: RangeParameters, options: RangeOptions, scale: Scale) -> None:
         super().__init__(parameters, options, scale)
-        day = max(options.hold / _HOLD_DAYS, scale.step)
-        hold = max(round(options.hold / day), _LEAST_HOLD_DAYS)
-        least_shift = options.least_shift or max(_NOISES * scale.noise, 1.0)
+        day = max(options.hold / tuning.HOLD_DAYS, scale.step)
+        hold = max(round(options.hold / day), tuning.LEAST_HOLD_DAYS)
+        least_shift = options.least_shift or max(tuning.SHIFT_IN_NOISES * scale.noise, 1.0)
         # One independent try each time a shift could have held, and a chi-squared of 4 degrees.
         tries = 365.25 * DAY / (hold * day)
         rarity = math.log(max(tries / options.false_alerts_per_year, 4.0))
-        evidence = 2 * (rarity + math.log(1 + rarity)) + _SEARCH_ALLOWANCE
+        evidence = 2 * (rarity + math.log(1 + rarity)) + tuning.SEARCH_ALLOWANCE
         wandering = parameters.radius * chance_shift(parameters.memory, hold * day, rarity)
         self._rules = np.array([(day, least_shift, wandering, evidence, hold)], ranges.RULES)
 

@@ -6,14 +6,12 @@ import numpy as np
 
 from wakeline.kernels.jit import Array
 from wakeline.kernels.rows import PAST_STEP
+from wakeline.kernels.segclust import tuning
 from wakeline.kernels.segclust.phase_watch import load_signals
 from wakeline.kernels.segclust.segment_mixture import Mixture, Moments, segment_moments
 from wakeline.kernels.segclust.window_search import SECOND, partition, scratch
 from wakeline.kernels.tracks.window import WINDOW
 from wakeline.models.segclust.mixtures import from_groups, improve
-
-_MOST_WINDOWS = 400
-_STARTS = 8
 
 
 def sample_phases(steps: Array, speed_noise: float, hold: int, price: float, seed: int) -> Moments | None:
@@ -22,7 +20,7 @@ def sample_phases(steps: Array, speed_noise: float, hold: int, price: float, see
     starts_burst = steps["starts_burst"] | (steps["first"] == places)
     firsts = places[(places - np.maximum.accumulate(places * starts_burst)) % WINDOW == 0]
     windows = np.column_stack([firsts, np.diff(firsts, append=len(steps))])
-    windows = np.random.default_rng(seed).permutation(windows[windows[:, 1] >= hold])[:_MOST_WINDOWS]
+    windows = np.random.default_rng(seed).permutation(windows[windows[:, 1] >= hold])[: tuning.MOST_WINDOWS]
     (work, bounds), past, found = scratch(), np.zeros(WINDOW, PAST_STEP), []
     for first, size in windows.tolist():
         for name in ("speed", "turn"):
@@ -43,7 +41,7 @@ def cluster_phases(phases: Moments, most: int, seed: int) -> Mixture | None:
     )
     for size in range(min(most, len(phases.counts)), 1, -1):
         best, peak = None, -math.inf
-        for _ in range(_STARTS):
+        for _ in range(tuning.STARTS):
             centres = rng.choice(phases.means, size, replace=False)
             groups = np.square(phases.means[:, None] - centres).sum(axis=2).argmin(axis=1)
             log_likelihood, mixture, posterior = improve(phases, from_groups(phases, groups, overall))

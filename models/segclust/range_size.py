@@ -6,21 +6,18 @@ from itertools import pairwise
 import numpy as np
 
 from wakeline.kernels.jit import Array
+from wakeline.kernels.segclust import tuning
 from wakeline.kernels.sphere import EARTH_RADIUS
 from wakeline.models.units import DAY, HOUR
-
-_SHORT_LAG, _LONG_LAG = 2 * DAY, 20 * DAY
-_QUANTILE = 0.4  # low, because some pairs of fixes still straddle a shift
-_PLAINLY_APART = 2.25  # radii
 
 
 def usual_range(fixes: Array) -> tuple[float, float]:
     """The root mean square distance from the centre in metres, and the autocorrelation time in seconds."""
     stays = _stays(fixes)
-    near, far = _semivariance(stays, _SHORT_LAG), _semivariance(stays, _LONG_LAG)
+    near, far = _semivariance(stays, tuning.SHORT_LAG), _semivariance(stays, tuning.LONG_LAG)
     if near >= far or near == 0:
         return math.sqrt(far), HOUR
-    return math.sqrt(far), min(-(_SHORT_LAG + DAY / 2) / math.log1p(-near / far), _LONG_LAG)
+    return math.sqrt(far), min(-(tuning.SHORT_LAG + DAY / 2) / math.log1p(-near / far), tuning.LONG_LAG)
 
 
 def chance_shift(memory: float, hold: float, rarity: float) -> float:
@@ -50,7 +47,7 @@ def _stays(fixes: Array) -> list[tuple[Array, Array]]:
         between = np.square(centred.cumsum(axis=0)[:-1]).sum(axis=1) / balance
         cut = between.argmax()
         within = (np.square(centred).sum() - between[cut]) / len(times)
-        cuts = [cut + 1] if between[cut] / balance[cut] > _PLAINLY_APART**2 * within else []
+        cuts = [cut + 1] if between[cut] / balance[cut] > tuning.PLAINLY_APART**2 * within else []
         stays += zip(np.split(times, cuts), np.split(own, cuts), strict=True)
     return stays
 
@@ -69,6 +66,6 @@ def _semivariance(stays: list[tuple[Array, Array]], lag: float) -> float:
         paired = later < len(times)
         if paired.any():
             squares.append(
-                np.quantile(np.square(points[later[paired]] - points[paired]).sum(axis=1), _QUANTILE)
+                np.quantile(np.square(points[later[paired]] - points[paired]).sum(axis=1), tuning.QUANTILE)
             )
-    return float(np.median(squares)) / (-2 * math.log(1 - _QUANTILE)) if squares else 0.0
+    return float(np.median(squares)) / (-2 * math.log(1 - tuning.QUANTILE)) if squares else 0.0

@@ -7,11 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wakeline.kernels.jit import Array
+from wakeline.kernels.segclust import tuning
 from wakeline.kernels.segclust.segment_mixture import segment_moments
 from wakeline.models.arguments import as_count
 from wakeline.models.segclust.series import Optima, Series
-
-_LEAST_SPAN = 11
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,9 +82,9 @@ def _choose(contrast: Array, threshold: float, series: Series, guarded: bool) ->
     if len(curve) < 3:
         return int(bic.argmin()) + 1
     fall, span = curve[0] - curve[-1], len(curve) - 1
-    if guarded and span < _LEAST_SPAN:
+    if guarded and span < tuning.LEAST_SPAN:
         # On a short curve one great break hides a lesser one, so go on at the slope of its tail.
-        fall, span = fall + (curve[-2] - curve[-1]) * (_LEAST_SPAN - span), _LEAST_SPAN
+        fall, span = fall + (curve[-2] - curve[-1]) * (tuning.LEAST_SPAN - span), tuning.LEAST_SPAN
     if fall <= 1e-9 * series.rows:
         return 1
     sharp = np.diff(curve, 2) * span / fall >= threshold

@@ -8,11 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wakeline.kernels.jit import Array
+from wakeline.kernels.segclust import tuning
 from wakeline.kernels.segclust.segment_search import search_gaussian
 from wakeline.models.arguments import as_columns, as_count, as_deviations, require_values
-
-# The default number of segments stops where the search would outgrow these, but never below the last.
-_MOST_WORK, _MOST_CELLS, _ALWAYS_TRIED = 10**11, 8 * 10**6, 50
 
 
 class Optima(NamedTuple):
@@ -73,7 +71,9 @@ class Series:
             if most is not None and n_segments > most:
                 raise ValueError(f"n_segments={n_segments} is more than max_segments={max_segments}")
             return most or int(n_segments)
-        affordable = max(_ALWAYS_TRIED, min(_MOST_WORK // self.rows**2, _MOST_CELLS // self.rows))
+        affordable = max(
+            tuning.ALWAYS_TRIED, min(tuning.MOST_WORK // self.rows**2, tuning.MOST_CELLS // self.rows)
+        )
         return most or min(max(3 * self.rows // (4 * self.min_length), 2), room, affordable)
 
     def segmentations(self, most: int) -> Optima:

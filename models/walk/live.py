@@ -9,7 +9,7 @@ import numpy as np
 
 from wakeline.kernels.jit import Array, Record
 from wakeline.kernels.tracks.steps import REPORT_HOLDS
-from wakeline.kernels.walk import state_watch, step_filter
+from wakeline.kernels.walk import state_watch, step_filter, tuning
 from wakeline.models.annotator import (
     SAMPLE_ROWS,
     Annotation,
@@ -38,10 +38,6 @@ from wakeline.models.walk.places import Compass
 from wakeline.models.walk.saved_walk import WalkOptions, WalkParameters
 from wakeline.models.walk.training import fit_live_walk, observe_steps, state_names
 
-# The third step in a row, even if each comes a little early.
-_HOLD_STEPS = 2.25
-# In standard deviations of a position.
-_DEPARTURE = 8.0
 _PHRASES = {"transit": "in transit"}
 
 
@@ -78,9 +74,9 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
         )
         # Against a right model, evidence passes h by chance about once in exp(h) steps.
         self._alertness = state_watch.Alertness(
-            hold=_HOLD_STEPS * scale.step if options.hold is None else options.hold,
+            hold=tuning.HOLD_STEPS * scale.step if options.hold is None else options.hold,
             evidence=math.log(DAY / scale.step / options.false_alerts_per_day),
-            departure=_DEPARTURE * scale.noise,
+            departure=tuning.DEPARTURE * scale.noise,
         )
 
     @classmethod

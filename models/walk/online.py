@@ -11,8 +11,9 @@ import numpy as np
 
 from wakeline.kernels.jit import Array
 from wakeline.kernels.walk import step_filter as column
+from wakeline.kernels.walk import tuning
 from wakeline.kernels.walk.von_mises import bessel, concentration
-from wakeline.models.walk.fitting.maximise import STRAY_RANGE, gamma_shape, log_spread
+from wakeline.models.walk.fitting.maximise import gamma_shape, log_spread
 from wakeline.models.walk.saved_walk import WalkParameters
 from wakeline.models.walk.training import saved_states
 
@@ -60,7 +61,9 @@ def learn_walk(parameters: WalkParameters, statistics: Mapping[str, Array]) -> W
             kappa = concentration(blend[column.COSINE] / blend[column.STEERED])
             new.kappa[state, 0] = np.clip(kappa, -old.largest_kappa, old.largest_kappa)
             if saved.stray and new.stray is not None:
-                new.stray[state] = np.clip(1 - blend[column.STEERED] / blend[column.TURNS], *STRAY_RANGE)
+                new.stray[state] = np.clip(
+                    1 - blend[column.STEERED] / blend[column.TURNS], *tuning.STRAY_RANGE
+                )
 
     # A name means a place in the order of speed, so two states that would cross both stay as they were.
     while (crossed := np.flatnonzero((np.diff(new.mean_length) < 0) & (np.diff(old.mean_length) >= 0))).size:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from wakeline.kernels.jit import Array
-from wakeline.kernels.walk.step_filter import MOST_TRANSITIONS
+from wakeline.kernels.walk import tuning
 from wakeline.models.annotator import Scale
 from wakeline.models.walk import observations as row
 from wakeline.models.walk.fitting.likelihood import log_densities, run_smoother
@@ -22,13 +22,6 @@ _NAMES = {
     ("wildlife", 2): ("encamped", "travelling"),
     ("wildlife", 3): ("resting", "foraging", "travelling"),
 }
-_MOST_ROWS = 80_000
-_STARTS, _PRECISION = 24, 1e-7
-_STEPS_A_STATE = 10
-# The guards for real tracks; docs/walk.md gives the reason for each.
-_STILL_METRES, _TURN_TRUST, _LARGEST_KAPPA, _FORGETTING = 5.0, 0.6, 50.0, 0.25
-# What training never saw stays possible.
-LEAST_TRANSITION, LEAST_STILL = 1e-5, 1e-6
 
 
 def observe_steps(
@@ -36,7 +29,7 @@ def observe_steps(
 ) -> tuple[Observations, Array]:
     """A row for each model step of time, as the live filter counts them. Also returns each step's row."""
     starts = steps["starts_burst"] | (np.diff(steps["slot"], prepend=-1) != 0)
-    rows = np.cumsum(np.clip(steps["duration"] / step + 0.5, 1, MOST_TRANSITIONS).astype(np.int64)) - 1
+    rows = np.cumsum(np.clip(steps["duration"] / step + 0.5, 1, tuning.MOST_TRANSITIONS).astype(np.int64)) - 1
     length, turn, trust = np.full((3, rows[-1] + 1), np.nan)
     off_target, first = np.full((len(length), targets.shape[1]), np.nan), np.zeros(len(length), bool)
     length[rows] = np.maximum(steps["speed"] - floor, 0.0)
@@ -64,31 +57,38 @@ def fit_live_walk(steps: Array, options: WalkOptions, scale: Scale, seed: int) -
     rng = np.random.default_rng(seed)
 
     def observed(floor: float, turn_trust: float) -> Observations:
-        return observe_steps(steps, directions, scale.step, floor, turn_trust)[0].sample(_MOST_ROWS, rng)
+        return observe_steps(steps, directions, scale.step, floor, turn_trust)[0].sample(
+            tuning.MOST_ROWS, rng
+        )
 
-    floor, turn_trust, forgetting = _STILL_METRES / scale.step, _TURN_TRUST, _FORGETTING
+    floor, turn_trust, forgetting = tuning.STILL_METRES / scale.step, tuning.TURN_TRUST, tuning.FORGETTING
     data, guarded = observed(0.0, 1.0), observed(floor, turn_trust)
     evidence = float(len(steps))
-    if len(data.lengths) < _STEPS_A_STATE * count:
+    if len(data.lengths) < tuning.STEPS_A_STATE * count:
         walk, evidence = _generic_walk(count, len(data.sines), scale), 0.0
     else:
         part = data.sample(10_000, rng)
         part = part if len(part.lengths) >= count else data
-        walk = search(part, flat_walk(count, "gamma", part), False, "uniform", _STARTS, seed, _PRECISION).walk
-        if len(guarded.lengths) >= _STEPS_A_STATE * count and not _fits_textbook(walk, part):
+        walk = search(
+            part, flat_walk(count, "gamma", part), False, "uniform", tuning.STARTS, seed, tuning.PRECISION
+        ).walk
+        if len(guarded.lengths) >= tuning.STEPS_A_STATE * count and not _fits_textbook(walk, part):
             flat = flat_walk(count, "gamma", guarded)
             flat = replace(
                 flat,
                 kappa=flat.kappa + 5 * (np.arange(len(data.sines)) == 0),
                 stray=np.full(count, 0.2),
-                largest_kappa=_LARGEST_KAPPA,
+                largest_kappa=tuning.GUARDED_KAPPA,
             )
-            data, walk = guarded, search(guarded, flat, False, "uniform", _STARTS, seed, _PRECISION).walk
+            data, walk = (
+                guarded,
+                search(guarded, flat, False, "uniform", tuning.STARTS, seed, tuning.PRECISION).walk,
+            )
         else:
             floor, turn_trust, forgetting = 0.0, 1.0, 0.0
         walk = with_dwell(walk) if semi_markov else walk
         walk = climb(
-            lambda each: em_pass(each, data, False), walk, 200, 10 * _PRECISION * len(data)
+            lambda each: em_pass(each, data, False), walk, 200, 10 * tuning.PRECISION * len(data)
         ).walk.sorted_by_length()
     return WalkParameters(
         states=saved_states(walk, names, walk.by_state(walk.stationary_phases)),
@@ -103,12 +103,12 @@ def fit_live_walk(steps: Array, options: WalkOptions, scale: Scale, seed: int) -
 
 
 def saved_states(walk: Walk, names: tuple[str, ...], shares: Array) -> tuple[State, ...]:
-    transition = np.maximum(walk.transition, LEAST_TRANSITION) * (
+    transition = np.maximum(walk.transition, tuning.LEAST_TRANSITION) * (
         1.0 if walk.dwell is None else 1 - np.eye(walk.states)
     )
     transition /= transition.sum(axis=1, keepdims=True)
     # A step with no movement belongs to the slowest state, unless the data say otherwise.
-    still = np.clip(walk.zero_mass, np.where(np.arange(walk.states), LEAST_STILL, 1e-3), 1 - 1e-4)
+    still = np.clip(walk.zero_mass, np.where(np.arange(walk.states), tuning.LEAST_STILL, 1e-3), 1 - 1e-4)
     return tuple(
         State(
             name=name,
@@ -138,7 +138,7 @@ def _speeds_linger(walk: Walk, data: Observations) -> bool:
     means = np.bincount(states, roots, walk.states) / np.maximum(np.bincount(states, moved, walk.states), 1)
     misses = roots - means[states]
     correlation = misses[pairs] @ misses[pairs + 1] / (misses[pairs] @ misses[pairs] + 1e-12)
-    return bool(correlation > 0.1 + 3 / math.sqrt(len(pairs) + 1))
+    return bool(correlation > tuning.LINGERING + 3 / math.sqrt(len(pairs) + 1))
 
 
 def _turns_have_tails(walk: Walk, data: Observations) -> bool:
@@ -148,13 +148,15 @@ def _turns_have_tails(walk: Walk, data: Observations) -> bool:
         lambda each: em_pass(each, data, False), replace(walk, stray=np.full(walk.states, 0.1)), 30, 0.1
     )
     turns = max(2.0, data.table[row.DIRECTED].sum())
-    return with_strays.log_likelihood - plain > max(0.5 * walk.states * math.log(turns), 0.01 * turns)
+    return with_strays.log_likelihood - plain > max(
+        0.5 * walk.states * math.log(turns), tuning.TAIL_GAIN * turns
+    )
 
 
 def _generic_walk(count: int, pulls: int, scale: Scale) -> Walk:
     """For an input with too little movement to fit: states spread from rest to a usual travelling speed."""
     rank = np.linspace(0, 1, count)
-    slowest = _STILL_METRES / scale.step
+    slowest = tuning.STILL_METRES / scale.step
     speeds = slowest * (max(6.0 if scale.profile == "vessel" else 1.0, 30 * slowest) / slowest) ** (rank**0.7)
     return Walk(
         family="gamma",
@@ -165,5 +167,5 @@ def _generic_walk(count: int, pulls: int, scale: Scale) -> Walk:
         zero_mass=0.9 * 1e-4**rank,
         kappa=np.outer(10 * rank**2, np.arange(pulls) == 0),
         stray=np.full(count, 0.2),
-        largest_kappa=_LARGEST_KAPPA,
+        largest_kappa=tuning.GUARDED_KAPPA,
     )

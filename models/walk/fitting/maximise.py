@@ -6,15 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from wakeline.kernels.jit import Array
+from wakeline.kernels.walk import tuning
 from wakeline.kernels.walk.von_mises import concentration, consensus_score
 from wakeline.models.walk import observations as row
 from wakeline.models.walk.fitting.likelihood import Smoothed, consensus_log_densities, direction_weights
 from wakeline.models.walk.observations import Observations
 from wakeline.models.walk.parameters import DWELL_PHASES, Walk, dwell_hazards
 
-# The likelihood grows without limit as a state closes in on one repeated length.
-LARGEST_SHAPE = 2000.0
-STRAY_RANGE = (1e-3, 0.99)
 _LEAST_CHANCE = 1e-12
 _LEAST_WEIGHT = 1e-6
 
@@ -42,7 +40,9 @@ def maximise_emissions(walk: Walk, data: Observations, weights: Array) -> Walk:
         if stray is not None:
             consensus = (1 - stray[:, None]) * np.exp(consensus_log_densities(walk, data))
             steered = directed * consensus / (consensus + stray[:, None] / (2 * np.pi))
-            stray = np.clip(1 - steered.sum(axis=1) / (directed.sum(axis=1) + _LEAST_WEIGHT), *STRAY_RANGE)
+            stray = np.clip(
+                1 - steered.sum(axis=1) / (directed.sum(axis=1) + _LEAST_WEIGHT), *tuning.STRAY_RANGE
+            )
         sums[:, row.DIRECTED :] = steered @ data.table[row.DIRECTED :].T
     for state, (moved, still, log_length, length, turns, *cosines) in enumerate(sums.tolist()):
         if moved + still > _LEAST_WEIGHT:
@@ -84,7 +84,7 @@ def log_spread(shape: float) -> float:
 
 def gamma_shape(spread: float) -> float:
     """The inverse of `log_spread`, by secants: 1 / spread is nearly linear in the shape."""
-    spread = max(spread, 0.5 / LARGEST_SHAPE)
+    spread = max(spread, 0.5 / tuning.LARGEST_SHAPE)
     older, newer = 0.5 / spread, 1 / spread
     older_miss = 1 / log_spread(older) - 1 / spread
     for _ in range(12):
@@ -111,7 +111,7 @@ def _best_weibull(shape: float, data: Observations, weights: Array) -> tuple[flo
         tilted = tilt(shape)[0]
         mean = tilted @ logs
         change = (1 / shape - mean) / (1 / shape**2 + tilted @ (logs - mean) ** 2)
-        shape = float(np.clip(shape + change, shape / 4, math.sqrt(LARGEST_SHAPE)))
+        shape = float(np.clip(shape + change, shape / 4, math.sqrt(tuning.LARGEST_SHAPE)))
         if abs(change) < 1e-7 * shape:
             break
     return shape, math.exp(centre + tilt(shape)[1] / shape)

@@ -7,11 +7,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from wakeline.kernels.jit import Array
+from wakeline.kernels.walk import tuning
 from wakeline.kernels.walk.von_mises import LARGEST_KAPPA
 from wakeline.models.walk import observations as row
 from wakeline.models.walk.fitting.likelihood import log_densities, run_filter, run_smoother
 from wakeline.models.walk.fitting.maximise import (
-    LARGEST_SHAPE,
     maximise,
     maximise_emissions,
     normalised,
@@ -21,9 +21,6 @@ from wakeline.models.walk.observations import Observations
 from wakeline.models.walk.parameters import StepFamily, Walk
 
 Initial = Literal["estimated", "uniform", "stationary"]
-_SHORT_RUN, _LONG_RUN = 15, 3000
-_FINALISTS = 4
-_SEARCH_ROWS = 10_000
 
 
 class Fit(NamedTuple):
@@ -102,7 +99,7 @@ def _standing(fit: Fit) -> tuple[bool, float]:
     """A sound fit beats one with a state that is never visited or has closed in on a few rows."""
     walk = fit.walk
     tightest = walk.shape.max() ** (2 if walk.family == "weibull" else 1)
-    collapsed = tightest > 0.99 * LARGEST_SHAPE or np.abs(walk.kappa).max() > 0.99 * LARGEST_KAPPA
+    collapsed = tightest > 0.99 * tuning.LARGEST_SHAPE or np.abs(walk.kappa).max() > 0.99 * LARGEST_KAPPA
     sound = walk.stationary_phases.min() > 1e-3 and not collapsed
     return bool(sound), fit.log_likelihood if np.isfinite(fit.log_likelihood) else -np.inf
 
@@ -118,7 +115,7 @@ def search(
 ) -> Fit:
     """EM stops once the log-likelihood gains less than `precision` a row."""
     rng = np.random.default_rng(seed)
-    part = data.sample(_SEARCH_ROWS, rng)
+    part = data.sample(tuning.SEARCH_ROWS, rng)
     part = part if len(part.lengths) else data
 
     def run(walk: Walk, rows: Observations, most: int, tolerance: float, free_initial: bool) -> Fit:
@@ -126,19 +123,19 @@ def search(
 
     # The initial distribution is freed late: it jumps to a corner at once, and EM never leaves one.
     walks = (random_start(flat, part, rng, kind) for kind in range(starts if flat.states > 1 else 1))
-    trials = sorted((run(walk, part, _SHORT_RUN, 1e-2, False) for walk in walks), key=_standing)
-    finalists = [run(trial.walk, part, 300, 1e-3, False) for trial in trials[-_FINALISTS:]]
+    trials = sorted((run(walk, part, tuning.SHORT_RUN, 1e-2, False) for walk in walks), key=_standing)
+    finalists = [run(trial.walk, part, 300, 1e-3, False) for trial in trials[-tuning.FINALISTS :]]
     tolerance = precision * max(1000, len(data))
     fits = []
-    for finalist in sorted(finalists, key=_standing)[-(_FINALISTS if part is data else 1) :]:
-        fits.append(run(finalist.walk, data, _LONG_RUN, 100 * tolerance, initial == "estimated"))
+    for finalist in sorted(finalists, key=_standing)[-(tuning.FINALISTS if part is data else 1) :]:
+        fits.append(run(finalist.walk, data, tuning.LONG_RUN, 100 * tolerance, initial == "estimated"))
     walk = max(fits, key=_standing).walk
     if semi_markov:
         walk = with_dwell(walk)
-    fit = run(walk, data, _LONG_RUN, tolerance * (100 if semi_markov else 1), initial == "estimated")
+    fit = run(walk, data, tuning.LONG_RUN, tolerance * (100 if semi_markov else 1), initial == "estimated")
     if initial == "stationary":
         walk = replace(fit.walk, initial=fit.walk.by_state(fit.walk.stationary_phases))
-        fit = run(walk, data, _LONG_RUN, tolerance, False)
+        fit = run(walk, data, tuning.LONG_RUN, tolerance, False)
     walk = fit.walk.sorted_by_length()
     return fit._replace(
         walk=walk, log_likelihood=run_filter(walk, log_densities(walk, data), data.starts).log_likelihood

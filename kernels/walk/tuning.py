@@ -1,0 +1,53 @@
+"""Constants of the walk that we chose, each with its reason. None of them is the paper's."""
+
+
+# --- Fitting
+
+# The likelihood grows without limit as a state closes in on one repeated length.
+LARGEST_SHAPE = 2000.0
+# The share of random turns. EM could never leave 0 or 1.
+STRAY_RANGE = (1e-3, 0.99)
+# EM passes. A few tell a good start from a bad one, and the second only bounds a fit that never settles.
+SHORT_RUN, LONG_RUN = 15, 3000
+# Starts that go on to convergence, as the leader after a short run does not always win.
+FINALISTS = 4
+# Starts are compared on a sample of this size.
+SEARCH_ROWS = 10_000
+
+# --- Training the live walk
+
+# It bounds the time of training. A few states are well known long before.
+MOST_ROWS = 80_000
+# Starts, and the gain in nats a row at which a fit has converged.
+STARTS, PRECISION = 24, 1e-7
+# With fewer moving steps for each state, a generic walk is safer than a fit.
+STEPS_A_STATE = 10
+# What training never saw stays possible.
+LEAST_TRANSITION, LEAST_STILL = 1e-5, 1e-6
+# Tracks depart from the textbook model if speeds within a state have this correlation, or if random turns
+# gain this many nats a turn. With enough data, any smaller departure would be significant too.
+LINGERING, TAIL_GAIN = 0.1, 0.01
+
+# --- The guards for real tracks, chosen on the labelled sets of docs/walk.md
+
+# A shorter step is no movement. GPS jitter has a shape of its own, and would take a whole state.
+STILL_METRES = 5.0
+# The power of a turn's density, as successive turns share a fix.
+TURN_TRUST = 0.6
+# After a straight run, one slight bend would otherwise outweigh the speed.
+GUARDED_KAPPA = 50.0
+# The belief spread evenly before each step. Speeds linger, so the chain counts the same evidence twice.
+FORGETTING = 0.25
+
+# --- Live
+
+# One wild step may overrule the chain, but by no more than this many nats.
+LARGEST_SURPRISE = 40.0
+# After this many missed steps, nothing is assumed but the long-run shares.
+MOST_TRANSITIONS = 200
+# A change holds at the third step in a row, even if each comes a little early.
+HOLD_STEPS = 2.25
+# A change within so many holds of the last waits one more, or a ferry would fill the list.
+SETTLING_HOLDS = 8.0
+# Standard deviations of a position that a track must move from rest. Swinging at anchor is no departure.
+DEPARTURE = 8.0
