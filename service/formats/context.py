@@ -40,8 +40,8 @@ class Reading:
     usual_date_order: str | None = None  # the layout's
     zone_is_known: bool = False
     presumed_speed_unit: str | None = None  # holds unless the positions speak against it
-    # In a table taken for one track: the columns that could be ids, and the one value that each has had.
-    constants: dict[str, Any] = field(default_factory=dict)
+    # In a table taken for one track: the columns that could be ids, and what each held at first.
+    constants: dict[str, set[Any]] = field(default_factory=dict)
 
     @classmethod
     def start(cls, options: ReadOptions) -> "Reading":

@@ -29,9 +29,9 @@ def sheets_as_csv(stream: IO[bytes], name: str) -> Iterator[tuple[str, bytes]]:
                 yield about.name, text.getvalue().encode(errors="replace")
     except calamine.PasswordError:
         raise InputError(f"{name} is a spreadsheet that needs a password") from None
-    except calamine.CalamineError:
+    except calamine.CalamineError as error:
         raise InputError(
-            f"{name} is an office file that is damaged or is no spreadsheet; save it as CSV"
+            f"{name} cannot be read as a spreadsheet ({str(error)[:150]}); save it as CSV"
         ) from None
 
 

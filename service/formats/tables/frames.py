@@ -90,9 +90,9 @@ class FrameReader:
             self._rejects = rejects
 
     def _with_track(self, options: ReadOptions) -> ReadOptions:
-        """In a file, an `id` that never repeats would be taken for a row number."""
+        """In a file, an `id` that never repeats is taken for a row number, and an empty one for none."""
         candidates = Names((name, name) for name in self._frame.columns).all("track")
-        if not self._streaming or list(map(simplified, candidates)) != ["id"]:
+        if not self._streaming or len(candidates) != 1:
             return options
         return options.model_copy(update={"columns": {"track": candidates[0]} | options.columns})
 

@@ -53,13 +53,22 @@ def position_columns(
             parts = [path]
         # A lone column of N might be the answer to any question.
         side = names.first(f"{role}_side") or (sides[role] if all(sides.values()) else None)
-        found[role] = "+".join([*parts, side] if side and _holds_sides(sample[side], role) else parts)
+        found[role] = "+".join(
+            [*parts, side]
+            if side and any(sides.values()) and _is_blank_or_sides(sample[side], role)
+            else parts
+        )
     return found
 
 
 def _holds_sides(cells: list[Any], role: str) -> bool:
     sides = [side for cell in cells if cell and (side := hemisphere(cell))]
     return 2 * sum(side in tuple(_SIDES[role]) for side in sides) > len(sides)
+
+
+def _is_blank_or_sides(cells: list[Any], role: str) -> bool:
+    """Where its fellow is filled, an empty column of hemispheres is damage and must not pass for north."""
+    return not any(cells) or _holds_sides(cells, role)
 
 
 def _side_column(path: str, role: str, keys: list[str], sample: Columns) -> str | None:

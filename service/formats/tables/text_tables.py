@@ -155,14 +155,10 @@ class Table:
             self.shape = table_shape(name, self._header, Columns(len(lines), fetch, label), self._reading)
             self._reading.layouts[f"{self._kind}, {self.shape.name}"] = None
         shape, columns = self.shape, Columns(len(lines), fetch, label)
-        for key, value in self._reading.constants.items():
-            if any(cell not in (value, label(key)) and not is_blank(cell) for cell in set(columns[key])):
-                raise InputError(
-                    f"{name} has no known column of track ids. Give --column track=NAME (is it"
-                    f" {shown(label(key))}?), or --track-id NAME if the file is one track"
-                )
-        if shape.track and set(map(type, columns[shape.track[0]])) == {str}:
-            ids = columns[shape.track[0]]
+        for path in shape.track:
+            ids = columns[path]
+            if set(map(type, ids)) != {str}:
+                ids = [cell for cell in ids if type(cell) is str]
             joined = "".join(ids)
             if "E+" in joined:
                 shape = shape.but(no_id=(*shape.no_id, *filter(_ROUNDED_ID.fullmatch, set(ids))))
@@ -173,6 +169,14 @@ class Table:
                 )
         fixes, faults, skipped, unitless = extract(shape, columns, self._reading)
         rows = fixes.position
+        for key, seen in self._reading.constants.items():
+            if not all(
+                cell in seen or is_blank(cell) for cell in {columns[key][row] for row in rows.tolist()}
+            ):
+                raise InputError(
+                    f"{name} has no known column of track ids. Give --column track=NAME (is it"
+                    f" {shown(label(key))}?), or --track-id NAME if the file is one track"
+                )
         fixes.position, fixes.sources, fixes.raw = (
             lines[rows],
             (self._source,),

@@ -63,13 +63,20 @@ class _Sample:
         tangled = impossible > max(1, len(steps) / 10) or shuttles > max(3, len(steps) / 2)
         return _Paths(len(codes) - len(starts), steps, bool(tangled))
 
-    def separates(self, key: str, within: str | None = None) -> bool:
-        """Whether it parts tracks that were out at the same time."""
-        whole, parted = self.paths(within), self.paths(key)
-        if parted.tangled or parted.groups <= whole.groups or 2 * parted.groups > len(self.fixes):
+    def separates(self, key: str, plainly: bool = False) -> bool:
+        """Whether it parts tracks that were out at one time. Two tags on one animal do not, `plainly`."""
+        whole, parted = self.paths(None), self.paths(key)
+        if parted.tangled or parted.groups < 2 or 2 * parted.groups > len(self.fixes):
             return False
         # Any cut into stretches saves a few long steps, so those are left out of the comparison.
-        return bool(whole.tangled or 2 * parted.steps.sum() < np.sort(whole.steps)[: len(parted.steps)].sum())
+        shorter = 2 * parted.steps.sum() < np.sort(whole.steps)[: len(parted.steps)].sum()
+        return bool(shorter and (not plainly or whole.steps.mean() > _APART / 10)) or (
+            whole.tangled and not plainly
+        )
+
+    def is_scattered(self) -> bool:
+        """Whether the fixes are those of many tracks, each of which may have only one."""
+        return self.paths(None).tangled and bool(np.median(self.paths(None).steps) > _APART)
 
     def follows_breaks(self, key: str) -> bool:
         """Whether each value has one stretch of time, and the next starts somewhere else."""
@@ -122,16 +129,27 @@ class TrackFinder:
             usable.remove("id")
         if not usable and (self._reading.options.track_id or one_collar):
             return ()
-        chosen = usable[0] if usable else None
-        if chosen is None or len(set(self._columns[chosen])) == 1:
-            chosen = self._better_than(chosen, usable, [key for key in unused if key not in known])
-        if chosen is not None and [chosen] != known[:1]:
+        # These are only the first rows, and an id that is empty so far may be filled further on.
+        empty = [key for key in known if all(map(is_blank, self._columns[key]))]
+        chosen, others = next(iter(usable), None), [key for key in unused if key not in known]
+        if chosen is None:
+            chosen = self._by_values(others)
+        elif len(set(self._columns[chosen])) == 1 and (usable[1:] or others):
+            chosen = self._in_place_of(chosen, usable[1:], others)
+        if chosen is None:
+            watched = [key for key in others if self._may_be_id(key) and self._sample.paths(key).groups == 1]
+            self._reading.constants = {key: set(self._columns[key]) for key in empty + watched}
+            return ()
+        if [chosen] != known[:1]:
             passed = f", and not {shown(self._columns.label(known[0]))}" if known else ""
             self._note(f"the track is {shown(self._columns.label(chosen))}{passed}, judged by its values")
-        if chosen is None:
-            return ()
-        spare = next((key for key in usable[1:] if chosen == usable[0] and tags_stand_in), None)
-        return (chosen, spare) if spare and self._stands_in(spare, chosen) else (chosen,)
+        before = [key for key in empty if chosen not in known or known.index(key) < known.index(chosen)]
+        spare = [
+            key
+            for key in usable[1:2]
+            if chosen == usable[0] and tags_stand_in and self._stands_in(key, chosen)
+        ]
+        return (*before, chosen, *spare)
 
     def _note(self, text: str) -> None:
         self._reading.notes[f"{text} (--column track=NAME)"] = None
@@ -140,7 +158,7 @@ class TrackFinder:
         """A bare `id` may number the rows, or something else."""
         cells = self._columns["id"]
         if len(set(cells)) == len(cells) >= 4:
-            return other is not None or not self._sample.paths(None).tangled
+            return other is not None or not self._sample.is_scattered()
         return 1 < len(set(cells)) < len(cells) and self._sample.shreds("id", other)
 
     def _stands_in(self, spare: str, chosen: str) -> bool:
@@ -155,37 +173,36 @@ class TrackFinder:
         )
         return True
 
-    def _better_than(self, constant: str | None, known: list[str], others: list[str]) -> str | None:
-        if constant and not (len(known) > 1 or others):
-            return constant
+    def _in_place_of(self, constant: str, known: list[str], others: list[str]) -> str:
+        """A constant id stands, unless its fixes are plainly those of several tracks."""
         sample = self._sample
-        others = [key for key in others if self._may_be_id(key)]
+        if found := next((key for key in known if sample.separates(key, plainly=True)), None):
+            return found
+        if not sample.paths(None).tangled:
+            return constant
+        return (
+            self._only_one([k for k in others if self._may_be_id(k) and sample.separates(k, plainly=True)])
+            or constant
+        )
+
+    def _by_values(self, others: list[str]) -> str | None:
+        sample, others = self._sample, list(filter(self._may_be_id, others))
         id_like = [key for key in self._names.ids_alike() if key in others]
-        if constant and not sample.paths(None).tangled:  # one animal may have worn two tags
-            return next((key for key in known if sample.separates(key)), constant)
-        for found in (
-            [key for key in known if sample.separates(key)][:1],
-            [key for key in id_like if sample.separates(key)],
-            [key for key in others if sample.separates(key)],
-            [key for key in id_like if sample.paths(None).tangled and not sample.paths(key).tangled][:1],
-            [key for key in id_like if not constant and self._in_stretches(key)],
-            [key for key in others if not constant and sample.follows_breaks(key)],
+        for keys, test in (
+            (id_like, sample.separates),
+            (others, sample.separates),
+            (id_like[:1], lambda key: sample.is_scattered() and not sample.paths(key).tangled),
+            (id_like, self._in_stretches),
+            (others, sample.follows_breaks),
         ):
-            if found:
-                return self._only_one(found) if len(found) > 1 else found[0]
-        if constant or (
-            id_like and len(set(self._columns[id_like[0]])) == 1 and not sample.paths(None).tangled
-        ):
-            return constant or id_like[0]
+            if found := self._only_one(list(filter(test, keys))):
+                return found
         if sample.paths(None).tangled:
             raise InputError(
                 f"{self._name} has no column of track ids, yet it has several positions at one time."
                 " Give --column track=NAME, or --track-id NAME if it is one track all the same"
             )
-        self._reading.constants = {
-            key: self._columns[key][0] for key in others if len(set(self._columns[key])) == 1
-        }
-        return None
+        return next((key for key in id_like if sample.paths(key).groups == 1), None)
 
     def _may_be_id(self, key: str) -> bool:
         if _MEASURED.fullmatch(key.partition("#")[0]) and key not in self._names.ids_alike():
@@ -200,8 +217,10 @@ class TrackFinder:
         few = 1 < groups <= len(self._sample.fixes) / 2
         return few and not self._sample.paths(key).tangled and not self._sample.shreds(key, None)
 
-    def _only_one(self, keys: list[str]) -> str:
+    def _only_one(self, keys: list[str]) -> str | None:
         """The coarsest grouping that is about as good as any, since a boat's trips also separate boats."""
+        if len(keys) <= 1:
+            return next(iter(keys), None)
         sample = self._sample
         shortest = min(sample.paths(key).steps.mean() for key in keys)
         good = [key for key in keys if sample.paths(key).steps.mean() <= 2 * shortest]

@@ -57,6 +57,10 @@ _SHIP_WORDS = frozenset().union(
         " hazard hazardous category a b c d all of this type no additional information ops motor long wide",
     ),
 )
+# Many feeds use `type` for the kind of message.
+_MESSAGE_TYPES = (
+    "position pos location fix point feature report update track message event gps ais argos fast"
+)
 
 # The first match is taken, as "not under command" and "under way sailing" share words with others.
 _STATUS_PATTERNS = (
@@ -95,7 +99,10 @@ def class_or_species(value: Any) -> str | None:
     text = text_of(value)
     if text is None or math.isfinite(number(value)):
         return ship_class(value)
-    return (_words(text) <= _SHIP_WORDS and ship_class(text)) or text
+    words = _words(text)
+    if words and (words.issubset(_MESSAGE_TYPES.split()) or len(text) < 2):
+        return None
+    return ship_class(text) or "other" if words and words <= _SHIP_WORDS else text
 
 
 def status_code(value: Any) -> float:

@@ -69,6 +69,8 @@ def test_a_static_message_is_a_row_with_no_position(name):
         (FIX, {}),
         (FIX | TANKER | ANCHORED | {"dop": 1.5, "dead": True}, TANKER | ANCHORED | {"dop": 1.5, "dead": 1}),
         (FIX | {"type": 70, "status": "Moored"}, {"type": "cargo", "status": 5}),
+        (FIX | {"type": "PositionReport"}, {}),
+        (FIX | {"type": "vessel"}, {"type": "other"}),
         (FIX | {"type": "Pilot whale"}, {"type": "Pilot whale"}),
         (FIX | {"name": [1], "type": {}, "status": 15, "heading": 511, "length": "long", "dead": "?"}, {}),
         (ex.aisstream(NavigationalStatus=1, TrueHeading=121), ANCHORED | {"name": "DEMO ONE"}),

@@ -250,6 +250,28 @@ def test_two_readings_are_asked_about(text, words, write):
         read(write(text))
 
 
+def test_an_animal_that_is_entered_late_in_a_file_is_still_the_track(write, small_blocks):
+    assert set(read(write(two("AnimalID,CollarID,time", ",81,{t}", "Ada,82,{t}")))[0].track) == {"81", "Ada"}
+
+
+def test_two_tags_on_one_animal_are_one_track(write):
+    text = table("animal,tag,time,lat,lon", "Ada,1,{t},{lat},{lon}") + table(
+        "", "Ada,2,{t},{lat},{lon}", shift=1e-4
+    )
+    assert set(read(write(text))[0].track) == {"Ada"}
+
+
+def test_a_row_of_totals_changes_no_choice(write):
+    assert set(read(write(table(*EXPORTS["VMS with its own names"][:2]) + "435,Total,,,,\n"))[0].track) == {
+        "WD12"
+    }
+
+
+def test_an_empty_hemisphere_is_not_taken_for_east(write):
+    with pytest.raises(InputError, match="lon \\+ EW"):
+        read(write(table("tag,time,lat,NS,lon,EW", "7,{t},{south},S,{west},")))
+
+
 def test_an_unknown_id_that_changes_late_in_a_file_pools_nothing(write, small_blocks):
     with pytest.raises(InputError, match="is it 'Tier'"):
         read(write(two("Tier,time", "Ada,{t}", "Bo,{t}")))
