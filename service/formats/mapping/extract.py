@@ -127,9 +127,10 @@ class _Extraction:
 
     def _keep_fullest(self, fixes: FixBatch) -> None:
         """The others are only counted. Of equally full ones, which are true repeats, all go on."""
-        if (np.diff(fixes.time) > 0).all():
+        counts = np.isfinite([fixes.speed, fixes.course, fixes.accuracy]).sum(axis=0)
+        if counts.min() == counts.max():
             return
-        fullness = np.isfinite([fixes.speed, fixes.course, fixes.accuracy]).sum(axis=0).tolist()
+        fullness = counts.tolist()
         epochs, most = (
             list(zip(fixes.track, fixes.time.tolist(), strict=True)),
             dict[tuple[str, float], int](),

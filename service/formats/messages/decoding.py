@@ -15,7 +15,7 @@ from wakeline.service.formats.mapping.columns import Columns, is_absent
 from wakeline.service.formats.mapping.extract import Fault, extract, first_present
 from wakeline.service.formats.messages import signal_k, slow_path
 from wakeline.service.formats.messages.ais_payloads import Report, batch_of
-from wakeline.service.formats.messages.fast_path import struct_reader
+from wakeline.service.formats.messages.fast_path import FastPath, is_field_name
 from wakeline.service.formats.messages.known_messages import CONTRACT, HEARTBEAT_KEYS, PAGE_KEYS, complaint
 from wakeline.service.formats.messages.nmea import NmeaError, NmeaReader, looks_like_nmea
 from wakeline.service.formats.messages.recognition import Guesser, claims, key_paths, shapes_for
@@ -105,11 +105,11 @@ class RecordDecoder:
         paths += [path for shape in self._fast_shapes for path in shape.marks()]
         if any(self._shapes[place].name == CONTRACT.name for place in places):
             paths += _FEED_GAP
-        if not all(path.isprintable() and not set(path) & set('"\\') for path in paths):
+        if not all(map(is_field_name, paths)):
             self._fast, self._fast_shapes, paths = set(), (), []  # a struct cannot have such a key
         numeric = [path for p in places for role in NUMBER_COLUMNS for path in getattr(self._shapes[p], role)]
         numeric += [path for place in places for path in self._shapes[place].details.get("heading", ())]
-        self._structs = struct_reader(tuple(dict.fromkeys(paths)), frozenset(numeric) - set(OUTSIDE_PATHS))
+        self._structs = FastPath(tuple(dict.fromkeys(paths)), frozenset(numeric) - set(OUTSIDE_PATHS))
         self._seen, self._misses = Counter(), 0
 
     def _fast_path(self, values: Sequence[bytes | None], work: _Work) -> list[int]:

@@ -38,7 +38,7 @@ def is_msgpack(value: bytes) -> bool:
 
 
 def parse(value: bytes) -> Any:
-    """Any JSON or msgpack within the limits. It accepts all that a `StructReader` does."""
+    """Any JSON or msgpack within the limits. It accepts all that the fast path does."""
     if len(value) > MAX_RECORD_BYTES:
         raise RecordError(f"the record is longer than {MAX_RECORD_BYTES:,} bytes", "too_large")
     try:
