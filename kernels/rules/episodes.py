@@ -33,7 +33,7 @@ _NEXT = np.array([
 class Patience(NamedTuple):
     opens_after: float  # seconds
     closes_after: float
-    max_gap: float  # the most that the wait between two fixes counts for
+    max_gap: float  # the most that a pause between two bursts counts for
 
 
 @inline
@@ -52,7 +52,7 @@ def follow(episode: Record, fix: Record, condition: int, patience: Patience) -> 
     elif condition == UNCLEAR or phase in (QUIET, OPEN):
         return NOTHING
     else:
-        episode.watched += min(fix.interval, patience.max_gap)
+        episode.watched += min(fix.interval, patience.max_gap) if fix.starts_burst else fix.interval
     if phase == OPENING and episode.watched >= patience.opens_after:
         episode.phase = OPEN
         return OPENED

@@ -19,7 +19,7 @@ SPOT = np.dtype(
     ]
 )
 NEWS = np.dtype([("fix", "i8"), ("since", "f8"), ("lat", "f8"), ("lon", "f8"), ("cleared", "?")])
-_LEAST_FIXES = 6
+_LEAST_FIXES, _ERRORS_OFF = 6, 3.0
 # A collar on the ground sees little sky, and now and then throws a fix far off.
 _STRAYS_TO_LEAVE, _STRAYS_TO_CLEAR = 2, 3
 
@@ -27,8 +27,8 @@ _STRAYS_TO_LEAVE, _STRAYS_TO_CLEAR = 2, 3
 class Stillness(NamedTuple):
     duration: float
     radius: float
-    errors: float  # a fix is also there if it lies within this many times its own accuracy
-    max_gap: float
+    vague: float  # a fix with a larger error can show that the animal has left, but not that it is there
+    max_gap: float  # the most that a pause between two bursts counts for
 
 
 @kernel
@@ -39,7 +39,11 @@ def watch_stillness(fixes: Array, spots: Array, stillness: Stillness, news: Arra
         fix = fixes[row]
         spot = spots[fix.slot]
         east, north = displacement(spot.lat, spot.lon, fix.lat, fix.lon)
-        there = east**2 + north**2 <= max(stillness.radius, stillness.errors * fix.accuracy) ** 2
+        vague = fix.accuracy > stillness.vague
+        reach = stillness.radius + _ERRORS_OFF * fix.accuracy * vague
+        there = east**2 + north**2 <= reach**2
+        if vague and (there or spot.fixes == 0):
+            continue
         spot.strays = 0 if there else spot.strays + 1
         left = spot.fixes == 0 or spot.strays >= (
             _STRAYS_TO_CLEAR if spot.raised else min(spot.fixes, _STRAYS_TO_LEAVE)
@@ -47,7 +51,7 @@ def watch_stillness(fixes: Array, spots: Array, stillness: Stillness, news: Arra
         if there and not left:
             spot.fixes = min(spot.fixes + 1, 1000)
             spot.since = min(spot.since, fix.time)
-            spot.watched += min(fix.interval, stillness.max_gap)
+            spot.watched += min(fix.interval, stillness.max_gap) if fix.starts_burst else fix.interval
             spot.lat, spot.lon = destination(spot.lat, spot.lon, east / spot.fixes, north / spot.fixes)
         due = there and spot.watched >= stillness.duration and spot.fixes >= _LEAST_FIXES
         if left if spot.raised else due:
@@ -56,12 +60,6 @@ def watch_stillness(fixes: Array, spots: Array, stillness: Stillness, news: Arra
             spot.raised = not left
             count += 1
         if left:
-            spot.lat, spot.lon, spot.since, spot.watched, spot.fixes, spot.strays = (
-                fix.lat,
-                fix.lon,
-                fix.time,
-                0.0,
-                1,
-                0,
-            )
+            spot.lat, spot.lon, spot.since = fix.lat, fix.lon, fix.time
+            spot.watched, spot.fixes, spot.strays = 0.0, 0 if vague else 1, 0
     return count

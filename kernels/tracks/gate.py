@@ -15,8 +15,8 @@ LAST_FIX = np.dtype(
         ("lat", "f8"),
         ("lon", "f8"),
         ("interval", "f4"),  # from the fix before it
-        ("usual", "f4"),  # unused, like the next; they keep their places in checkpoints
-        ("behind", "f4"),
+        ("usual", "f4"),  # a running mean of its intervals, or 0 before the first
+        ("behind", "f4"),  # unused; it keeps its place in checkpoints
         ("accuracy", "f4"),
         ("held", "u1"),  # fixes accepted since the track appeared here; stops counting at 255
         ("refused", "u1"),  # fixes in a row at the rival place
@@ -48,6 +48,7 @@ _SLACK_METRES = 250.0
 _STALE_METRES = 2000.0
 # Bursts' worth of peace after which a conflict is over, and another may be reported.
 _PEACE = 12.0
+_RHYTHM_RATE = 0.25
 _TIME, _LAT, _LON, _SPEED, _COURSE, _ACCURACY = range(6)
 
 
@@ -56,6 +57,7 @@ class GateLimits(NamedTuple):
     max_speed: float
     noise: float
     expire_after: float
+    usual_gaps: float  # a pause beyond `max_gap` ends a burst only if it is also this many usual intervals
 
 
 class GateState(NamedTuple):
@@ -163,10 +165,14 @@ def _set_velocity(fix: Record, east: float, north: float, limits: GateLimits) ->
 def _join(last: Record, earlier: Record, fix: Record, verdict: int, limits: GateLimits) -> None:
     """Make the fix its track's last."""
     if verdict == table.START:
-        fix.interval, last.held, earlier.time = np.inf, 0, 0.0
+        fix.interval, last.held, last.usual, earlier.time = np.inf, 0, 0.0, 0.0
     elif verdict == table.ACCEPT:
         earlier.time, earlier.lat, earlier.lon = last.time, last.lat, last.lon
-    fix.step, fix.starts_burst = -1, verdict != table.ACCEPT or fix.interval > limits.max_gap
+    usual = last.usual if 0.0 < last.usual < math.inf else fix.interval
+    paused = fix.interval > limits.max_gap and fix.interval > limits.usual_gaps * usual
+    fix.step, fix.starts_burst = -1, verdict != table.ACCEPT or paused
+    if verdict == table.ACCEPT:
+        last.usual = usual + _RHYTHM_RATE * (fix.interval - usual)
     last.time, last.lat, last.lon, last.accuracy = fix.time, fix.lat, fix.lon, fix.accuracy
     last.interval, last.held = fix.interval, min(last.held + 1, 255)
     last.refused = earlier.witnesses = 0

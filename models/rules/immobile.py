@@ -1,4 +1,4 @@
-"""`immobile`: an animal that stays within GPS noise of one spot may be dead, or have shed its tag."""
+"""`immobile`: an animal has stayed within GPS noise of one spot, whatever the reason."""
 
 from typing import Any
 
@@ -46,8 +46,8 @@ class ImmobileAnnotator(Annotator[Saved, ImmobileOptions]):
         return {"spot": TrackArray(immobile_watch.SPOT)}
 
     def advance(self, batch: Batch, tracks: Tracks, learning: bool) -> Annotation:
-        errors = 0.0 if self.options.radius else _RADIUS / 2
-        stillness = immobile_watch.Stillness(self.options.after, self._radius, errors, self.scale.max_gap)
+        vague = max(self._radius, self.scale.noise)
+        stillness = immobile_watch.Stillness(self.options.after, self._radius, vague, self.scale.max_gap)
         news = np.empty(len(batch.fixes), immobile_watch.NEWS)
         count = immobile_watch.watch_stillness(batch.fixes, tracks.arrays["spot"], stillness, news)
         return Annotation(events=[self._event(item, batch.fixes) for item in news[:count]])

@@ -14,7 +14,7 @@ from wakeline.service.engine.learning import Collector, Learner
 from wakeline.service.engine.model import Model
 from wakeline.service.engine.profiles import limits_for
 from wakeline.service.engine.stages.admission import admit
-from wakeline.service.engine.stages.alerts import Alerts, Notice
+from wakeline.service.engine.stages.alerts import Alerts, Notice, in_turn
 from wakeline.service.engine.stages.attributes import Attributes
 from wakeline.service.engine.stages.feed_clock import FeedClock
 from wakeline.service.engine.stages.gate import Gate
@@ -134,7 +134,7 @@ class Engine:
             rounds.append(_Round(passage.rows, batch.fixes, self._annotate(batch, passage.rows, notices)))
             self._gate.remember(batch)
             refusals += passage.refusals
-            alerts += self._alerts.make(notices)
+            alerts += self._alerts.make(in_turn(notices, batch.fixes))
             rows = passage.returned
             if not len(rows):
                 break

@@ -1,6 +1,7 @@
 """From events to alerts: who, where, how urgent, and which episode each opens or closes."""
 
 import hashlib
+import math
 import zlib
 from collections import Counter
 from collections.abc import Sequence
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wakeline.kernels.jit import Record
+from wakeline.kernels.jit import Array, Record
 from wakeline.kernels.rows import NOT_SHIPS
 from wakeline.models.annotator import SEVERITIES, Annotator, Event, Severity, TrackArray
 from wakeline.models.places.ports import describe_place
@@ -28,6 +29,23 @@ class Notice(NamedTuple):
     slot: int
     who: Record  # the track's WHO at that moment
     event: Event
+    latest: float = math.inf  # it takes its turn by this time, whenever it was detected
+
+    @property
+    def turn(self) -> float:
+        return min(self.detected, self.latest)
+
+
+def in_turn(notices: list[Notice], fixes: Array) -> list[Notice]:
+    """What a fix dated too far ahead raises comes before what the next one does, in a batch of any size."""
+    times, slots = fixes["time"], fixes["slot"]
+    ahead = set(np.flatnonzero((times[1:] < times[:-1]) & (slots[1:] == slots[:-1])).tolist())
+    return [
+        each._replace(latest=math.nextafter(times[each.event.fix + 1], 0))
+        if each.event.fix in ahead and each.event.kind != "jump"
+        else each
+        for each in notices
+    ]
 
 
 class Alerts:
@@ -45,9 +63,10 @@ class Alerts:
         return next(filter(None, (each.name_place(lat, lon) for each in self._namers)), None)
 
     def make(self, notices: list[Notice]) -> list[tuple[float, Alert]]:
-        """Each alert with its time of detection. Call before the tracks leave the table."""
+        """Each alert with its turn. Call before the tracks leave the table."""
         made, repeats = [], Counter[str]()
-        for detected, slot, who, event in sorted(notices, key=lambda notice: notice.detected):
+        for notice in sorted(notices, key=lambda notice: notice.turn):
+            detected, slot, who, event, _ = notice
             if event.kind in self._muted:
                 continue
             track, happened = self._table.names[slot], min(event.time, detected)
@@ -78,7 +97,7 @@ class Alerts:
             )
             if cleared is not None:
                 self._link(alert, slot, zlib.crc32(f"{event.kind}\0{event.subject}".encode()) or 1, happened)
-            made.append((detected, alert))
+            made.append((notice.turn, alert))
         return made
 
     def _severity(self, event: Event, who: Record) -> Severity:

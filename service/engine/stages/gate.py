@@ -56,7 +56,7 @@ class Gate:
             slots,
             numbers,
             gate.GateState(own.arrays["last"], own.arrays["rival"], own.changed["rival"], earlier),
-            gate.GateLimits(limits.max_gap, limits.max_speed, limits.noise, limits.expire_after),
+            gate.GateLimits(*(getattr(limits, name) for name in gate.GateLimits._fields)),
             out,
         )
         self._table.touched[slots[rows]] = True

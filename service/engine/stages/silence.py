@@ -84,7 +84,7 @@ class Silence:
             else:
                 last = before.overdue[slot]
             if not raised:
-                notices.append(self._fell_silent(slot, last, due))
+                notices.append(self._fell_silent(slot, last, due, index))
             away = max(0.0, time - last.time)
             message = f"is reporting again after {say_duration(away)} of silence."
             event = Event(
@@ -137,7 +137,7 @@ class Silence:
         east, north = self._table["velocity"].arrays["last"][slot].item()
         return _Heard(time, lat, lon, east, north, self._table["attributes"].arrays["who"][slot].copy())
 
-    def _fell_silent(self, slot: int, last: _Heard, due: float) -> Notice:
+    def _fell_silent(self, slot: int, last: _Heard, due: float, fix: int = -1) -> Notice:
         detected = max(self._clock.event_time(due), last.time)
         away, speed = detected - last.time, math.hypot(last.east, last.north)
         message, news = f"has not been heard for {say_duration(away)}", self._profile != "vessel"
@@ -145,7 +145,7 @@ class Silence:
             message += f", and was last making {say_speed(speed, 'vessel')}"
             news = bool(self._zone_at(last.lat, last.lon)) or self._in_coverage(last, due)
         after = {"silent_for": away, "cleared": False}
-        event = Event(-1, "silent", *last[:3], {}, after, message + ".", severity=None if news else "info")
+        event = Event(fix, "silent", *last[:3], {}, after, message + ".", severity=None if news else "info")
         return Notice(detected, slot, last.who, event)
 
     def _in_coverage(self, last: _Heard, due: float) -> bool:

@@ -63,7 +63,8 @@ def test_hourly_fixes_by_day_raise_nothing_at_night_and_leave_less_certainty():
     assert not [
         alert
         for alert in alerts
-        if alert.track == "day" and (alert.kind == "silent" or alert.detected in dawns)
+        if alert.track == "day"
+        and (alert.kind == "silent" or (alert.kind == "state_change" and alert.detected in dawns))
     ]
     certainty = [
         (state["time"] in dawns, max(state["probs"].values()))

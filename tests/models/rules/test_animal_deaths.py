@@ -1,0 +1,116 @@
+import numpy as np
+import pytest
+
+from tests.models.rules.animals import (
+    DAY,
+    HOUR,
+    alerts_of,
+    place_of,
+    roaming,
+    scatter,
+    seconds_in,
+    tracked,
+    watched,
+)
+
+SPOT = 900 + 400j
+
+
+def lying(count):
+    return np.full(count, SPOT)
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize(
+    ("every", "noise", "within"),
+    [
+        (300, 6, DAY),
+        (HOUR, 3, DAY),
+        (HOUR, 10, DAY),
+        (HOUR, 25, 3 * DAY),
+        (4 * HOUR, 6, 5 * DAY),
+        (2 * DAY, 8, 21 * DAY),
+    ],
+)
+def test_a_death_is_reported_once_and_in_time_on_any_schedule(every, noise, within, seed):
+    alive = max(40, int(20 * DAY / every))
+    fixes = tracked(roaming(alive, seed), lying(int(2 * within / every)), every=every, noise=noise, seed=seed)
+    (alert,) = alerts_of("mortality", fixes)
+    assert 0 < seconds_in(alert.detected) - alive * every <= within
+    assert abs(place_of(alert.after) - SPOT) <= alert.after["search_radius"] < 12 * noise
+    assert (alert.severity, alert.after["cleared"], alert.after["collar_flag"]) == ("critical", False, False)
+    assert f"{alert.lat:.5f}, {alert.lon:.5f}" in alert.message
+
+
+def test_stray_fixes_neither_hide_a_death_nor_clear_it():
+    dead = lying(400) + 300 * (np.arange(400) % 17 == 5)
+    (alert,) = alerts_of("mortality", tracked(roaming(480), dead))
+    assert seconds_in(alert.detected) < 22 * DAY
+    assert abs(place_of(alert.after) - SPOT) < 8
+
+
+def test_walking_away_is_the_all_clear():
+    states, alerts, _ = watched(tracked(roaming(480), lying(48), roaming(24, 1)))
+    raised, cleared = (alert for alert in alerts if alert.kind == "mortality")
+    assert (cleared.episode, cleared.after["cleared"]) == (raised.id, True)
+    assert seconds_in(cleared.detected) == 530 * HOUR
+    activity = [state["activity"] for state in states]
+    assert [activity[row] for row in (0, 400, 500, 527, 551)] == [
+        None,
+        "resident",
+        "at_site",
+        "dead",
+        "resident",
+    ]
+
+
+def test_a_cat_that_lingers_on_its_kills_is_given_longer():
+    hunts = [np.repeat(roaming(50, kill), ([1] * 9 + [15]) * 5) for kill in range(6)]
+    feeds = [part for kill, hunt in enumerate(hunts) for part in (hunt, np.full(40 + 5 * kill, 500j * kill))]
+    assert alerts_of("mortality", tracked(*feeds)) == []
+    (alert,) = alerts_of("mortality", tracked(*feeds, lying(240)))
+    assert alert.after["still_for"] > 3 * DAY
+
+
+def test_a_nest_is_told_from_a_carcass_by_its_trips():
+    def day(hours, seed):
+        return np.append(lying(hours), SPOT + 800 + scatter(2, 100, seed))
+
+    nesting = tracked(roaming(480), *(day(hours, seed) for seed, hours in enumerate([8, 15, 20, 22, 50, 70])))
+    assert alerts_of("mortality", nesting) == []
+    assert len(alerts_of("mortality", tracked(roaming(480), day(70, 0)))) == 1
+
+
+@pytest.mark.parametrize("accuracy", [250, 1500, 10_000])
+@pytest.mark.parametrize("true_error", [0.0, 1.0])
+def test_vague_fixes_never_show_that_an_animal_stays(accuracy, true_error):
+    fixes = tracked(lying(1500), noise=true_error * accuracy, accuracy=accuracy)
+    assert watched(fixes).alerts == []
+
+
+def test_coarse_fixes_show_a_death_if_the_species_is_known_to_move_further():
+    fixes = tracked(roaming(200, radius=30_000), lying(100), every=6 * HOUR, noise=250, accuracy=250)
+    (alert,) = alerts_of("mortality", fixes, least_movement=3000)
+    assert abs(place_of(alert.after) - SPOT) < alert.after["search_radius"] < 1000
+
+
+def test_a_poor_dop_excuses_a_fix_that_is_far_off():
+    poor = np.arange(680) % 3 > 0
+    poor[:480] = False
+    places, noise = (roaming(480), lying(200)), np.where(poor, 120.0, 4.0)
+    assert len(alerts_of("mortality", tracked(*places, noise=noise, dop=np.where(poor, 40, 1.5)))) == 1
+    assert alerts_of("mortality", tracked(*places, noise=noise)) == []
+
+
+def test_the_collars_own_flag_raises_at_once_and_only_once_if_it_sticks():
+    fixes = tracked(roaming(50), lying(10), roaming(50, 1), dead=np.arange(110) >= 56)
+    raised, cleared = alerts_of("mortality", fixes)
+    assert (seconds_in(raised.time), seconds_in(raised.detected)) == (50 * HOUR, 56 * HOUR)
+    assert raised.after["collar_flag"] and "flag is on" in raised.message
+    assert cleared.after["cleared"]
+
+
+def test_a_flag_on_a_first_fix_gives_that_position():
+    (alert,) = alerts_of("mortality", tracked(lying(1), noise=0, accuracy=500, dead=[1]))
+    assert abs(place_of(alert.after) - SPOT) < 1
+    assert (alert.after["search_radius"], alert.after["spread"]) == (1500, None)
