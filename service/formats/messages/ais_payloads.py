@@ -59,11 +59,12 @@ def decoded(payload: bytes, least: int, whole: int) -> Any:
     """pyais's message, or None if the payload is broken."""
     if len(payload) < least or not _PAYLOAD.fullmatch(payload):
         return None
-    import pyais
+    from pyais import bit_vector, messages
     from pyais.exceptions import UnknownPartNoException
 
     try:
-        return pyais.decode(b"!AIVDM,1,1,,A,%b,0*00" % payload[:whole].ljust(whole, b"0"))
+        bits = bit_vector(payload[:whole].ljust(whole, b"0"))
+        return messages.MSG_CLASS[payload[0] - ord("0")].from_vector(bits)
     except UnknownPartNoException:
         return None
 

@@ -12,6 +12,7 @@ import pytest
 
 from tests.service.formats.examples import T, read, rows
 from wakeline.kernels.codecs.packed import pack
+from wakeline.service.cli.main import build_app
 from wakeline.service.errors import InputError
 from wakeline.service.formats.writers import table_outputs
 from wakeline.service.formats.writers.outputs import open_output
@@ -159,3 +160,31 @@ def test_csv_to_json_lines_needs_no_heavy_library(write):
         [sys.executable, "-c", code, write("track,time,lat,lon\na,1,2,3")], capture_output=True
     )
     assert (done.stderr, json.loads(done.stdout)["input"]) == (b"", "a,1,2,3")
+
+
+@pytest.mark.parametrize("extension", EXTENSIONS)
+def test_a_ships_name_stays_text_in_states_and_alerts(extension, write, tmp_path):
+    name = '=HYPERLINK("x",A1)'
+    # It stops after twenty minutes, which raises an alert.
+    fixes = [
+        {"track": "a", "time": T + 60 * n, "lat": 50 + min(n, 20) / 300, "lon": 1, "name": name}
+        for n in range(60)
+    ]
+    states, alerts = tmp_path / f"states.{extension}", tmp_path / f"alerts.{extension}"
+    command = [
+        "annotate",
+        write("\n".join(map(json.dumps, fixes))),
+        "--model",
+        "vessel",
+        "--out",
+        states,
+        "--alerts",
+        alerts,
+    ]
+    build_app(("annotate",))(list(map(str, command)), standalone_mode=False)
+    records = records_in(states) + records_in(alerts)
+    assert len(records) > 60
+    assert {record["name"] for record in records} == {"'" * (extension == "csv") + name}
+    if extension == "csv":
+        assert not [cell for record in records for cell in record.values() if cell.startswith(("=", "@"))]
+    assert set(read(states)[0].details["name"]) == {name}

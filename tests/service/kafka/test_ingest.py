@@ -5,6 +5,7 @@ import socket
 import subprocess
 import time
 
+import pytest
 from aiokafka.partitioner import DefaultPartitioner
 
 from tests.service.kafka.broker import wait_for
@@ -109,3 +110,22 @@ def test_another_topic_is_rekeyed_in_order_with_nothing_lost_or_doubled_by_a_kil
     tracks = by_track(site.records("fixes"))
     assert len(tracks) == 50 and all([each["lat"] for each in fixes] == expected for fixes in tracks.values())
     assert len({(m.key(), m.partition()) for m in site.messages("fixes")}) == 50
+
+
+@pytest.mark.parametrize("route", ["raw", "msgpack"])
+def test_a_static_message_names_the_later_states_by_any_route(site, route):
+    about = {"class": "AIS", "type": 5, "mmsi": 219999001, "shipname": "NORDLYS@@", "shiptype": 81}
+    first, *later = [fix("219999001", step) | {"status": 0, "heading": 121} for step in range(3)]
+    worker, messages = site.serve(), [first, about, *later]
+    if route == "raw":
+        site.send(messages, key=lambda _: b"219999001")
+    else:
+        site.create("raw")
+        site.send(messages, "raw", key=lambda _: b"any")
+        relay = site.start("ingest", f"kafka://{site.topic('raw')}", value_format=route)
+        relay.until(lambda: len(site.messages("fixes")) == 3, "it had sent the fixes")
+        relay.stop()
+    site.drain(worker)
+    told = [(state["name"], state["type"], state["heading"]) for state in site.records("states")]
+    assert told == [(None, None, 121), ("NORDLYS", "tanker", 121), ("NORDLYS", "tanker", 121)]
+    assert site.records("rejects") == []
