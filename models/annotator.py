@@ -138,6 +138,7 @@ class Annotator(ABC, Generic[P, O]):
     severities: ClassVar[Mapping[str, Severity]] = {}  # of those kinds that are more than `info`
     profiles: ClassVar[tuple[Profile, ...]] = ("vessel", "wildlife")  # those that it is for
     fitted: ClassVar[bool] = True  # it runs only under a model that has its section
+    given: ClassVar[tuple[str, ...]] = ()  # engine settings that its constructor also takes, by name
     Parameters: type[P]  # the saved form
     Options: type[O]  # what a user may set; every field has a default and a description
 

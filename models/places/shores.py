@@ -6,16 +6,16 @@ Each has the layers `detail` and `overview`.
 
 from functools import cache
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import msgpack
 import numpy as np
 import zstandard
-
-from wakeline.kernels.jit import Array
+from numpy.typing import NDArray
 
 DATA = Path(__file__).parent / "data"
 FORMAT = 1
+Array = NDArray[Any]  # not from the kernels, so that the map starts without numba
 Cover = Literal["land", "inland-water"]
 Level = Literal["detail", "overview"]
 

@@ -15,6 +15,7 @@ from wakeline.service.cli.common.flags import (
     Set,
     StateCount,
     Step,
+    ZoneFiles,
     refuse_training_flags,
 )
 from wakeline.service.cli.common.reading_flags import with_read_options
@@ -45,6 +46,7 @@ def command(
     off: Off = None,
     config: Config = None,
     assignments: Set = None,
+    zones: ZoneFiles = None,
 ) -> None:
     """Run files through the engine in time order. With no --model, train on them first."""
     from wakeline.service.cli.common.inputs import Inputs
@@ -58,7 +60,10 @@ def command(
     from wakeline.service.records.alert import Alert
     from wakeline.service.records.reject import Reject
 
-    check_outputs(files, {"--out": out, "--alerts": alerts, "--rejects": rejects, "--save-model": save_model})
+    check_outputs(
+        [*files, *(zones or ())],
+        {"--out": out, "--alerts": alerts, "--rejects": rejects, "--save-model": save_model},
+    )
     refuse_training_flags(model, profile, step, states, seed)
     flags = {
         "model": model,
@@ -69,7 +74,7 @@ def command(
         "seed": seed,
         "off": off,
     }
-    sources = Sources(config, flags | read_flags, assignments)
+    sources = Sources(config, flags | {"zones": zones} | read_flags, assignments)
     kinds = Counter[str]()
     written = 0
     with showing_progress() as progress, ExitStack() as exits:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from wakeline.service.cli.common.flags import Config, Set
+from wakeline.service.cli.common.flags import Config, Set, ZoneFiles
 
 
 def command(
@@ -22,9 +22,12 @@ def command(
     ] = False,
     config: Config = None,
     assignments: Set = None,
+    zones: ZoneFiles = None,
 ) -> None:
     """Replay real AIS from New York harbour on a live map. Needs no broker."""
     from wakeline.service.config.sections import Sources
     from wakeline.service.web.demo.running import run_demo
 
-    run_demo(Sources(config, {"port": port}, assignments), wildlife, speed, browser, exit_at_end)
+    run_demo(
+        Sources(config, {"port": port, "zones": zones}, assignments), wildlife, speed, browser, exit_at_end
+    )

@@ -16,6 +16,7 @@ from wakeline.service.cli.common.flags import (
     Set,
     StateCount,
     Step,
+    ZoneFiles,
     refuse_training_flags,
 )
 from wakeline.service.cli.common.reading_flags import with_read_options
@@ -34,6 +35,7 @@ def command(
     off: Off = None,
     config: Config = None,
     assignments: Set = None,
+    zones: ZoneFiles = None,
 ) -> None:
     """Write one self-contained HTML page about files. With no --model, train on them first."""
     from wakeline.service.cli.common.inputs import Inputs
@@ -44,10 +46,10 @@ def command(
     from wakeline.service.web.report.findings import survey
     from wakeline.service.web.report.page import render
 
-    check_outputs(files, {"--out": out})
+    check_outputs([*files, *(zones or ())], {"--out": out})
     refuse_training_flags(model, profile, step, states, seed)
     flags = {"model": model, "profile": profile, "step": step, "states": states, "seed": seed, "off": off}
-    sources = Sources(config, flags | read_flags, assignments)
+    sources = Sources(config, flags | {"zones": zones} | read_flags, assignments)
     with showing_progress() as progress, ExitStack() as exits:
         inputs = Inputs(files, sources, progress, exits)
         page = exits.enter_context(atomic_file(out))

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from wakeline.service.cli.common.flags import Config, ModelName, Off, Set
+from wakeline.service.cli.common.flags import Config, ModelName, Off, Set, ZoneFiles
 from wakeline.service.cli.common.kafka_flags import Bootstrap, Partitions, Prefix
 from wakeline.service.cli.common.reading_flags import with_read_options
 
@@ -28,6 +28,7 @@ def command(
     off: Off = None,
     config: Config = None,
     assignments: Set = None,
+    zones: ZoneFiles = None,
     *,
     read_flags: dict[str, Any],
 ) -> None:
@@ -51,7 +52,9 @@ def command(
     from wakeline.service.web.metrics import Metrics
 
     flags = {"bootstrap": bootstrap, "prefix": prefix, "partitions": partitions, "host": host, "port": port}
-    sources = Sources(config, flags | {"model": model, "learn": learn, "off": off} | read_flags, assignments)
+    sources = Sources(
+        config, flags | {"model": model, "learn": learn, "off": off, "zones": zones} | read_flags, assignments
+    )
     start_logging(sources.build(LogSettings))
     run, kafka, metrics = sources.build(RunSettings), sources.build(KafkaSettings), Metrics()
     kafka.security()

@@ -2,12 +2,14 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, ValidationError, field_validator, model_validator
 
 from wakeline.models.annotator import Profile, Saved, Severity
 from wakeline.models.registry import annotators
+from wakeline.models.rules.conditions import UserRule, refuse_unknown
 from wakeline.models.units import DAY, Duration
 from wakeline.service.config.sections import Section, explain
+from wakeline.service.config.zone_settings import ZoneSettings
 
 Span = Annotated[Duration, Field(gt=0)]
 Positive = Annotated[float, Field(gt=0)]
@@ -20,7 +22,7 @@ def _default_severities() -> dict[str, Severity]:
     }
 
 
-class EngineSettings(Section):
+class EngineSettings(ZoneSettings):
     """Durations are seconds, or text such as `5m`. What is unset follows the model's profile and step."""
 
     off: tuple[str, ...] = Field((), description="Methods to switch off; their fields are null.")
@@ -38,6 +40,35 @@ class EngineSettings(Section):
     max_tracks: int = Field(1_000_000, ge=1, description="Live tracks in one partition or run.")
     learn_every: int = Field(500, ge=50, description="The fewest steps between two learnt versions.")
     methods: dict[str, dict[str, Any]] = Field({}, description="Options of each method, by its name.")
+    rules: tuple[UserRule, ...] = Field((), description="The user's own rules, each a table.")
+
+    @field_validator("rules", mode="before")
+    @classmethod
+    def _read_rules(cls, given: Any) -> list[UserRule]:
+        """One by one, so that a mistake is given with its rule's name."""
+        if not isinstance(given, list | tuple):
+            raise ValueError("must be a list of rules; in a settings file, start each with [[rules]]")
+        rules: dict[str, UserRule] = {}
+        for number, each in enumerate(given, 1):
+            try:
+                rule = UserRule.model_validate(each)
+            except ValidationError as error:
+                name = each.get("name") if isinstance(each, dict) else None
+                raise ValueError(f"rule {name or number!r}: {explain(error)}") from None
+            if rules.setdefault(rule.name, rule) is not rule:
+                raise ValueError(f"two rules are named {rule.name!r}")
+        return list(rules.values())
+
+    @model_validator(mode="after")
+    def _check_zones_of_rules(self) -> Self:
+        for rule in self.rules:
+            try:
+                refuse_unknown(
+                    "a zone", [*(rule.when.zone or ()), *(rule.when.outside or ())], self.zones.named
+                )
+            except ValueError as error:
+                raise ValueError(f"rules: rule {rule.name!r}: {error}") from None
+        return self
 
     @model_validator(mode="after")
     def _check_methods(self) -> Self:

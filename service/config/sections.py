@@ -146,7 +146,10 @@ def _read_file(path: Path) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for name, value in document.items():
         name = name.replace("-", "_")
-        if isinstance(value, dict):
+        if name == "zones":
+            files = value if isinstance(value, list) else [value]
+            values[name] = [path.parent / Path(f).expanduser() if isinstance(f, str) else f for f in files]
+        elif isinstance(value, dict):
             values |= {f"{name}.{key.replace('-', '_')}": inner for key, inner in value.items()}
         else:
             values[name] = value

@@ -27,7 +27,8 @@ def build_annotators(model: Model, settings: EngineSettings) -> list[Annotator[A
         wanted = name in model.methods if annotator.fitted else model.profile in annotator.profiles
         if wanted and name not in settings.off:
             try:
-                built = annotator(model.methods.get(name, Saved()), settings.options_of(name), scale)
+                given = {setting: getattr(settings, setting) for setting in annotator.given}
+                built = annotator(model.methods.get(name, Saved()), settings.options_of(name), scale, **given)
                 built.follow({column.name: column for each in running for column in each.columns()})
             except ValueError as error:
                 raise InputError(f"{name}: {error}") from error

@@ -21,6 +21,9 @@ Off = Annotated[
         help="Switch off walk, embc, modes, fbtc, segments, ranges or immobile. Repeat it, or use commas.",
     ),
 ]
+ZoneFiles = Annotated[
+    list[Path] | None, Option("--zones", metavar="FILE", help="A GeoJSON of zones to watch. May be repeated.")
+]
 ModelName = Annotated[
     str | None, Option("--model", metavar="MODEL", help="A model file, or vessel for the bundled one.")
 ]

@@ -45,7 +45,8 @@ class Group:
 
     def clear(self, slots: Array) -> None:
         for name in self.arrays:
-            self.bytes_of(name)[slots] = 0
+            if (rows := self.bytes_of(name))[slots].any():  # rows that were never written take no memory
+                rows[slots] = 0
         for changed in self.changed.values():
             changed[slots] = 0
 
@@ -61,8 +62,8 @@ class Group:
 def _grown(array: Array | None, shape: tuple[int, ...], dtype: np.dtype) -> Array:
     # Fresh zeros take no memory until they are written, so spare capacity is free.
     grown = np.zeros(shape, dtype)
-    if array is not None:
-        grown[: len(array)].reshape(-1).view(np.uint8)[:] = array.reshape(-1).view(np.uint8)
+    if array is not None and (held := array.reshape(-1).view(np.uint8)).any():
+        grown[: len(array)].reshape(-1).view(np.uint8)[:] = held
     return grown
 
 

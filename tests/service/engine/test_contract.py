@@ -10,6 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tests.models.rules.fences import scattered
 from tests.service.engine.driving import only, run, vessel
 from tests.simulated import START, dirtied, fleet, herd
 from wakeline.models.registry import annotators
@@ -46,6 +47,10 @@ every_case = pytest.mark.parametrize(
 )
 
 
+def fenced(fixes, *methods, **settings):
+    return only(*methods, **scattered(fixes, 40), **settings)
+
+
 def random_cuts(fixes, count, seed):
     cuts = np.random.default_rng(seed).integers(len(fixes), size=count)
     return [*cuts, *cuts[:5] + 1, *cuts[:2]]
@@ -55,23 +60,23 @@ def random_cuts(fixes, count, seed):
 @pytest.mark.parametrize("seed", [0, 1])
 def test_batch_size_changes_nothing(name, methods, seed):
     model, fixes = scene(name, seed)
-    whole = run(model, fixes, only(*methods))
-    assert run(model, fixes, only(*methods), random_cuts(fixes, 150, seed)) == whole
+    whole = run(model, fixes, fenced(fixes, *methods))
+    assert run(model, fixes, fenced(fixes, *methods), random_cuts(fixes, 150, seed)) == whole
     assert sum(len(records) for (kind, _), records in whole.items() if kind != "alert") == len(fixes)
 
 
 @every_case
 def test_a_restore_at_any_point_changes_nothing(name, methods):
     model, fixes = scene(name)
-    assert run(model, fixes, only(*methods), random_cuts(fixes, 30, 2), restart=True) == run(
-        model, fixes, only(*methods)
+    assert run(model, fixes, fenced(fixes, *methods), random_cuts(fixes, 30, 2), restart=True) == run(
+        model, fixes, fenced(fixes, *methods)
     )
 
 
 @every_case
 def test_other_tracks_change_nothing(name, methods):
     model, fixes = scene(name)
-    chosen = only(*methods, mute=("silent",))
+    chosen = fenced(fixes, *methods, mute=("silent",))
     together = run(model, fixes, chosen)
     for track in sorted(set(fixes.track))[:3]:
         alone = run(model, fixes.take(np.flatnonzero(np.array(fixes.track) == track)), chosen)
@@ -81,15 +86,15 @@ def test_other_tracks_change_nothing(name, methods):
 @every_case
 def test_later_fixes_change_nothing(name, methods):
     model, fixes = scene(name)
-    whole = run(model, fixes, only(*methods))
-    early = run(model, fixes.take(slice(len(fixes) * 2 // 3)), only(*methods))
+    whole = run(model, fixes, fenced(fixes, *methods))
+    early = run(model, fixes.take(slice(len(fixes) * 2 // 3)), fenced(fixes, *methods))
     assert early == {key: whole[key][: len(records)] for key, records in early.items()} != {}
 
 
 @pytest.mark.parametrize("method", annotators())
 def test_each_method_fills_its_own_fields_or_raises_an_alert(method):
     model, fixes = scene(scene_for(method))
-    states, alerts, _ = Engine(model, only(method, mute=("silent", "jump"))).process(fixes)
+    states, alerts, _ = Engine(model, fenced(fixes, method, mute=("silent", "jump"))).process(fixes)
     frame = states.frame()
     filled = {name for name in frame.columns[6:] if frame[name].null_count() < len(frame)} - {"model", "flag"}
     assert filled == set(annotators()[method].fields)
