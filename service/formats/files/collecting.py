@@ -15,7 +15,7 @@ from wakeline.service.formats.context import Chunk
 from wakeline.service.formats.files.null_island import NO_FIX, NullIsland
 from wakeline.service.formats.files.sorting import Sorter, blank_rows
 from wakeline.service.formats.mapping.static_rows import StaticFold, static_rows
-from wakeline.service.formats.messages.known_messages import NO_SOG
+from wakeline.service.formats.messages.known_ais import NO_SOG
 from wakeline.service.records.fix_batch import NUMBER_COLUMNS, TEXT_DETAILS, FixBatch
 from wakeline.service.records.reject import Reject, Source
 

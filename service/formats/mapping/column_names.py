@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from wakeline.service.config.shape import DETAILS, UNIT_BY_SPELLING
-from wakeline.service.formats.messages.known_messages import NO_COG, NO_SOG, VECTRONIC_WORDS
+from wakeline.service.formats.messages.known_ais import NO_COG, NO_SOG
+from wakeline.service.formats.messages.known_messages import VECTRONIC_WORDS
 
 _NAMES = {
     # One tag can serve two animals, so the animal comes before the device.
@@ -17,9 +18,9 @@ _NAMES = {
         vesselname shipname vessel ship boat callsign imo name platformidno platform argosid ctn veref cfr
         radiokallesignal ircs radiocallsign vrn docnum vesselidentifier""",
     "lat": """lat latitude locationlat gpslatitude gpslat decimallatitude latdd breitengrad breite latitud
-        silati breddegrad latitudine lat1""",
+        silati breddegrad latitudine lat1 latitudens""",
     "lon": """lon longitude long lng locationlong gpslongitude gpslon decimallongitude londd longdd
-        langengrad laengengrad lange longitud silong lengdegrad longitudine lon1 long1""",
+        langengrad laengengrad lange longitud silong lengdegrad longitudine lon1 long1 longitudeew""",
     "speed": """speed sog speedoverground groundspeed gpsspeed velocity vel spd sisp fart vitesse velocidad
         geschwindigkeit""",
     "course": "course cog courseoverground bearing direction sihe kurs rumbo",
@@ -29,7 +30,8 @@ _NAMES = {
         recordedat positiontime msgtime eventtime dateandtime epoch unixtime ts t dt zeitstempel localtime
         datetimelocal localdatetime locdate locationdate acqtime recdatetime tidspunkt""",
     "date": "date gpsdate fixdate acquisitiondate datum fecha lmtdate localdate sidate rtcdate",
-    "clock": "time gpstime fixtime acquisitiontime zeit uhrzeit heure hora lmttime localtime sitime rtctime",
+    "clock": """time gpstime fixtime acquisitiontime zeit uhrzeit heure hora lmttime localtime
+        sitime rtctime hhmm hhmmss""",
     "y": "y northing utmnorthing utmy utmn ycoord pointy",
     "x": "x easting utmeasting utmx utme xcoord pointx",
     "name": """vesselname shipname boatname nameofship animalname animalnickname individualname birdname
@@ -100,7 +102,9 @@ def simplified(name: str) -> str:
 
 
 def _words_of(name: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200]).lower())
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200]).lower()
+    spaced = re.sub(r"(?<=[a-z]{3})(?<!val)(?<!hum)(id|lat|long?|latitude|longitude)\b", r" \1", spaced)
+    return re.findall(r"[^\W\d_]+|\d+", spaced)
 
 
 class Names:
@@ -177,7 +181,7 @@ class Names:
                 tuple(word for word in words if word not in marks): path
                 for path, words in reversed(self._words.items())
                 if set(words) & set(marks)
-                and not re.search(r"min|sec|err|sd|hem|dir|ref|ns|ew", " ".join(words))
+                and not re.search(r"\b(min|sec|err|sd|hem|dir|ref|ns\b|ew\b)", " ".join(words))
             }
             for marks in (_LAT_WORDS, _LON_WORDS)
         )

@@ -11,7 +11,7 @@ from wakeline.service.formats.context import Reading
 from wakeline.service.formats.mapping.columns import Columns, either, is_absent, picker
 from wakeline.service.formats.mapping.details import DESCRIBING, Details, is_missing
 from wakeline.service.formats.mapping.joined import joined_angles, joined_times
-from wakeline.service.formats.messages.known_messages import NO_COG, NO_SOG
+from wakeline.service.formats.messages.known_ais import NO_COG, NO_SOG
 from wakeline.service.formats.values.ids import id_fault, id_text, id_texts, not_ships
 from wakeline.service.formats.values.numbers import number, numbers
 from wakeline.service.formats.values.projection import to_degrees

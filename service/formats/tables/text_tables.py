@@ -143,7 +143,10 @@ class Table:
                 return [cell if cell is None else str(cell).strip() for cell in cells]
             if self.shape is not None and path in self.shape.accuracy:
                 # The latitudes show which mark is the decimal one.
-                commas = any("," in str(cell) for cell in fetch(self.shape.lat[0].partition("+")[0])[:50])
+                commas = any(
+                    "," in str(cell)
+                    for cell in column(self._places[self.shape.lat[0].partition("+")[0]])[:50]
+                )
                 return _ungrouped(cells, "." if commas else ",")
             if self.shape is not None and path in self.shape.track[:-1]:
                 cells = [None if is_blank(cell) else cell for cell in cells]

@@ -29,6 +29,7 @@ def rough_times(sample: Columns, path: str, time_unit: str | None = None) -> Arr
     for order in ("dmy", "mdy", "ymd"):
         reader = TimeReader(order=order)
         times = reader.read_all(values, unit)
+        times[np.abs(times) > 1e12] = np.nan
         known = times[np.isfinite(times)]
         if len(known) and (rank := (len(known), -float(np.ptp(known)))) > best_rank:
             best, best_rank = times, rank
@@ -44,11 +45,14 @@ def time_columns(name: str, names: Names, unused: list[str], sample: Columns, re
     times = {way: _believable(few, way, reading.options.time_unit) for way in ways}
     most = max(map(len, times.values()), default=0)
     readable = [way for way in ways if 2 * len(times[way]) > most]
-    timed = next((way for way in readable if "+" in way or (times[way] % 86_400).any()), None)
-    if timed is None and (other := _by_values(name, unused, few, reading, only_time_like=bool(readable))):
-        label = " + ".join(map(shown, map(sample.label, other.split("+"))))
+    timed = next((way for way in readable if (times[way] % 86_400).any()), None)
+    unused = [key for key in unused if not any(key in way.split("+")[1:] for way in readable)]
+    if timed is None and (other := _by_values(name, unused, few, reading, readable[:1])):
+        label = " + ".join(shown(sample.label(part)) for part in other.split("+") if part)
         reading.notes[f"the time is {label}, judged by its values (--column time=NAME)"] = None
         return other
+    if timed is None and readable and len(set(times[readable[0]])) < len(times[readable[0]]):
+        reading.notes["there are dates but no times of day (--column time=DATE+TIME names them)"] = None
     return timed or next(iter(readable or ways), None)
 
 
@@ -59,7 +63,7 @@ def _believable(few: Columns, path: str, time_unit: str | None = None) -> Array:
 
 
 def _by_values(
-    name: str, keys: list[str], few: Columns, reading: Reading, only_time_like: bool
+    name: str, keys: list[str], few: Columns, reading: Reading, known_dates: list[str]
 ) -> str | None:
     stamps, dates, clocks = list[str](), list[str](), list[str]()
     for key in keys:
@@ -76,14 +80,13 @@ def _by_values(
             if (
                 TIME_LIKE.search(key)
                 or not is_number
-                or (recent and not only_time_like and not key.endswith("id"))
+                or (recent and not known_dates and not key.endswith("id"))
             ):
                 (stamps if (times % 86_400).any() else dates).append(key)
-    pairs = [
-        f"{min(dates, key=lambda d: abs(keys.index(d) - keys.index(c) + 0.1))}+{c}" for c in clocks if dates
-    ]
+    nearest = {c: sorted(dates, key=lambda d: abs(keys.index(d) - keys.index(c) + 0.1)) for c in clocks}
+    pairs = [f"{date}+{clock}" for clock in clocks for date in (known_dates + nearest[clock])[:1]]
     ways = stamps + pairs
-    if only_time_like:  # a known name holds dates, which a time of upload does not better
+    if known_dates:  # which a time of upload does not better
         ways = [way for way in ways if not OTHER_TIME.search(way)]
     elif not ways:
         ways = dates

@@ -21,6 +21,7 @@ _MEASURED = re.compile(
     r"(alt|ele|height|depth|[hvpt]?dop|(n|num|no)?sat|temp|batt|volt|head|activ|fix|status|dur|year|month|day"
     r"|hour|min|sec|sex|speed|behav|state|season|comment|note|remark).*|z"
 )
+_VAGUE = ("id", "name", "serial", "serialnumber", "tag")
 _FASTEST = 350.0  # m/s; nothing that is tracked keeps this up
 _APART = 1000.0  # metres
 
@@ -125,8 +126,9 @@ class TrackFinder:
         """The columns of the id, of which a row takes the first that it has. Empty for one track."""
         known = self._names.all("track")
         usable = [key for key in known if not all(map(is_blank, self._columns[key]))]
-        if "id" in usable and self._is_no_id(next((key for key in usable if key != "id"), None)):
-            usable.remove("id")
+        for key in [key for key in usable if key in _VAGUE]:
+            if self._is_no_id(key, next((other for other in usable if other != key), None)):
+                usable.remove(key)
         if not usable and (self._reading.options.track_id or one_collar):
             return ()
         # These are only the first rows, and an id that is empty so far may be filled further on.
@@ -154,12 +156,12 @@ class TrackFinder:
     def _note(self, text: str) -> None:
         self._reading.notes[f"{text} (--column track=NAME)"] = None
 
-    def _is_no_id(self, other: str | None) -> bool:
-        """A bare `id` may number the rows, or something else."""
-        cells = self._columns["id"]
-        if len(set(cells)) == len(cells) >= 4:
-            return other is not None or not self._sample.is_scattered()
-        return 1 < len(set(cells)) < len(cells) and self._sample.shreds("id", other)
+    def _is_no_id(self, key: str, other: str | None) -> bool:
+        """A vague name may number or name the rows, and a bare `id` may be a satellite's."""
+        cells = self._columns[key]
+        if len(set(cells)) == len(cells) >= (4 if key == "id" else 10):
+            return (key == "id" and other is not None) or not self._sample.is_scattered()
+        return key == "id" and 1 < len(set(cells)) < len(cells) and self._sample.shreds(key, other)
 
     def _stands_in(self, spare: str, chosen: str) -> bool:
         """Whether some collars have had no animal entered at all. One lost cell is still a reject."""

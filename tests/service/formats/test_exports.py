@@ -126,6 +126,12 @@ EXPORTS = {
     "a date and a clock by their values": ("tag,jour,instant,lat,lon", "7,{t:%F,%X},{lat},{lon}", "7"),
     "a timestamp that is the second": ("mmsi,timestamp,rx_epoch,lat,lon", "1,{sat},{epoch},{lat},{lon}", "1"),
     "a date beside a whole time": ("tag,date,observed,lat,lon", "7,{t:%F},{t},{lat},{lon}", "7"),
+    "names for the rows": ("name,time,lat,lon", "WP{n},{t},{lat},{lon}", "file"),
+    "names run together": ("mobileid;posdate;poslat;poslon;recdate", "101;{t};{lat};{lon};{late}", "101"),
+    "a day of the year and an unknown clock": ("tag,yr,doy,orario,lat,lon", "7,{t:%y,%j,%X},{lat},{lon}", "7"),
+    "a logger's packed dates": (
+        "INDEX,DATE,TIME,LATITUDE N/S,LONGITUDE E/W", "{n},{t:%Y%m%d,%H%M%S},{south}S,{west}W", "file",
+    ),
     "an id that numbers the rows": ("id,time,lat,lon", "{n},{t},{lat},{lon}", "file"),
     "columns that are no ids": ("time,lat,lon,habitat,steps,herd", "{t},{lat},{lon},h{sat},{sat},north", "file"),
 }  # fmt: skip
