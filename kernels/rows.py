@@ -14,6 +14,8 @@ FIX = np.dtype(
         ("north", "f8"),
         ("interval", "f8"),  # seconds since the track's last fix; infinite for its first, or after a jump
         ("accuracy", "f8"),  # metres: reported, else the profile's noise
+        ("moved_east", "f4"),  # metres from the track's last fix; meaningless for its first
+        ("moved_north", "f4"),
         ("slot", "i4"),  # the track's row in every per-track array
         ("step", "i4"),  # the batch's step that this fix closes, or -1
         ("starts_burst", "?"),

@@ -65,3 +65,11 @@ def follow(episode: Record, fix: Record, condition: int, patience: Patience) -> 
 @inline
 def is_open(episode: Record) -> bool:
     return episode.phase >= OPEN
+
+
+@inline
+def end(episode: Record, time: float) -> None:
+    """Close the episode at once, or call off its opening."""
+    if episode.phase == OPEN:
+        episode.until = time
+    episode.phase = QUIET

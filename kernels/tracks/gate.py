@@ -146,6 +146,7 @@ def _classify_stray(last: Record, rival: Record, fix: Record, away: float, limit
 def _set_velocity(fix: Record, east: float, north: float, limits: GateLimits) -> None:
     """Complete speed and course from the move since the last fix, where they were not reported."""
     moved = math.sqrt(east * east + north * north)
+    fix.moved_east, fix.moved_north = east, north
     fix.reported = not math.isnan(fix.speed)
     # Between fixes a moment apart, the slack of the gate would allow any speed at all.
     if not fix.reported and not fix.starts_burst and moved <= limits.max_speed * fix.interval:

@@ -12,6 +12,7 @@ from wakeline.kernels.sphere import destination
 from wakeline.kernels.tracks import silence
 from wakeline.kernels.tracks.coverage import heard_around
 from wakeline.models.annotator import Batch, Event, Profile, TrackArray
+from wakeline.models.places.land import distance_to_land
 from wakeline.models.units import KNOT, MINUTE, say_duration, say_speed
 from wakeline.service.engine.profiles import Limits
 from wakeline.service.engine.stages.alerts import Notice
@@ -20,6 +21,7 @@ from wakeline.service.engine.store.track_table import Group, TrackTable
 
 # A ship's silence is news if it was under way, and others are heard all round its place and its way ahead.
 _UNDER_WAY, _AHEAD, _COVERAGE = 3 * KNOT, 15 * MINUTE, 30_000.0
+_OFFSHORE = 1000.0  # nearer land, she has most likely reached her berth and switched off
 _VELOCITY = np.dtype([("east", "f2"), ("north", "f2")])
 
 
@@ -150,6 +152,8 @@ class Silence:
 
     def _in_coverage(self, last: _Heard, due: float) -> bool:
         """Judged on the other tracks as they stood when this one fell due, wherever batches were cut."""
+        if distance_to_land(np.array([last.lat]), np.array([last.lon]))[0] < _OFFSHORE:
+            return False
         lasts = self._table["gate"].arrays["last"][: len(self._table.names)]
         ahead = destination(last.lat, last.lon, _AHEAD * last.east, _AHEAD * last.north)
         with self._wound_back(lasts, due):

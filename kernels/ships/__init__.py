@@ -1,0 +1,1 @@
+"""Internal: what a ship is doing, in a seaman's words."""
