@@ -1,4 +1,7 @@
-"""`exp` and `log` without calls or branches, so that loops over them vectorise. Both are good to 1e-14."""
+"""`exp` and `log` without calls or branches, so that loops over them vectorise.
+
+Both are good to 1e-14, or `exp` to 1e-13 once a caller that reorders sums has joined the two parts of ln 2.
+"""
 
 import numpy as np
 

@@ -14,7 +14,7 @@ from wakeline.service.engine.learning import Collector, Learner
 from wakeline.service.engine.model import Model
 from wakeline.service.engine.profiles import limits_for
 from wakeline.service.engine.stages.admission import admit
-from wakeline.service.engine.stages.alerts import Alerts, Notice, in_turn
+from wakeline.service.engine.stages.alerts import Alerts, Notice, in_order
 from wakeline.service.engine.stages.attributes import Attributes
 from wakeline.service.engine.stages.feed_clock import FeedClock
 from wakeline.service.engine.stages.gate import Gate
@@ -129,12 +129,12 @@ class Engine:
             passage = self._gate.run(fixes, slots, rows)
             known = self._attributes.carry(fixes, slots, passage, who)
             batch = passage.batch._replace(known=known, ids=self._table.names)
-            notices = self._silence.note(batch, readings[passage.rows], before)
-            notices += [Notice(fixes.time[j.fix], slots[j.fix], who[j.fix], j) for j in passage.jumps]
+            notices = self._silence.note(batch, passage.rows, readings[passage.rows], before)
+            notices += [Notice(fixes.time[j.fix], j.fix, slots[j.fix], who[j.fix], j) for j in passage.jumps]
             rounds.append(_Round(passage.rows, batch.fixes, self._annotate(batch, passage.rows, notices)))
             self._gate.remember(batch)
             refusals += passage.refusals
-            alerts += self._alerts.make(in_turn(notices, batch.fixes))
+            alerts += self._alerts.make(notices)
             rows = passage.returned
             if not len(rows):
                 break
@@ -144,7 +144,7 @@ class Engine:
         states = self._states(rounds, slots, who)
         rejects = [fixes.reject(row, reason, detail) for row, reason, detail in sorted(refusals)]
         return Result(
-            states, RecordList(Alert, _in_order(alerts + self._sweep())), RecordList(Reject, rejects)
+            states, RecordList(Alert, in_order(alerts + self._sweep())), RecordList(Reject, rejects)
         )
 
     def advance_feed(self, time: float, pause: tuple[float, float] | None = None) -> list[Alert]:
@@ -152,7 +152,7 @@ class Engine:
         if not time > self._clock.newest:
             return []
         self._clock.run(np.array([time], float), np.array([pause or (0.0, 0.0)]), self._limits.feed_outage)
-        return _in_order(self._sweep())
+        return in_order(self._sweep())
 
     def checkpoint(self) -> tuple[Packed, Packed]:
         """Internal: keys and values of all that changed since the last call. An empty value deletes."""
@@ -202,7 +202,10 @@ class Engine:
             self._layout.fill(annotation.values, matrix)
             if self._collector and annotation.statistics:
                 self._collector.add(annotator.name, annotation.statistics)
-            notices += [Notice(float(times[e.fix]), slots[e.fix], who[e.fix], e) for e in annotation.events]
+            notices += [
+                Notice(float(times[e.fix]), rows[e.fix], slots[e.fix], who[e.fix], e)
+                for e in annotation.events
+            ]
             self.seconds[annotator.name] = self.seconds.get(annotator.name, 0.0) + self._timer() - started
         return matrix
 
@@ -233,7 +236,3 @@ class Engine:
         accepted = np.flatnonzero(places >= 0)
         order, ids = places[accepted], self._table.pack_ids(slots[accepted])
         return States(self._layout, ids, fixes.take(order), who.take(accepted), matrix.take(order, 0))
-
-
-def _in_order(alerts: list[tuple[float, Alert]]) -> list[Alert]:
-    return [alert for _, alert in sorted(alerts, key=lambda each: (each[0], each[1].track))]

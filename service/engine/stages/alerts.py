@@ -1,7 +1,6 @@
 """From events to alerts: who, where, how urgent, and which episode each opens or closes."""
 
 import hashlib
-import math
 import zlib
 from collections import Counter
 from collections.abc import Sequence
@@ -9,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wakeline.kernels.jit import Array, Record
+from wakeline.kernels.jit import Record
 from wakeline.kernels.rows import NOT_SHIPS
 from wakeline.models.annotator import SEVERITIES, Annotator, Event, Severity, TrackArray
 from wakeline.models.places.ports import describe_place
@@ -26,26 +25,10 @@ class Notice(NamedTuple):
     """An event whose track and time of detection are settled."""
 
     detected: float
+    row: int  # the input row that made it known; any number for a sweep
     slot: int
     who: Record  # the track's WHO at that moment
     event: Event
-    latest: float = math.inf  # it takes its turn by this time, whenever it was detected
-
-    @property
-    def turn(self) -> float:
-        return min(self.detected, self.latest)
-
-
-def in_turn(notices: list[Notice], fixes: Array) -> list[Notice]:
-    """What a fix dated too far ahead raises comes before what the next one does, in a batch of any size."""
-    times, slots = fixes["time"], fixes["slot"]
-    ahead = set(np.flatnonzero((times[1:] < times[:-1]) & (slots[1:] == slots[:-1])).tolist())
-    return [
-        each._replace(latest=math.nextafter(times[each.event.fix + 1], 0))
-        if each.event.fix in ahead and each.event.kind != "jump"
-        else each
-        for each in notices
-    ]
 
 
 class Alerts:
@@ -63,10 +46,9 @@ class Alerts:
         return next(filter(None, (each.name_place(lat, lon) for each in self._namers)), None)
 
     def make(self, notices: list[Notice]) -> list[tuple[float, Alert]]:
-        """Each alert with its turn. Call before the tracks leave the table."""
+        """Each alert with its time of detection. Call before the tracks leave the table."""
         made, repeats = [], Counter[str]()
-        for notice in sorted(notices, key=lambda notice: notice.turn):
-            detected, slot, who, event, _ = notice
+        for detected, _, slot, who, event in sorted(notices, key=lambda notice: notice.row):
             if event.kind in self._muted:
                 continue
             track, happened = self._table.names[slot], min(event.time, detected)
@@ -97,7 +79,7 @@ class Alerts:
             )
             if cleared is not None:
                 self._link(alert, slot, zlib.crc32(f"{event.kind}\0{event.subject}".encode()) or 1, happened)
-            made.append((notice.turn, alert))
+            made.append((detected, alert))
         return made
 
     def _severity(self, event: Event, who: Record) -> Severity:
@@ -132,6 +114,16 @@ class Alerts:
             return
         own.changed["open"][slot] |= 1 << int(place) * _PAGES // _MOST_OPEN
         self._table.touched[slot] = True
+
+
+def in_order(made: list[tuple[float, Alert]]) -> list[Alert]:
+    """By time of detection, except that a track's own stay as they arose when its clock is put right."""
+    latest: dict[str, float] = {}
+    keys = []
+    for detected, alert in made:
+        latest[alert.track] = max(detected, latest.get(alert.track, detected))
+        keys.append((latest[alert.track], alert.track))
+    return [made[place][1] for place in sorted(range(len(made)), key=keys.__getitem__)]
 
 
 def _text(stored: Record) -> str | None:

@@ -72,7 +72,7 @@ class Silence:
         overdue = {slot: self._last_heard(slot) for slot in set(chosen.tolist())}
         return Before(slots, self._table["gate"].arrays["last"].take(slots), overdue)
 
-    def note(self, batch: Batch, readings: Array, before: Before) -> list[Notice]:
+    def note(self, batch: Batch, rows: Array, readings: Array, before: Before) -> list[Notice]:
         """Take in a batch's fixes. One that ends a silence clears it, and first raises it if need be."""
         own, fixes, who = self._table["silence"].arrays, batch.fixes, batch.known["who"]
         self._batch = before, fixes, readings
@@ -86,7 +86,7 @@ class Silence:
             else:
                 last = before.overdue[slot]
             if not raised:
-                notices.append(self._fell_silent(slot, last, due, index))
+                notices.append(self._fell_silent(slot, last, due)._replace(row=rows[index]))
             away = max(0.0, time - last.time)
             message = f"is reporting again after {say_duration(away)} of silence."
             event = Event(
@@ -100,7 +100,7 @@ class Silence:
                 message,
                 severity="info",
             )
-            notices.append(Notice(time, slot, who[index], event))
+            notices.append(Notice(time, rows[index], slot, who[index], event))
         for part in _VELOCITY.names or ():
             self._table["velocity"].arrays["last"][part][fixes["slot"]] = fixes[part]
         return notices
@@ -139,7 +139,7 @@ class Silence:
         east, north = self._table["velocity"].arrays["last"][slot].item()
         return _Heard(time, lat, lon, east, north, self._table["attributes"].arrays["who"][slot].copy())
 
-    def _fell_silent(self, slot: int, last: _Heard, due: float, fix: int = -1) -> Notice:
+    def _fell_silent(self, slot: int, last: _Heard, due: float) -> Notice:
         detected = max(self._clock.event_time(due), last.time)
         away, speed = detected - last.time, math.hypot(last.east, last.north)
         message, news = f"has not been heard for {say_duration(away)}", self._profile != "vessel"
@@ -147,8 +147,8 @@ class Silence:
             message += f", and was last making {say_speed(speed, 'vessel')}"
             news = bool(self._zone_at(last.lat, last.lon)) or self._in_coverage(last, due)
         after = {"silent_for": away, "cleared": False}
-        event = Event(fix, "silent", *last[:3], {}, after, message + ".", severity=None if news else "info")
-        return Notice(detected, slot, last.who, event)
+        event = Event(-1, "silent", *last[:3], {}, after, message + ".", severity=None if news else "info")
+        return Notice(detected, 0, slot, last.who, event)
 
     def _in_coverage(self, last: _Heard, due: float) -> bool:
         """Judged on the other tracks as they stood when this one fell due, wherever batches were cut."""

@@ -118,9 +118,9 @@ def test_a_message_says_who_and_where():
 
 def silent_among(offsets, speed=6, **settings):
     """A ship heads east, and is lost among others that lie these degrees north and east of it."""
-    others = [one_track([0] * 130, f"{n} {e}", lat=10 + n, lon=20.03 + e) for n, e in offsets]
-    back = one_track([speed], start=START + 7200)
-    return merged(one_track([speed] * 10), back, *others), only(**settings)
+    others = [one_track([0] * 130, f"{n} {e}", lat=10 + n, lon=-29.97 + e) for n, e in offsets]
+    back = one_track([speed], lon=-30, start=START + 7200)
+    return merged(one_track([speed] * 10, lon=-30), back, *others), only(**settings)
 
 
 RING = [(0.12 * np.sin(turn), 0.12 * np.cos(turn)) for turn in np.arange(8) * np.pi / 4]

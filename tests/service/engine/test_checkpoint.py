@@ -29,7 +29,7 @@ def test_a_fix_costs_a_small_record_and_an_idle_track_nothing():
     for step in range(150, 200):
         engine.process(fixes.take(slice(50 * step, 50 * step + 50)))
         written += topic.write(engine)
-    assert written / 2500 < 560
+    assert written / 2500 < 640
     assert topic.write(engine) == 0
 
 

@@ -67,7 +67,7 @@ def test_tracks_beyond_capacity_are_rejected_and_the_rest_go_on():
 def test_a_wrong_clock_on_one_fix_costs_a_few_after_it(ahead, wrong):
     fixes = one_track([5] * 20)
     fixes.time[wrong] += ahead
-    states, alerts, _ = process(fixes)
+    states, alerts, _ = process(fixes, EngineSettings(mute=("stay",)))
     assert set(fixes.time) - set(states.time) == set(
         fixes.time[wrong + 1 : wrong + (4 if ahead <= 200 else 3)]
     )

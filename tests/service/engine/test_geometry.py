@@ -31,7 +31,7 @@ def test_displacement_is_the_great_circle_and_destination_undoes_it(place, east,
 
 @given(st.floats(-700, 700))
 def test_fast_exp_and_log(x):
-    assert fast_exp(x) == pytest.approx(math.exp(x), rel=2e-14)
+    assert fast_exp(x) == pytest.approx(math.exp(x), rel=1e-13)
     assert fast_log(math.exp(x)) == pytest.approx(x, rel=1e-14, abs=1e-14)
 
 
