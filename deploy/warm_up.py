@@ -1,7 +1,12 @@
 """Compiles every kernel that a worker calls, so that an image starts from the cache."""
 
-from wakeline.service import Engine, load_model
+from wakeline.service import Engine, EngineSettings, load_model
 from wakeline.service.kafka.client import batches
 
 batches.warm_up()
-Engine(load_model("vessel"), learn=True).warm_up()
+zone = {
+    "type": "Feature",
+    "properties": {"name": "any", "radius": 1000},
+    "geometry": {"type": "Point", "coordinates": [0, 0]},
+}
+Engine(load_model("vessel"), EngineSettings(zones=zone), learn=True).warm_up()

@@ -1,11 +1,18 @@
 import numpy as np
 import pytest
+import shapely
 
 from tests.models.rules.fences import box, degrees, feature, sail, square, story, watching
 from tests.service.engine.driving import Topic
 from tests.simulated import START, herd
 from wakeline.kernels.rules.geofence_watch import ZONE_PLACES
-from wakeline.service import FixBatch, train
+from wakeline.models.annotator import Column, Saved, Scale
+from wakeline.models.places.zones import Zones, read_features
+from wakeline.models.rules.geofence import Geofence, GeofenceOptions
+from wakeline.service import EngineSettings, FixBatch, train
+from wakeline.service.engine.profiles import limits_for
+from wakeline.service.engine.store.track_table import Group
+from wakeline.service.engine.whole_tracks import whole_tracks
 from wakeline.service.errors import InputError
 from wakeline.service.records.alert import iso_time
 
@@ -72,6 +79,42 @@ def test_a_corridor_is_crossed_however_near_the_fixes_and_slanting_the_way():
         for east in ([-6, 6], [-6, 400], [-400, 6]):
             engine = watching(feature("Cable", kind, shape, radius=5))
             assert story(engine.process(sail(east, [0, 700])).alerts)[0] == "Cable"
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_wandering_track_is_in_a_zone_when_shapely_says_so(seed):
+    rng = np.random.default_rng(seed)
+    east, north = 3000 * np.sin(np.cumsum(rng.normal(0, 0.1, (2, 600)), axis=1))
+    shapes = [
+        shapely.MultiPoint(rng.normal(centre, 500, (6, 2))).convex_hull
+        for centre in rng.normal(0, 1500, (10, 2))
+    ]
+    zones = [feature(n, "Polygon", [degrees(shape.exterior.coords)]) for n, shape in enumerate(shapes)]
+    engine, fixes, now_open = watching(*zones), sail(east, north), set()
+    away = shapely.distance(shapely.points(east, north)[:, None], shapes)
+    assert (away == 0).sum() > 20
+    for row in range(1, len(fixes)):
+        for alert in engine.process(fixes.take(slice(row - (row == 1), row + 1))).alerts:
+            number = int(alert.after["zone"])
+            assert (number in now_open) == alert.after["cleared"]
+            now_open ^= {number}
+            way = shapely.LineString(np.column_stack([east, north])[row - 1 : row + 1])
+            assert away[row, number] > 49 if alert.after["cleared"] else way.distance(shapes[number]) < 0.1
+        assert set(np.flatnonzero(away[row] == 0)) <= now_open
+        assert not set(np.flatnonzero(away[row - 1 : row + 1].min(axis=0) > 301)) & now_open
+
+
+def test_a_ship_that_swings_at_anchor_across_a_border_has_not_left():
+    east = np.tile(np.repeat([50, -200], 40), 3)
+    for activity, alerts in (("anchored", 1), ("under_way", 6)):
+        zones = Zones(read_features(square()))
+        rule = Geofence(Saved(), GeofenceOptions(), Scale("vessel", 60, 1800, 5), zones, ())
+        rule.follow({"activity": Column("activity", "label", (activity,))})
+        group = Group("geofence", rule.arrays())
+        group.resize(1)
+        batch = whole_tracks(sail(east), limits_for("vessel", 60, EngineSettings())).batch
+        batch = batch._replace(known={"activity": np.zeros(len(east), np.int32)})
+        assert len(rule.advance(batch, group.tracks, False).events) == alerts
 
 
 def test_nothing_is_crossed_during_a_long_silence_or_a_jump():
