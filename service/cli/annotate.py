@@ -32,7 +32,9 @@ def command(
             metavar="FILE", help="States, as .jsonl, .csv, .parquet or .geojson. [default: standard output]"
         ),
     ] = None,
-    alerts: Annotated[Path | None, Option(metavar="FILE", help="Alerts, in the same formats.")] = None,
+    alerts: Annotated[
+        Path | None, Option(metavar="FILE", help="Alerts, in the same formats or .gpx.")
+    ] = None,
     rejects: Annotated[Path | None, Option(metavar="FILE", help="Rejects, in the same formats.")] = None,
     learn: Annotated[bool | None, Option("--learn/--no-learn", help="Keep learning from the fixes.")] = None,
     save_model: Annotated[Path | None, Option(metavar="MODEL", help="Write the model as it ends up.")] = None,
@@ -47,6 +49,9 @@ def command(
     config: Config = None,
     assignments: Set = None,
     zones: ZoneFiles = None,
+    clusters: Annotated[
+        Path | None, Option(metavar="FILE", help="Animals' clusters, one a row, in the formats of --alerts.")
+    ] = None,
 ) -> None:
     """Run files through the engine in time order. With no --model, train on them first."""
     from wakeline.service.cli.common.inputs import Inputs
@@ -58,11 +63,18 @@ def command(
     from wakeline.service.offline.annotation import Run
     from wakeline.service.progress import say, showing_progress
     from wakeline.service.records.alert import Alert
+    from wakeline.service.records.cluster import Cluster, fold_clusters
     from wakeline.service.records.reject import Reject
 
     check_outputs(
         [*files, *(zones or ())],
-        {"--out": out, "--alerts": alerts, "--rejects": rejects, "--save-model": save_model},
+        {
+            "--out": out,
+            "--alerts": alerts,
+            "--rejects": rejects,
+            "--save-model": save_model,
+            "--clusters": clusters,
+        },
     )
     refuse_training_flags(model, profile, step, states, seed)
     flags = {
@@ -76,12 +88,14 @@ def command(
     }
     sources = Sources(config, flags | {"zones": zones} | read_flags, assignments)
     kinds = Counter[str]()
+    cluster_alerts: list[Alert] = []
     written = 0
     with showing_progress() as progress, ExitStack() as exits:
         inputs = Inputs(files, sources, progress, exits)
         state_file = exits.enter_context(open_output(out))
         alert_file = alerts and exits.enter_context(open_output(alerts, Alert))
         reject_file = rejects and exits.enter_context(open_output(rejects, Reject))
+        cluster_file = clusters and exits.enter_context(open_output(clusters, Cluster))
         run = Run(inputs.model(), inputs.settings, bool(sources.build(RunSettings).learn))
         for fixes, unread in [inputs.everything()] if hindsight else inputs.batches():
             result = run.process_all(fixes, hindsight) if hindsight else run.process(fixes)
@@ -91,12 +105,16 @@ def command(
                 state_file.write_frame(result.states.frame())
             if alert_file:
                 alert_file.write_records(result.alerts)
+            if cluster_file:
+                cluster_alerts += (alert for alert in result.alerts if alert.kind == "cluster")
             if reject_file:
                 reject_file.write_records(unread + result.rejects)
             inputs.account.add_rejects(unread + result.rejects)
             kinds.update(alert.kind for alert in result.alerts)
             written += len(result.states)
             progress(f"Annotated {written:,} of {inputs.account.fixes:,} fixes")
+        if cluster_file:
+            cluster_file.write_records(fold_clusters(cluster_alerts))
         if save_model:
             model_files.save_model(run.engine.model, save_model)
     say("\n".join(inputs.account.lines(len(inputs.tracks))))

@@ -1,5 +1,6 @@
-"""States, alerts and rejects as JSON Lines, CSV, Parquet or GeoJSON."""
+"""Records as JSON Lines, CSV, Parquet, GeoJSON or GPX."""
 
+import io
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -12,9 +13,12 @@ import numpy as np
 from wakeline.kernels.codecs.packed import Packed, unpack
 from wakeline.service.errors import InputError
 from wakeline.service.formats.writers.atomic import atomic_file, is_stream
+from wakeline.service.formats.writers.waypoints import WAYPOINT_RECORDS, GpxOutput
 from wakeline.service.formats.writers.writer import Output
 
-EXTENSIONS = (".jsonl", ".ndjson", ".csv", ".parquet", ".geojson")
+EXTENSIONS = (".jsonl", ".ndjson", ".csv", ".parquet", ".geojson", ".gpx")
+# What a page offers for download, with each one's media type.
+DOWNLOADS = {".csv": "text/csv", ".geojson": "application/geo+json", ".gpx": "application/gpx+xml"}
 
 
 class _JsonLines(Output):
@@ -69,16 +73,32 @@ def open_output(
     record comes.
     """
     extension = ".jsonl" if path is None else Path(path).suffix.lower()
+    if extension == ".gpx" and record_type not in WAYPOINT_RECORDS:
+        raise InputError(f"cannot write {path}: GPX holds only alerts and clusters; use .geojson for a map")
     if path is not None and extension not in EXTENSIONS and not is_stream(Path(path)):
-        raise InputError(f"cannot tell the format of {path}: end it in .jsonl, .csv, .parquet or .geojson")
-    with atomic_file(path) as file:
-        output: Output
-        if extension in (".csv", ".parquet"):
-            from wakeline.service.formats.writers.table_outputs import CsvOutput, ParquetOutput
+        last = ".geojson or .gpx" if record_type in WAYPOINT_RECORDS else "or .geojson"
+        raise InputError(f"cannot tell the format of {path}: end it in .jsonl, .csv, .parquet, {last}")
+    with atomic_file(path) as file, _writing(file, extension, record_type) as output:
+        yield output
 
-            output = (CsvOutput if extension == ".csv" else ParquetOutput)(file, record_type)
-        else:
-            output = _GeoJson(file) if extension == ".geojson" else _JsonLines(file)
-        with closing(output):
-            yield output
-            output.finish()
+
+def exported(records: Sequence[msgspec.Struct], record_type: type[msgspec.Struct], extension: str) -> bytes:
+    """What a file of these records would hold, for a download. `extension` is one of EXTENSIONS."""
+    file = io.BytesIO()
+    with _writing(file, extension, record_type) as output:
+        output.write_records(records)
+    return file.getvalue()
+
+
+@contextmanager
+def _writing(file: BinaryIO, extension: str, record_type: type[msgspec.Struct] | None) -> Iterator[Output]:
+    output: Output
+    if extension in (".csv", ".parquet"):
+        from wakeline.service.formats.writers.table_outputs import CsvOutput, ParquetOutput
+
+        output = (CsvOutput if extension == ".csv" else ParquetOutput)(file, record_type)
+    else:
+        output = {".geojson": _GeoJson, ".gpx": GpxOutput}.get(extension, _JsonLines)(file)
+    with closing(output):
+        yield output
+        output.finish()
