@@ -27,6 +27,11 @@ def kernel(function: _Function) -> _Function:
     return cast(_Function, cached(numba.njit(**_COMMON)(function)))
 
 
+def exact_lean_kernel(function: _Function) -> _Function:
+    """A `kernel` that allocates no array, and so can skip numba's atomic reference counts."""
+    return cast(_Function, cached(numba.njit(**_UNCOUNTED)(function)))
+
+
 def vector_kernel(function: _Function) -> _Function:
     """Compile with sums reordered so that loops vectorise. Equal inputs still give equal outputs."""
     return cast(_Function, cached(numba.njit(fastmath=_REORDERING, **_COMMON)(function)))

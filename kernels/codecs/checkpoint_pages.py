@@ -11,7 +11,7 @@ import numpy as np
 
 from wakeline.kernels.codecs.byte_moves import copy_bytes
 from wakeline.kernels.codecs.packed import Packed
-from wakeline.kernels.jit import Array, inline, int64, kernel
+from wakeline.kernels.jit import Array, exact_lean_kernel, inline, int64
 
 FORMAT = 1
 HEADER, TRAILER = 5, 4
@@ -70,7 +70,7 @@ def _checksum(data: Array, start: int, end: int) -> int:
     return int64(total)
 
 
-@kernel
+@exact_lean_kernel
 def gather_rows(source: Array, slots: Array, target: Array, column: int) -> None:
     """Copy the rows `slots` into successive rows of `target`, from byte `column` on."""
     width = source.shape[1]
@@ -78,7 +78,7 @@ def gather_rows(source: Array, slots: Array, target: Array, column: int) -> None
         copy_bytes(target, row * target.shape[1] + column, source, slots[row] * width, width)
 
 
-@kernel
+@exact_lean_kernel
 def gather_ids(ids: Ids, slots: Array, out: Packed) -> None:
     text, lengths = ids
     data, bounds = out
@@ -87,7 +87,7 @@ def gather_ids(ids: Ids, slots: Array, out: Packed) -> None:
         bounds[row + 1] = copy_bytes(data, bounds[row], text, slots[row] * text.shape[1], lengths[slots[row]])
 
 
-@kernel
+@exact_lean_kernel
 def write_records(
     part: Part, rows: Array, masks: Array, ids: Ids, slots: Array, keys: Packed, values: Packed, count: int
 ) -> int:
@@ -122,7 +122,7 @@ def write_records(
     return count
 
 
-@kernel
+@exact_lean_kernel
 def read_signatures(values: Packed, signatures: Array) -> None:
     """Each value's signature, or DAMAGED, or NEWER."""
     data, bounds = values
@@ -134,7 +134,7 @@ def read_signatures(values: Packed, signatures: Array) -> None:
             signatures[index] = NEWER if data[start] > FORMAT else _word(data, start + 1)
 
 
-@kernel
+@exact_lean_kernel
 def read_payloads(values: Packed, chosen: Array, target: Array, places: Array, size: int) -> None:
     """Copy the payloads of the `chosen` values into zeroed pages of `size` bytes, numbered by `places`."""
     data, bounds = values

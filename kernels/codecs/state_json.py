@@ -6,7 +6,7 @@ import numpy as np
 
 from wakeline.kernels.codecs.byte_moves import copy_bytes
 from wakeline.kernels.codecs.packed import Packed
-from wakeline.kernels.jit import Array, Record, inline, int64, kernel
+from wakeline.kernels.jit import Array, Record, exact_lean_kernel, inline, int64
 
 NULL, NUMBER, LABEL, SHARES, NAME, TYPE, FLAG = range(7)
 # One field: its `,"name":` is text `text`, and the names of its labels or shares follow that text.
@@ -57,7 +57,7 @@ def _put_digits(out: Array, at: int, value: int, count: int) -> int:
     return at + count
 
 
-@kernel
+@exact_lean_kernel
 def _put_units(out: Array, at: int, units: int, decimals: int) -> int:
     """Write units / 10^decimals, which is not negative. With decimals, it always reads as a float."""
     rest, ten = np.uint64(units), np.uint64(10)
@@ -80,7 +80,7 @@ def _put_units(out: Array, at: int, units: int, decimals: int) -> int:
     return end
 
 
-@kernel
+@exact_lean_kernel
 def _put_number(out: Array, at: int, value: float, decimals: int) -> int:
     if math.isnan(value):
         return _put(out, at, _NULL)
@@ -90,7 +90,7 @@ def _put_number(out: Array, at: int, value: float, decimals: int) -> int:
     return _put_units(out, at, units, decimals)
 
 
-@kernel
+@exact_lean_kernel
 def _put_time(out: Array, at: int, time: float) -> int:
     """ISO 8601 without the zone. The year is counted from March, so that leap days come last."""
     seconds, micros = divmod(int64(time * 1e6 + 0.5), 1_000_000)
@@ -171,7 +171,7 @@ def _put_shares(
     return _put_byte(out, at, _END_BRACE)
 
 
-@kernel
+@exact_lean_kernel
 def write_states(
     rows: tuple[Array, Array, Array], ids: Packed, fields: Array, names: Packed, flags: Array, out: Packed
 ) -> None:

@@ -39,7 +39,12 @@ NEWS = np.dtype(
         ("cleared", "?"),
         ("since", "f8"),
         ("until", "f8"),
-        ("east", "f8"),  # of the ship from the centre of her spot
+        ("time", "f8"),  # of the fix
+        ("lat", "f8"),
+        ("lon", "f8"),
+        ("speed", "f8"),  # made good
+        ("ship_class", "i8"),
+        ("east", "f8"),  # from the ship to the centre of her spot
         ("north", "f8"),
         ("berth", "i8"),
         ("shore", "f8"),
@@ -201,7 +206,7 @@ def watch_ships(seen: Seen, fleet: Fleet, waits: Waits, activities: Array, news:
         for kind in (DRAGGING, ADRIFT, STAY):
             episode = own[kind]
             if is_open(episode) != was_open[kind] and (kind != STAY or ship.announced):
-                item = news[count]
+                item, fix = news[count], seen.fixes[row]
                 item.fix, item.kind, item.cleared = row, kind, was_open[kind]
                 item.since, item.until, item.berth, item.shore = (
                     episode.since,
@@ -209,7 +214,14 @@ def watch_ships(seen: Seen, fleet: Fleet, waits: Waits, activities: Array, news:
                     ship.berth,
                     ship.shore,
                 )
-                item.east, item.north = spot.east, spot.north
+                item.time, item.lat, item.lon, item.east, item.north = (
+                    fix.time,
+                    fix.lat,
+                    fix.lon,
+                    -spot.east,
+                    -spot.north,
+                )
+                item.speed, item.ship_class = seen.motion[row].made_good, seen.who[row].ship_class
                 count += 1
         if own[STAY].phase == episodes.QUIET:
             stays.begin(spot)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wakeline.kernels.jit import Array, inline, kernel
+from wakeline.kernels.jit import Array, exact_lean_kernel, inline
 from wakeline.kernels.rows import NAME_BYTES, TYPE_BYTES
 from wakeline.kernels.tracks.gate_table import EXPIRE, LATE, OUTLIER
 
@@ -30,7 +30,7 @@ def _set_text(held: Array, text: Array, size: int) -> bool:
     return changed
 
 
-@kernel
+@exact_lean_kernel
 def carry_attributes(
     order: Array, slots: Array, verdicts: Array, said: Said, held: Array, changed: Array, out: Array
 ) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wakeline.kernels.jit import Array, Record, float64, inline, kernel
+from wakeline.kernels.jit import Array, Record, exact_lean_kernel, float64, inline
 from wakeline.kernels.sphere import displacement, distance
 from wakeline.kernels.tracks import gate_table as table
 
@@ -179,7 +179,7 @@ def _join(last: Record, earlier: Record, fix: Record, verdict: int, limits: Gate
     last.refused = earlier.witnesses = 0
 
 
-@kernel
+@exact_lean_kernel
 def pass_gate(
     order: Array, slots: Array, numbers: Array, state: GateState, limits: GateLimits, out: Gated
 ) -> tuple[int, int]:

@@ -44,12 +44,15 @@ def _ports() -> _Ports:
     return _Ports(rows, numbers, np.ascontiguousarray(points[:, numbers]))
 
 
-def nearest_ports(lat: Array, lon: Array) -> tuple[Array, Array]:
-    """Each position's nearest port, as its row in the list, and the metres to it. NaN gives -1 and NaN."""
+def nearest_ports(lat: Array, lon: Array, within: float = np.inf) -> tuple[Array, Array]:
+    """Each position's nearest port, as its row in the list, and the metres to it.
+
+    With none `within` so many metres, they are -1 and infinity. NaN gives -1 and NaN.
+    """
     ports = _ports()
     lat, lon = (np.ascontiguousarray(degrees, np.float64) for degrees in (lat, lon))
     found, metres = np.empty(len(lat), np.int64), np.empty(len(lat))
-    nearest_points(ports.points, ports.numbers, lat, lon, found, metres)
+    nearest_points(ports.points, ports.numbers, lat, lon, float(within), found, metres)
     return found, metres
 
 
@@ -64,8 +67,8 @@ def port_name(index: int) -> str:
 def describe_place(lat: float, lon: float, within: float = NEAR) -> str | None:
     """Words such as "4 km SE of Rotterdam" or "at Rotterdam". None with no port `within` so many metres."""
     ports = _ports()
-    point, metres, bearing = seen_from_nearest(ports.points, float(lat), float(lon))
-    if not metres <= within:
+    point, metres, bearing = seen_from_nearest(ports.points, float(lat), float(lon), float(within))
+    if point < 0:
         return None
     index = int(ports.numbers[point])
     if metres <= _AT_PORT.get(ports.rows[index][3], _AT_SMALL_PORT):

@@ -1,11 +1,11 @@
 """A ship's `activity`, and the alerts `stay`, `adrift` and `dragging`."""
 
+from collections import namedtuple
 from typing import Any
 
 import numpy as np
 from pydantic import Field
 
-from wakeline.kernels.jit import Record
 from wakeline.kernels.rules.episodes import EPISODE
 from wakeline.kernels.ships import stays, watch
 from wakeline.kernels.ships.drift import SLOW_BY_HABIT
@@ -19,12 +19,9 @@ from wakeline.models.units import MINUTE, Duration, say_duration, say_speed
 
 # A large port is one point on the chart, and its berths and anchorages lie this far around it.
 _PORT_REACH = 15_000.0
-_ARRIVED = ("has stopped", "has moored", "has anchored")
-_LEFT = (
-    "is under way again after {} stopped",
-    "has left her berth after {}",
-    "is under way after {} at anchor",
-)
+_ARRIVED = ("has stopped.", "has moored.", "has anchored.")
+_LEFT = ("is under way after {} stopped.", "has left her berth after {}.", "is under way after {} at anchor.")
+_News: Any = namedtuple("_News", watch.NEWS.names or ())  # type: ignore[misc]
 
 
 class ShipOptions(Saved):
@@ -55,7 +52,7 @@ class ShipRule(Rule[ShipOptions]):
         smooth_motion(fixes, heading, own["motion"], motion)
         rows = np.flatnonzero(motion["look"])
         lat, lon = fixes["lat"][rows], fixes["lon"][rows]
-        shore[rows], port[rows] = distance_to_land(lat, lon), nearest_ports(lat, lon)[1]
+        shore[rows], port[rows] = distance_to_land(lat, lon), nearest_ports(lat, lon, _PORT_REACH)[1]
 
         activities, news = np.empty(len(fixes), np.int32), np.empty(watch.MOST_NEWS * len(fixes), watch.NEWS)
         count = watch.watch_ships(
@@ -65,44 +62,40 @@ class ShipRule(Rule[ShipOptions]):
             activities,
             news,
         )
+        news = news[:count]
+        centres = [destination(*each) for each in news[["lat", "lon", "east", "north"]].tolist()]
+        ports = nearest_ports(*np.reshape(centres, (-1, 2)).T, _PORT_REACH)[0].tolist()
         events = [
-            (_stay if item["kind"] == watch.STAY else _trouble)(
-                item, *(a[item["fix"]] for a in (fixes, who, motion))
-            )
-            for item in news[:count]
+            _stay(item, *centre, port) if item.kind == watch.STAY else _trouble(item)
+            for item, centre, port in zip(map(_News._make, news.tolist()), centres, ports, strict=True)
         ]
         return Annotation({"activity": activities}, events)
 
 
-def _stay(item: Record, fix: Record, who: Record, motion: Record) -> Event:
-    row, _, cleared, since, until, east, north, berth, _ = item.item()
-    lat, lon = destination(fix["lat"], fix["lon"], -east, -north)
-    (index,), (metres,) = nearest_ports(np.array([lat]), np.array([lon]))
-    facts: dict[str, Any] = {
-        "activity": watch.ACTIVITIES[berth],
-        "port": port_name(int(index)) if metres <= _PORT_REACH else None,
-    }
-    if not cleared:
-        return Event(row, "stay", since, lat, lon, {}, facts | {"cleared": False}, f"{_ARRIVED[berth]}.")
-    message = _LEFT[berth].format(say_duration(max(0.0, until - since))) + "."
-    return Event(row, "stay", until, lat, lon, facts, {"port": facts["port"], "cleared": True}, message)
-
-
-def _trouble(item: Record, fix: Record, who: Record, motion: Record) -> Event:
-    row, kind, cleared, since, until, east, north, _, shore = item.item()
-    speed, here = float(motion["made_good"]), (fix["lat"], fix["lon"])
-    if cleared:
-        what = "drifting" if kind == watch.ADRIFT else "dragging her anchor"
-        message = f"has stopped {what} after {say_duration(max(0.0, until - since))}."
-        return Event(row, watch.KINDS[kind], until, *here, {}, {"cleared": True}, message)
-    facts = {"speed": round(speed, 2), "to_land": shore, "cleared": False}
-    pace = say_speed(speed, "vessel")
-    if kind == watch.ADRIFT:
-        message = f"has been drifting at {pace} for {say_duration(fix['time'] - since)}."
-    else:
-        facts["distance"] = round(np.hypot(east, north))
-        message = f"is dragging her anchor at {pace}."
-    routine = kind == watch.ADRIFT and SLOW_BY_HABIT[who["ship_class"]]
+def _stay(news: Any, lat: float, lon: float, port: int) -> Event:
+    facts = {"activity": watch.ACTIVITIES[news.berth], "port": port_name(port) if port >= 0 else None}
+    if not news.cleared:
+        return Event(
+            news.fix, "stay", news.since, lat, lon, {}, facts | {"cleared": False}, _ARRIVED[news.berth]
+        )
+    message = _LEFT[news.berth].format(say_duration(max(0.0, news.until - news.since)))
     return Event(
-        row, watch.KINDS[kind], since, *here, {}, facts, message, severity="info" if routine else None
+        news.fix, "stay", news.until, lat, lon, facts, {"port": facts["port"], "cleared": True}, message
     )
+
+
+def _trouble(news: Any) -> Event:
+    kind, adrift, here = watch.KINDS[news.kind], news.kind == watch.ADRIFT, (news.lat, news.lon)
+    if news.cleared:
+        what, lasted = "drifting" if adrift else "dragging her anchor", max(0.0, news.until - news.since)
+        message = f"has stopped {what} after {say_duration(lasted)}."
+        return Event(news.fix, kind, news.until, *here, {}, {"cleared": True}, message)
+    pace, lasted = say_speed(news.speed, "vessel"), news.time - news.since
+    message = (
+        f"has been drifting at {pace} for {say_duration(lasted)}."
+        if adrift
+        else f"is dragging her anchor at {pace}."
+    )
+    facts = {"speed": round(news.speed, 2), "to_land": round(news.shore), "cleared": False}
+    routine = adrift and SLOW_BY_HABIT[news.ship_class]
+    return Event(news.fix, kind, news.since, *here, {}, facts, message, severity="info" if routine else None)

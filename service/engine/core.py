@@ -14,7 +14,7 @@ from wakeline.service.engine.learning import Collector, Learner
 from wakeline.service.engine.model import Model
 from wakeline.service.engine.profiles import limits_for
 from wakeline.service.engine.stages.admission import admit
-from wakeline.service.engine.stages.alerts import Alerts, Notice, in_order
+from wakeline.service.engine.stages.alerts import Alerts, Notice, in_order, notices_of
 from wakeline.service.engine.stages.attributes import Attributes
 from wakeline.service.engine.stages.feed_clock import FeedClock
 from wakeline.service.engine.stages.gate import Gate
@@ -130,7 +130,7 @@ class Engine:
             known = self._attributes.carry(fixes, slots, passage, who)
             batch = passage.batch._replace(known=known, ids=self._table.names)
             notices = self._silence.note(batch, passage.rows, readings[passage.rows], before)
-            notices += [Notice(fixes.time[j.fix], j.fix, slots[j.fix], who[j.fix], j) for j in passage.jumps]
+            notices += notices_of(passage.jumps, fixes.time, np.arange(len(fixes)), slots, who)
             rounds.append(_Round(passage.rows, batch.fixes, self._annotate(batch, passage.rows, notices)))
             self._gate.remember(batch)
             refusals += passage.refusals
@@ -202,10 +202,7 @@ class Engine:
             self._layout.fill(annotation.values, matrix)
             if self._collector and annotation.statistics:
                 self._collector.add(annotator.name, annotation.statistics)
-            notices += [
-                Notice(float(times[e.fix]), rows[e.fix], slots[e.fix], who[e.fix], e)
-                for e in annotation.events
-            ]
+            notices += notices_of(annotation.events, times, rows, slots, who)
             self.seconds[annotator.name] = self.seconds.get(annotator.name, 0.0) + self._timer() - started
         return matrix
 

@@ -2,6 +2,7 @@
 
 import math
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from typing import Any
 
 import msgspec
@@ -34,16 +35,26 @@ class Alert(msgspec.Struct):
     other: str | None = None
 
 
+@lru_cache(1024)
+def _iso_minute(minutes: int) -> str:
+    return (_EPOCH + timedelta(minutes=minutes)).isoformat()[:17]
+
+
 def iso_time(seconds: float) -> str:
     """As the state encoder writes it."""
-    return (_EPOCH + timedelta(microseconds=int(seconds * 1e6 + 0.5))).isoformat().replace("+00:00", "Z")
+    minutes, micros = divmod(int(seconds * 1e6 + 0.5), 60_000_000)
+    whole, part = divmod(micros, 1_000_000)
+    return f"{_iso_minute(minutes)}{whole:02}.{part:06}Z" if part else f"{_iso_minute(minutes)}{whole:02}Z"
 
 
-def plain(value: Any) -> Any:
-    if isinstance(value, np.generic):
-        value = value.item()
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if isinstance(value, dict):
-        return {key: plain(inner) for key, inner in value.items()}
-    return value
+def plain(facts: dict[str, Any]) -> dict[str, Any]:
+    """A copy with Python's scalars for numpy's, and None for what is not finite."""
+    facts = facts.copy()
+    for key, value in facts.items():
+        kind = type(value)
+        if kind is dict:
+            facts[key] = plain(value)
+        elif kind is not str and kind is not int and (kind is not float or value - value):
+            value = value.item() if isinstance(value, np.generic) else value
+            facts[key] = None if isinstance(value, float) and not math.isfinite(value) else value
+    return facts

@@ -3,7 +3,7 @@
 import io
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import msgspec
@@ -14,7 +14,7 @@ from wakeline.kernels.codecs.packed import Packed, pack, unpack
 from wakeline.kernels.jit import Array
 from wakeline.kernels.rows import NAME_BYTES, TYPE_BYTES
 from wakeline.models.annotator import Column
-from wakeline.service.records.mmsi import NO_FLAG, flags
+from wakeline.service.records.mmsi import FLAGS
 
 if TYPE_CHECKING:
     import polars
@@ -27,12 +27,7 @@ _KINDS = {
 }
 # The fields that come from a fix's WHO.
 TEXT_FIELDS = {"name": state_json.NAME, "type": state_json.TYPE, "flag": state_json.FLAG}
-_NO_FLAGS = np.zeros((1, 2), np.uint8)
-
-
-@cache
-def _flag_bytes() -> Array:
-    return np.array(flags(), "S2").view(np.uint8).reshape(-1, 2)
+_FLAG_BYTES = np.array(FLAGS, "S2").view(np.uint8).reshape(-1, 2)
 
 
 class StateLayout:
@@ -91,7 +86,7 @@ class States:
     def text(self, field: str) -> list[str | None]:
         """Each record's `name`, `type` or `flag`."""
         if field == "flag":
-            return [flags()[digits] or None for digits in self._who["flag"].tolist()]
+            return [FLAGS[digits] or None for digits in self._who["flag"].tolist()]
         stored = np.ascontiguousarray(self._who[field])
         return [each.decode() or None for each in stored.view(f"S{stored.shape[1]}").ravel().tolist()]
 
@@ -144,8 +139,7 @@ class States:
         room = len(self) * self._layout.longest + 6 * len(self._ids.data)
         out = Packed(np.empty(room, np.uint8), np.empty(len(self) + 1, np.int64))
         rows, layout = (self._fixes, self._who, self._matrix), self._layout
-        countries = _flag_bytes() if (self._who["flag"] > NO_FLAG).any() else _NO_FLAGS
-        state_json.write_states(rows, self._ids, layout.fields, layout.texts, countries, out)
+        state_json.write_states(rows, self._ids, layout.fields, layout.texts, _FLAG_BYTES, out)
         return Packed(out.data[: out.bounds[-1]], out.bounds)
 
     def msgpack(self) -> Packed:

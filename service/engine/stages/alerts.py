@@ -2,15 +2,16 @@
 
 import hashlib
 import zlib
-from collections import Counter
 from collections.abc import Sequence
+from functools import lru_cache
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from wakeline.kernels.jit import Record
-from wakeline.kernels.rows import NOT_SHIPS
-from wakeline.models.annotator import SEVERITIES, Annotator, Event, Severity, TrackArray
+from wakeline.kernels.jit import Array
+from wakeline.kernels.rows import NOT_SHIPS, WHO
+from wakeline.models.annotator import SEVERITIES, Annotator, Event, TrackArray
 from wakeline.models.places.ports import describe_place
 from wakeline.service.config.engine_settings import EngineSettings
 from wakeline.service.engine.store.track_table import Group, TrackTable
@@ -19,6 +20,9 @@ from wakeline.service.records.alert import ID_BYTES, Alert, iso_time, plain
 # An episode of one track. `key` stands for its kind and subject, and is 0 once it has closed.
 _OPEN = np.dtype([("key", "u4"), ("id", f"V{ID_BYTES}"), ("since", "f8"), ("severity", "u1")])
 _MOST_OPEN, _PAGES = 16, 4
+_FIELDS: Any = WHO.fields
+_TEXTS = [(_FIELDS[name][1], _FIELDS[name][1] + _FIELDS[name][0].itemsize) for name in ("name", "type")]
+_CLASS = _FIELDS["ship_class"][1]
 
 
 class Notice(NamedTuple):
@@ -27,7 +31,7 @@ class Notice(NamedTuple):
     detected: float
     row: int  # the input row that made it known; any number for a sweep
     slot: int
-    who: Record  # the track's WHO at that moment
+    who: bytes  # the track's row of WHO at that moment
     event: Event
 
 
@@ -43,55 +47,53 @@ class Alerts:
         return [Group("episodes", {"open": TrackArray(_OPEN, (_MOST_OPEN,), _PAGES)}, optional=True)]
 
     def zone_at(self, lat: float, lon: float) -> str | None:
-        return next(filter(None, (each.name_place(lat, lon) for each in self._namers)), None)
+        for each in self._namers:
+            if name := each.name_place(lat, lon):
+                return name
+        return None
 
     def make(self, notices: list[Notice]) -> list[tuple[float, Alert]]:
         """Each alert with its time of detection. Call before the tracks leave the table."""
-        made, repeats = [], Counter[str]()
-        for detected, _, slot, who, event in sorted(notices, key=lambda notice: notice.row):
-            if event.kind in self._muted:
-                continue
-            track, happened = self._table.names[slot], min(event.time, detected)
-            time, seen, cleared = iso_time(happened), iso_time(detected), event.after.get("cleared")
-            identity = f"{event.kind}|{time}|{seen}|{cleared or False}|{track}"
-            identity += f"\0{event.subject}" if event.subject else ""
-            repeats[identity] += 1
-            identity += f"\0\0{repeats[identity]}" if repeats[identity] > 1 else ""
-            name = _text(who["name"])
-            place = event.place or self.zone_at(event.lat, event.lon) or describe_place(event.lat, event.lon)
-            alert = Alert(
-                id=hashlib.blake2b(identity.encode(), digest_size=ID_BYTES).hexdigest(),
-                kind=event.kind,
-                track=track,
-                time=time,
-                detected=seen,
-                lat=round(float(event.lat), 6),
-                lon=round(float(event.lon), 6),
-                before=plain(event.before),
-                after=plain(event.after),
-                message=_printable(
-                    f"{_introduce(track, name, _text(who['type']))} {self._say(event, place)}"
-                ),
-                model=self._model,
-                severity=self._severity(event, who),
-                name=name,
-                place=place,
-            )
-            if cleared is not None:
-                self._link(alert, slot, zlib.crc32(f"{event.kind}\0{event.subject}".encode()) or 1, happened)
-            made.append((detected, alert))
-        return made
+        repeats: dict[str, int] = {}
+        return [
+            (notice.detected, self._make(notice, repeats))
+            for notice in sorted(notices, key=attrgetter("row"))
+            if notice.event.kind not in self._muted
+        ]
 
-    def _severity(self, event: Event, who: Record) -> Severity:
-        return "info" if who["ship_class"] in NOT_SHIPS else event.severity or self._severities[event.kind]
-
-    def _say(self, event: Event, place: str | None) -> str:
-        """The place ends the first sentence, unless the event has said where it is."""
-        if place is None or event.place:
-            return event.message
-        where = f"in {place}" if self._namers and self.zone_at(event.lat, event.lon) else place
-        first, stop, rest = event.message.removesuffix(".").partition(". ")
-        return f"{first}, {where}{stop}{rest}."
+    def _make(self, notice: Notice, repeats: dict[str, int]) -> Alert:
+        detected, _, slot, who, event = notice
+        _, kind, happened, lat, lon, before, after, message, subject, severity, place = event
+        track, happened, cleared = (
+            self._table.names[slot],
+            float(min(happened, detected)),
+            after.get("cleared"),
+        )
+        time, seen, lat, lon = iso_time(happened), iso_time(detected), float(lat), float(lon)
+        identity = f"{kind}|{time}|{seen}|{cleared or False}|{track}"
+        if subject:
+            identity += f"\0{subject}"
+        count = repeats[identity] = repeats.get(identity, 0) + 1
+        if count > 1:
+            identity += f"\0\0{count}"
+        if not place:
+            zone = self.zone_at(lat, lon)
+            if place := zone or describe_place(lat, lon):
+                first, stop, rest = message.removesuffix(".").partition(". ")
+                message = f"{first}, {'in ' if zone else ''}{place}{stop}{rest}."
+        name, type_, is_ship = _read(who)
+        alert = Alert(
+            hashlib.blake2b(identity.encode(), digest_size=ID_BYTES).hexdigest(),
+            *(kind, track, time, seen, round(lat, 6), round(lon, 6), plain(before), plain(after)),
+            _printable(f"{_introduce(track, name, type_)} {message}"),
+            self._model,
+            (severity or self._severities[kind]) if is_ship else "info",
+            name,
+            place,
+        )
+        if cleared is not None:
+            self._link(alert, slot, zlib.crc32(f"{kind}\0{subject}".encode()) or 1, happened)
+        return alert
 
     def _link(self, alert: Alert, slot: int, key: int, time: float) -> None:
         """Remember an opening alert, or give an all-clear the id and severity of its own."""
@@ -108,12 +110,23 @@ class Alerts:
             place = keys.index(key)
             _, opener, since, severity = episodes[place].item()
             alert.episode, alert.severity = opener.hex(), SEVERITIES[severity]
-            alert.after.setdefault("duration", max(0.0, float(time) - since))
+            alert.after.setdefault("duration", max(0.0, time - since))
             episodes["key"][place] = 0
         else:
             return
         own.changed["open"][slot] |= 1 << int(place) * _PAGES // _MOST_OPEN
         self._table.touched[slot] = True
+
+
+def notices_of(events: Sequence[Event], *columns: Array) -> list[Notice]:
+    """`columns` hold a notice's first four fields, by an event's `fix`."""
+    if not events:
+        return []
+    places = np.array([event.fix for event in events])
+    *numbers, who = (column[places] for column in columns)
+    return list(
+        map(Notice, *(each.tolist() for each in numbers), who.view(f"V{WHO.itemsize}").tolist(), events)
+    )
 
 
 def in_order(made: list[tuple[float, Alert]]) -> list[Alert]:
@@ -126,12 +139,17 @@ def in_order(made: list[tuple[float, Alert]]) -> list[Alert]:
     return [made[place][1] for place in sorted(range(len(made)), key=keys.__getitem__)]
 
 
-def _text(stored: Record) -> str | None:
-    return stored.tobytes().rstrip(b"\0").decode(errors="replace") or None
+@lru_cache(4096)
+def _read(who: bytes) -> tuple[str | None, str | None, bool]:
+    """The name and type in a row of WHO, and whether it could be a ship or an animal."""
+    name, kind = (who[start:stop].rstrip(b"\0").decode(errors="replace") or None for start, stop in _TEXTS)
+    return name, kind, who[_CLASS] not in NOT_SHIPS
 
 
 def _introduce(track: str, name: str | None, kind: str | None) -> str:
     """Such as `NORDLYS (tanker, 219999001)`."""
+    if not (name or kind):
+        return track
     asides = [kind.replace("_", " ")] if kind and kind != "other" else []
     asides += [track] if name and name != track else []
     return (name or track) + (f" ({', '.join(asides)})" if asides else "")

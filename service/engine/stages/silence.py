@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wakeline.kernels.jit import Array, Record
+from wakeline.kernels.jit import Array
 from wakeline.kernels.sphere import destination
 from wakeline.kernels.tracks import silence
 from wakeline.kernels.tracks.coverage import heard_around
@@ -33,7 +33,7 @@ class _Heard(NamedTuple):
     lon: float
     east: float
     north: float
-    who: Record
+    who: bytes
 
 
 class Before(NamedTuple):
@@ -82,7 +82,7 @@ class Silence:
         for index, due, raised in returns[:count].tolist():
             time, lat, lon, slot = fixes[["time", "lat", "lon", "slot"]][index].item()
             if index and fixes["slot"][index - 1] == slot:
-                last = _Heard(*fixes[list(_Heard._fields[:-1])][index - 1].item(), who[index - 1])  # type: ignore[call-arg]
+                last = _Heard(*fixes[list(_Heard._fields[:-1])][index - 1].item(), who[index - 1].tobytes())  # type: ignore[call-arg]
             else:
                 last = before.overdue[slot]
             if not raised:
@@ -100,7 +100,7 @@ class Silence:
                 message,
                 severity="info",
             )
-            notices.append(Notice(time, rows[index], slot, who[index], event))
+            notices.append(Notice(time, rows[index], slot, who[index].tobytes(), event))
         for part in _VELOCITY.names or ():
             self._table["velocity"].arrays["last"][part][fixes["slot"]] = fixes[part]
         return notices
@@ -137,7 +137,7 @@ class Silence:
     def _last_heard(self, slot: int) -> _Heard:
         time, lat, lon, *_ = self._table["gate"].arrays["last"][slot].item()
         east, north = self._table["velocity"].arrays["last"][slot].item()
-        return _Heard(time, lat, lon, east, north, self._table["attributes"].arrays["who"][slot].copy())
+        return _Heard(time, lat, lon, east, north, self._table["attributes"].arrays["who"][slot].tobytes())
 
     def _fell_silent(self, slot: int, last: _Heard, due: float) -> Notice:
         detected = max(self._clock.event_time(due), last.time)

@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pyais.constants import COUNTRY_MAPPING
 
 from tests.service.engine.driving import Topic, only, run, vessel
 from tests.simulated import START, merged, one_track
 from wakeline.service import Engine, FixBatch
+from wakeline.service.records.mmsi import FLAGS
 
 MMSI = "219999001"
 
@@ -92,6 +94,12 @@ def test_another_transmitter_does_not_rename_a_track():
 def test_the_mmsi_gives_the_flag_and_tells_what_is_no_ship(track, flag, kind):
     (state,) = states_of(one_track([], track))
     assert (state["flag"], state["type"]) == (flag, kind)
+
+
+def test_the_flags_agree_with_pyais():
+    assert {digits: code for digits, code in enumerate(FLAGS) if code} == {
+        digits: code for digits, (code, _) in COUNTRY_MAPPING.items()
+    }
 
 
 @settings(max_examples=100)
