@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from wakeline.kernels.jit import Array, Record, inline, kernel
+from wakeline.kernels.jit import Array, Record, inline, int64, kernel
 from wakeline.kernels.segclust import tuning
 from wakeline.kernels.segclust.window_search import FIRST, SECOND, accumulate, moments, partition
 from wakeline.kernels.sphere import destination, displacement
@@ -99,13 +99,9 @@ def _home(days: Array, track: Record, work: Array, start: int, end: int, unit: f
 
 
 @inline
-def _has_settled(work: Array, start: int, end: int, shift: float) -> bool:
-    """Whether these days spread by their usual move from day to day, and not by a few long flights."""
-    _, _, east_variance, north_variance = moments(work, start, end)
-    least = (
-        math.sqrt(east_variance + north_variance) - tuning.SHIFT_ALLOWANCE * shift - 1.0
-    ) / tuning.MOVES_A_RADIUS
-    long_enough = 0
+def _moves_about(work: Array, start: int, end: int, radius: float) -> bool:
+    """Whether these days spread so far by their usual move from day to day, and not by a few long flights."""
+    least, long_enough = radius / tuning.MOVES_A_RADIUS, 0
     for place in range(start + 1, end):
         east, north = (
             work[FIRST, place] - work[FIRST, place - 1],
@@ -113,6 +109,34 @@ def _has_settled(work: Array, start: int, end: int, shift: float) -> bool:
         )
         long_enough += math.hypot(east, north) >= least
     return 2 * long_enough > end - start - 1
+
+
+@inline
+def _has_settled(work: Array, start: int, end: int, shift: float) -> bool:
+    _, _, east_variance, north_variance = moments(work, start, end)
+    radius = math.sqrt(east_variance + north_variance)
+    return _moves_about(work, start, end, radius - tuning.SHIFT_ALLOWANCE * shift - 1.0)
+
+
+@kernel
+def _is_range(work: Array, start: int, end: int, radius: float, unit: float) -> bool:
+    """A very wide area is a range only if the animal goes back and forth in it. Otherwise it is a journey."""
+    if radius * unit <= tuning.WIDE_RANGE:
+        return True
+    early, late = moments(work, start, (start + end) // 2), moments(work, (start + end) // 2, end)
+    drift = math.hypot(late[0] - early[0], late[1] - early[1])
+    return end - start >= tuning.WIDE_DAYS and drift < radius and _moves_about(work, start, end, radius)
+
+
+@kernel
+def _range_in(days: Array, track: Record, work: Array, span: tuple[int, int], unit: float) -> _Home:
+    """Its radius is NaN if these days are no range, even without a first and last that may hold a flight."""
+    for trim in range(2):
+        start, end = span[0] + trim, span[1] - trim
+        home = _home(days, track, work, start, end, unit)
+        if _is_range(work, start, end, home[2], unit):
+            return home
+    return 0.0, 0.0, math.nan
 
 
 @kernel
@@ -153,7 +177,13 @@ def _find_shift(days: Array, track: Record, rules: Record, room: tuple[Array, Ar
             left, settled = bounds[first], bounds[last]
             if min(left, size - settled) < rules.hold:
                 continue
-            old, new = _home(days, track, work, 0, left, unit), _home(days, track, work, settled, size, unit)
+            old = _range_in(days, track, work, (int64(0), left), unit)
+            if math.isnan(old[2]) and 2 * (left - bounds[first - 1]) > rules.hold:
+                # The record may begin with a journey, and the old range be where that ended.
+                old = _range_in(days, track, work, (bounds[first - 1], left), unit)
+            new = _range_in(days, track, work, (settled, size), unit)
+            if math.isnan(old[2] + new[2]):
+                continue
             support = _support(work, old, new, (left, settled, size), rules)
             if support > best:
                 best, arrival, found.time = support, settled, _day(days, track, left).time

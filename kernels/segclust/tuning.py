@@ -55,6 +55,8 @@ APART = 1.75
 WELL_APART, DOUBT = 2.25, 12.0
 # At most, in a range. More is a journey in stages.
 MOVES_A_RADIUS = 5.0
+# Metres of radius. A wider area needs so many days to show that it is no stretch of a migration.
+WIDE_RANGE, WIDE_DAYS = 15_000.0, 21
 # A spread of this share of the shift is settled, however it came about.
 SHIFT_ALLOWANCE = 0.02
 # Days in a segment, so that the journey between two ranges gets its own.

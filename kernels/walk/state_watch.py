@@ -32,6 +32,7 @@ class Alertness(NamedTuple):
     hold: float  # seconds
     evidence: float  # nats
     departure: float  # metres that a track must get from where it rested
+    own_steps: float  # the hold is also at least so many times the step's own duration
 
 
 @inline
@@ -48,16 +49,16 @@ def _follow(watch: Record, step: Record, alertness: Alertness) -> None:
 
 @inline
 def _has_held(watch: Record, step: Record, state: int, states: int, alertness: Alertness) -> bool:
-    lately = step.time - watch.since
+    lately, hold = step.time - watch.since, max(alertness.hold, alertness.own_steps * step.duration)
     # Every stop and start leads through the states between, and a ferry would fill the list.
     passing = 0 < state < states - 1
-    restless = watch.held_for - lately < tuning.SETTLING_HOLDS * alertness.hold
-    if lately < alertness.hold * (1.0 + passing + restless if watch.held else 1.0):
+    restless = watch.held_for - lately < tuning.SETTLING_HOLDS * hold
+    if lately < hold * (1.0 + passing + restless if watch.held else 1.0):
         return False
     if watch.held and watch.evidence < alertness.evidence:
         return False
     # One still step is a touch at a pier, and no stop.
-    if state == 0 and watch.latest != 0 and step.duration < alertness.hold:
+    if state == 0 and watch.latest != 0 and step.duration < hold:
         return False
     # A ship that swings at anchor moves, but goes nowhere.
     gone = distance(float64(watch.lat), float64(watch.lon), step.lat, step.lon)

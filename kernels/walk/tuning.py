@@ -51,3 +51,21 @@ HOLD_STEPS = 2.25
 SETTLING_HOLDS = 8.0
 # Standard deviations of a position that a track must move from rest. Swinging at anchor is no departure.
 DEPARTURE = 8.0
+
+# --- Animals, whose tags report at any interval
+
+# A move of up to this many standard deviations of a position may be noise alone.
+NOISES_OF_A_REST = 2.5
+# Metres beyond that which make an hour's move a journey, and the power of time by which they grow. The power
+# lies between a random walk's 0.5 and a straight line's 1.
+TRAVEL_AN_HOUR, SPREADING = 375.0, 0.65
+# Seconds. Over a shorter step, noise and movement overlap too much for a long move to be rescaled to it.
+SHORTEST_RESCALED = 300.0
+# An error of this many times the noise hides a rest, and a move counts only beyond so many such errors.
+VAGUE_NOISES, VAGUE_ERRORS = 5.0, 2.0
+# Metres in a step of the bundled model that say nothing of whether the animal travels.
+EDGE_OF_TRAVEL = 90.0
+# The speeds, in m/s, that the names `resting` and `foraging` may stand for.
+FASTEST_REST, FORAGING_SPEEDS = 0.15, (100 / 3600, 1000 / 3600)
+# Seconds. A longer step holds more than one bout, so it shows where the animal got to and not what it did.
+LONGEST_REST, LONGEST_FORAGING = 4 * 3600.0, 2 * 3600.0

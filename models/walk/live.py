@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from wakeline.kernels.jit import Array, Record
 from wakeline.kernels.tracks.steps import REPORT_HOLDS
 from wakeline.kernels.walk import state_watch, step_filter, tuning
+from wakeline.models import figures
 from wakeline.models.annotator import (
     SAMPLE_ROWS,
     Annotation,
@@ -32,13 +34,20 @@ from wakeline.models.walk.fitting.likelihood import (
     run_smoother,
 )
 from wakeline.models.walk.fitting.residuals import Residuals, pseudo_residuals
+from wakeline.models.walk.intervals import at_model_step, rescale
+from wakeline.models.walk.naming import median_speeds
 from wakeline.models.walk.observations import Observations
 from wakeline.models.walk.online import learn_walk
 from wakeline.models.walk.places import Compass
 from wakeline.models.walk.saved_walk import WalkOptions, WalkParameters
 from wakeline.models.walk.training import fit_live_walk, observe_steps, state_names
 
-_PHRASES = {"transit": "in transit"}
+_PHRASES = {
+    "transit": "in transit",
+    "local": "moving locally",
+    "slow": "moving slowly",
+    "moderate": "moving at a moderate pace",
+}
 
 
 class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
@@ -70,18 +79,19 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
             parameters.floor,
             parameters.turn_trust,
             parameters.forgetting,
-            scale.step <= REPORT_HOLDS,
+            scale.step <= REPORT_HOLDS and not parameters.any_interval,
         )
         # Against a right model, evidence passes h by chance about once in exp(h) steps.
         self._alertness = state_watch.Alertness(
             hold=tuning.HOLD_STEPS * scale.step if options.hold is None else options.hold,
             evidence=math.log(DAY / scale.step / options.false_alerts_per_day),
             departure=tuning.DEPARTURE * scale.noise,
+            own_steps=tuning.HOLD_STEPS if parameters.any_interval and options.hold is None else 0.0,
         )
 
     @classmethod
     def fit(cls, batch: Batch, options: WalkOptions, scale: Scale, seed: int) -> WalkParameters:
-        return fit_live_walk(batch.steps, options, scale, seed)
+        return fit_live_walk(at_model_step(batch, scale, False).steps, options, scale, seed)
 
     def arrays(self) -> dict[str, TrackArray]:
         phases = len(self._live.chain.state)
@@ -98,7 +108,7 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
 
     def advance(self, batch: Batch, tracks: Tracks, learning: bool) -> Annotation:
         states, chain = len(self.names), self._live.chain
-        targets = self._compass.advance(batch.steps, *tracks)
+        targets, steps = self._compass.advance(batch.steps, *tracks), self._seen(batch)
         found = step_filter.Found(
             shares=np.empty((len(batch.fixes), states), np.float32),
             likeliest=np.empty(len(batch.fixes), np.int32),
@@ -106,7 +116,7 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
             sums=np.zeros((states * learning, step_filter.SUMS)),
             moves=np.zeros(len(chain.chance)),
         )
-        given = step_filter.Filtering(batch.fixes, batch.steps, targets, tracks.arrays["phases"])
+        given = step_filter.Filtering(batch.fixes, steps, targets, tracks.arrays["phases"])
         scratch = step_filter.Scratch(*np.empty((2, len(chain.state))), *np.empty((2, states)))
         step_filter.filter_walk(self._live, given, found, scratch)
         changes, watches = np.empty(len(batch.steps), state_watch.CHANGE), tracks.arrays["watch"]
@@ -120,7 +130,7 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
             np.add.at(
                 moves, (chain.state[chain.source], np.repeat(chain.state, np.diff(chain.bounds))), found.moves
             )
-            some = batch.steps[:: -(-len(batch.steps) // SAMPLE_ROWS)]
+            some = steps[:: -(-len(steps) // SAMPLE_ROWS)]
             sample = np.column_stack([some["speed"], some["turn"], some["weight"]])
             annotation.statistics = Statistics({"states": found.sums, "moves": moves}, sample)
         return annotation
@@ -130,14 +140,35 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
         fix, speed = int(steps["fix"][step]), float(steps["speed"][step])
         after = found.likeliest[fix]
         pace = f" at {say_speed(speed, self.scale.profile)}" if after else ""
-        message = f"is now {self._doing(after)}{pace}, after {say_duration(held_for)} {self._doing(before)}."
         was = {"state": self.names[before], "duration": round(held_for)}
         now = {
             "state": self.names[after],
             "probability": round(float(found.shares[fix, after]), 4),
             "speed": round(speed, 4),
         }
+        doing = [self._doing(state) for state in (after, before)]
+        if self.scale.profile == "wildlife":
+            # A name alone says little, since a puma's slow day is a tortoise's dash.
+            typical = self.typical_speeds(float(steps["duration"][step]))[[after, before]].tolist()
+            now["typical_speed"], was["typical_speed"] = (round(each, 6) for each in typical)
+            pace += f" (typically {say_speed(typical[0], 'wildlife')})"
+            doing[1] += f" ({say_speed(typical[1], 'wildlife')})"
+        message = f"is now {doing[0]}{pace}, after {say_duration(held_for)} {doing[1]}."
         return Event(fix, "state_change", since, lat, lon, was, now, message)
+
+    def typical_speeds(self, interval: float | None = None) -> Array:
+        """Each state's median speed. In a model for any interval, that is for fixes `interval` apart."""
+        if interval is None or not self.parameters.any_interval:
+            return self._median_speeds
+        step = self.scale.step
+        return rescale(self._median_speeds * step, step, interval, self.scale.noise) / interval
+
+    @cached_property
+    def _median_speeds(self) -> Array:
+        return median_speeds(self._walk, self.parameters.floor)
+
+    def _seen(self, batch: Batch) -> Array:
+        return at_model_step(batch, self.scale, self.parameters.any_interval).steps
 
     def _doing(self, state: int) -> str:
         """Words that can follow "is". A state with only a number goes by its rank in speed."""
@@ -167,7 +198,7 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
         fixes, steps = batch.fixes, batch.steps
         if not len(steps):
             return {}
-        data, rows = self._observe(steps)
+        data, rows = self._observe(self._seen(batch))
         smoothed = run_smoother(self._walk, log_densities(self._walk, data), data.starts).states.T[rows]
         bursts = np.cumsum(fixes["starts_burst"])
         following = np.minimum(np.searchsorted(steps["fix"], np.arange(len(fixes))), len(steps) - 1)
@@ -178,7 +209,7 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
 
     def residuals(self, batch: Batch) -> Residuals:
         """Pseudo-residuals of each step's speed and direction, given whole tracks."""
-        data, rows = self._observe(batch.steps)
+        data, rows = self._observe(self._seen(batch))
         filtered = run_filter(self._walk, log_densities(self._walk, data), data.starts)
         residuals = pseudo_residuals(self._walk, data, predicted_states(self._walk, filtered, data.starts))
         return Residuals(residuals.length[rows], residuals.heading[rows])
@@ -227,6 +258,7 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
             {
                 "name": name,
                 "share": float(self.shares[number]),
+                "typical_speed": figures.speed(self._median_speeds[number], self.scale.profile),
                 "mean_speed_m_s": float(speeds[number]),
                 "still": state.still,
             }

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from wakeline.kernels.walk.von_mises import LARGEST_KAPPA
 from wakeline.models.annotator import Saved
@@ -68,6 +68,12 @@ class WalkParameters(Saved):
     evidence: float = Field(ge=0)  # steps learnt from
     targets: tuple[Target, ...] = ()
     memory: Positive | None = None  # radius of a patch
+    any_interval: bool = False  # every step is rescaled to the model's; see intervals.py
+
+    @model_serializer(mode="wrap")
+    def _without_the_default(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """A model that does not use `any_interval` keeps its id, and opens in a release without it."""
+        return {name: value for name, value in serialize(self).items() if name != "any_interval" or value}
 
     @model_validator(mode="after")
     def _check_shapes(self) -> Self:

@@ -11,17 +11,11 @@ from wakeline.models.annotator import Scale
 from wakeline.models.walk import observations as row
 from wakeline.models.walk.fitting.likelihood import log_densities, run_smoother
 from wakeline.models.walk.fitting.search import climb, em_pass, flat_walk, search, with_dwell
+from wakeline.models.walk.naming import usual_names
 from wakeline.models.walk.observations import Observations
 from wakeline.models.walk.parameters import Walk
 from wakeline.models.walk.places import Compass, read_targets
 from wakeline.models.walk.saved_walk import State, WalkOptions, WalkParameters
-
-_NAMES = {
-    ("vessel", 2): ("stopped", "transit"),
-    ("vessel", 3): ("stopped", "manoeuvring", "transit"),
-    ("wildlife", 2): ("encamped", "travelling"),
-    ("wildlife", 3): ("resting", "foraging", "travelling"),
-}
 
 
 def observe_steps(
@@ -49,9 +43,6 @@ def state_names(options: WalkOptions, usual: tuple[str, ...]) -> tuple[str, ...]
 
 def fit_live_walk(steps: Array, options: WalkOptions, scale: Scale, seed: int) -> WalkParameters:
     count, semi_markov = options.states, options.dwell == "semi-markov" and options.states > 1
-    names = state_names(
-        options, _NAMES.get((scale.profile, count), tuple(f"state_{n + 1}" for n in range(count)))
-    )
     targets = read_targets(options.targets) if options.targets else ()
     directions = Compass(targets, options.memory).whole(steps)
     rng = np.random.default_rng(seed)
@@ -90,6 +81,7 @@ def fit_live_walk(steps: Array, options: WalkOptions, scale: Scale, seed: int) -
         walk = climb(
             lambda each: em_pass(each, data, False), walk, 200, 10 * tuning.PRECISION * len(data)
         ).walk.sorted_by_length()
+    names = state_names(options, usual_names(walk, floor, scale))
     return WalkParameters(
         states=saved_states(walk, names, walk.by_state(walk.stationary_phases)),
         floor=floor,

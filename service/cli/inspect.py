@@ -5,7 +5,7 @@ from typer import Argument, Option
 
 
 def command(
-    model: Annotated[str, Argument(metavar="MODEL", help="A model file, or vessel for the bundled one.")],
+    model: Annotated[str, Argument(metavar="MODEL", help="A model file, or the bundled vessel or wildlife.")],
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Show a model's parameters in plain units."""

@@ -41,7 +41,7 @@ def export(
 
 @command.command()
 def publish(
-    name: Annotated[str, Argument(metavar="MODEL", help="A model file, or vessel for the bundled one.")],
+    name: Annotated[str, Argument(metavar="MODEL", help="A model file, or the bundled vessel or wildlife.")],
     bootstrap: Bootstrap = None,
     prefix: Prefix = None,
     config: Config = None,

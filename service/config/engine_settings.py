@@ -100,7 +100,7 @@ class EngineSettings(ZoneSettings):
 class RunSettings(Section):
     """Which model runs over files, and how."""
 
-    model: str | None = Field(None, description="A model file, or `vessel`.")
+    model: str | None = Field(None, description="A model file, `vessel` or `wildlife`.")
     learn: bool | None = Field(None, description="Keep learning: on in `serve`, off in `annotate`.")
 
 

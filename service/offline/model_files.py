@@ -10,11 +10,11 @@ from wakeline.service.errors import InputError
 from wakeline.service.formats.writers.atomic import atomic_file
 
 DATA = Path(__file__).parent.parent / "data"
-BUNDLED = {"vessel": DATA / "vessel.json"}
+BUNDLED = {"vessel": DATA / "vessel.json", "wildlife": DATA / "wildlife.json"}
 
 
 def load_model(name: str | os.PathLike[str]) -> Model:
-    """The model in a file, or the bundled one if `name` is `"vessel"`.
+    """The model in a file, or a bundled one if `name` is `"vessel"` or `"wildlife"`.
 
     >>> load_model("vessel").step
     60.0
@@ -24,7 +24,8 @@ def load_model(name: str | os.PathLike[str]) -> Model:
         return Model.from_json(path.read_bytes())
     except OSError as error:
         raise InputError(
-            f"cannot read the model {name}: {error.strerror}; give a file from `wakeline train`, or vessel"
+            f"cannot read the model {name}: {error.strerror}; "
+            "give a file from `wakeline train`, or vessel or wildlife"
         ) from None
     except InputError as error:
         raise InputError(f"cannot use {name}: {error}") from None

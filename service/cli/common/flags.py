@@ -18,14 +18,14 @@ Off = Annotated[
     Option(
         "--off",
         metavar="METHOD",
-        help="Switch off walk, embc, modes, fbtc, segments, ranges or immobile. Repeat it, or use commas.",
+        help="Switch off a method or a rule, such as fbtc or animal. Repeat it, or use commas.",
     ),
 ]
 ZoneFiles = Annotated[
     list[Path] | None, Option("--zones", metavar="FILE", help="A GeoJSON of zones to watch. May be repeated.")
 ]
 ModelName = Annotated[
-    str | None, Option("--model", metavar="MODEL", help="A model file, or vessel for the bundled one.")
+    str | None, Option("--model", metavar="MODEL", help="A model file, or the bundled vessel or wildlife.")
 ]
 ProfileName = Annotated[
     str | None,
