@@ -77,6 +77,8 @@ def smooth_motion(fixes: Array, headings: Array, ships: Array, out: Array) -> No
         east, north = ship.east, ship.north
         if fix.reported and wait > tuning.SLOW and not math.isnan(fix.east):
             speed, east, north = fix.speed, fix.east, fix.north
+        elif fix.reported and fix.speed > tuning.UNDER_WAY and speed > tuning.STILL:
+            speed = fix.speed
         elif fix.reported and speed < tuning.UNDER_WAY:
             speed = min(speed, fix.speed)  # positions wander among cranes; a speed stuck at 0 does not last
         motion.speed, motion.unsteady = speed, ship.unsteady

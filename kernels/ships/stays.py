@@ -78,9 +78,10 @@ def begin(spot: Record) -> None:
 
 
 @inline
-def keeps_to(spot: Record, fix: Record, who: Record, motion: Record, reach: float) -> bool:
+def keeps_to(spot: Record, fix: Record, who: Record, motion: Record, shore: float) -> bool:
     """Whether a ship that has no stay is still where she was."""
-    if fix.interval > tuning.SPARSE:
+    reach = tuning.SPOT
+    if fix.interval > tuning.SPARSE and shore > tuning.ALONGSIDE:
         reach = min(0.5 * tuning.STILL * fix.interval, 2.0 * swing_radius(who))
     passing = fix.reported and motion.speed > tuning.UNDER_POWER
     return outside(spot) <= reach and not passing and not math.isinf(fix.interval)

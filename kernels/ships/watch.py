@@ -115,7 +115,7 @@ def _follow_drift(
 def _follow_arrival(
     stay: Record, spot: Record, ship: Record, fix: Record, who: Record, motion: Record, wait: float
 ) -> int:
-    if not stays.keeps_to(spot, fix, who, motion, tuning.SPOT):
+    if not stays.keeps_to(spot, fix, who, motion, ship.shore):
         stays.begin(spot)
         stay.phase = episodes.QUIET
         ship.travelled |= motion.speed > tuning.UNDER_POWER or tuning.SPARSE < fix.interval < np.inf
@@ -138,6 +138,10 @@ def _activity(ship: Record, spot: Record, own: Array, fix: Record, motion: Recor
         return FISHING
     if math.isnan(motion.speed):
         return -1
+    if tuning.SPARSE < fix.interval < np.inf and not fix.reported and own[STAY].since == fix.time:
+        # Her mean speed says only that she has moved. Beside the shore, she has most likely arrived.
+        arrived = ship.shore < tuning.ALONGSIDE and motion.speed < tuning.UNDER_WAY
+        return stays.STOPPED if arrived else UNDER_WAY
     # A ship that has not been seen under way may be swinging to her anchor.
     still = tuning.STILL * (2.0 if ship.activity == stays.STOPPED else 1.0)
     if motion.speed < (still if ship.travelled else tuning.UNDER_POWER):

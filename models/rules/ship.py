@@ -1,7 +1,6 @@
 """A ship's `activity`, and the alerts `stay`, `adrift` and `dragging`."""
 
-from collections import namedtuple
-from typing import Any
+from types import SimpleNamespace
 
 import numpy as np
 from pydantic import Field
@@ -21,7 +20,6 @@ from wakeline.models.units import MINUTE, Duration, say_duration, say_speed
 _PORT_REACH = 15_000.0
 _ARRIVED = ("has stopped.", "has moored.", "has anchored.")
 _LEFT = ("is under way after {} stopped.", "has left her berth after {}.", "is under way after {} at anchor.")
-_News: Any = namedtuple("_News", watch.NEWS.names or ())  # type: ignore[misc]
 
 
 class ShipOptions(Saved):
@@ -64,15 +62,19 @@ class ShipRule(Rule[ShipOptions]):
         )
         news = news[:count]
         centres = [destination(*each) for each in news[["lat", "lon", "east", "north"]].tolist()]
-        ports = nearest_ports(*np.reshape(centres, (-1, 2)).T, _PORT_REACH)[0].tolist()
+        lat, lon = np.reshape(centres, (-1, 2)).T
+        ports = nearest_ports(lat, lon, _PORT_REACH)[0].tolist()
+        items = [
+            SimpleNamespace(**dict(zip(watch.NEWS.names or (), row, strict=True))) for row in news.tolist()
+        ]
         events = [
             _stay(item, *centre, port) if item.kind == watch.STAY else _trouble(item)
-            for item, centre, port in zip(map(_News._make, news.tolist()), centres, ports, strict=True)
+            for item, centre, port in zip(items, centres, ports, strict=True)
         ]
         return Annotation({"activity": activities}, events)
 
 
-def _stay(news: Any, lat: float, lon: float, port: int) -> Event:
+def _stay(news: SimpleNamespace, lat: float, lon: float, port: int) -> Event:
     facts = {"activity": watch.ACTIVITIES[news.berth], "port": port_name(port) if port >= 0 else None}
     if not news.cleared:
         return Event(
@@ -84,7 +86,7 @@ def _stay(news: Any, lat: float, lon: float, port: int) -> Event:
     )
 
 
-def _trouble(news: Any) -> Event:
+def _trouble(news: SimpleNamespace) -> Event:
     kind, adrift, here = watch.KINDS[news.kind], news.kind == watch.ADRIFT, (news.lat, news.lon)
     if news.cleared:
         what, lasted = "drifting" if adrift else "dragging her anchor", max(0.0, news.until - news.since)
