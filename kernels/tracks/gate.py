@@ -58,6 +58,7 @@ class GateLimits(NamedTuple):
     noise: float
     expire_after: float
     usual_gaps: float  # a pause beyond `max_gap` ends a burst only if it is also this many usual intervals
+    seldom: float  # or if the interval before it was under this
 
 
 class GateState(NamedTuple):
@@ -170,7 +171,10 @@ def _join(last: Record, earlier: Record, fix: Record, verdict: int, limits: Gate
     elif verdict == table.ACCEPT:
         earlier.time, earlier.lat, earlier.lon = last.time, last.lat, last.lon
     usual = last.usual if 0.0 < last.usual < math.inf else fix.interval
-    paused = fix.interval > limits.max_gap and fix.interval > limits.usual_gaps * usual
+    before = last.interval if last.interval < math.inf else 0.0
+    paused = fix.interval > limits.max_gap and (
+        fix.interval > limits.usual_gaps * usual or before < limits.seldom
+    )
     fix.step, fix.starts_burst = -1, verdict != table.ACCEPT or paused
     if verdict == table.ACCEPT:
         last.usual = usual + _RHYTHM_RATE * (fix.interval - usual)

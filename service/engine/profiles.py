@@ -8,7 +8,7 @@ from wakeline.service.config.engine_settings import EngineSettings
 
 
 class Limits(NamedTuple):
-    """The engine's own thresholds. All but the last are described in `EngineSettings`."""
+    """The engine's own thresholds. All but the last two are described in `EngineSettings`."""
 
     step: float
     max_gap: float
@@ -18,6 +18,7 @@ class Limits(NamedTuple):
     feed_outage: float
     expire_after: float
     usual_gaps: float = 0.0  # no setting: see `GateLimits`
+    seldom: float = 0.0
 
 
 def limits_for(profile: Profile, step: float, settings: EngineSettings) -> Limits:
@@ -30,6 +31,9 @@ def limits_for(profile: Profile, step: float, settings: EngineSettings) -> Limit
             silent_after=max(30 * MINUTE, 10 * step),
             feed_outage=max(10 * MINUTE, 3 * step),
             expire_after=max(2 * DAY, 100 * step),
+            # A satellite hears a ship seldom, time after time. One pause among frequent fixes is a gap.
+            usual_gaps=0.0 if settings.max_gap else 4.0,
+            seldom=max(15 * MINUTE, 3 * step),
         )
     else:
         # Many tags sleep for a day or two, or hold their fixes back for as long.

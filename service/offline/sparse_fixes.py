@@ -1,4 +1,4 @@
-"""Internal: noticing fixes that come too seldom for the model, whose states are then mostly null."""
+"""Internal: noticing fixes that come too seldom for the model, whose states are then coarse or null."""
 
 import statistics
 from collections import deque
@@ -16,7 +16,7 @@ _RECENT_FIXES = 1000
 
 
 class SparseFixes:
-    """Counts lone fixes: those that start a burst, as the fix before them did. An outage makes none."""
+    """Counts lone fixes: those after a long pause, like the fix before them. An outage makes none."""
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
@@ -26,6 +26,8 @@ class SparseFixes:
 
     def add(self, states: States) -> None:
         starts, intervals = states.bursts()
+        if self._engine.model.profile == "vessel":
+            starts = starts | (intervals > self._max_gap())
         rows = np.flatnonzero(starts)
         self._joined += len(states) - len(rows)
         if len(self._burst_starts) > _REMEMBERED_TRACKS:
@@ -53,8 +55,8 @@ class SparseFixes:
         model = self._engine.model
         return (
             f"Fixes come about {say_duration(statistics.median(self._pauses))} apart, but model "
-            f"{model.label} has a step of {say_duration(model.step)} and starts afresh after "
-            f"{say_duration(self._max_gap())} without a fix (max_gap), so these states are mostly null. "
+            f"{model.label} has a step of {say_duration(model.step)} and expects a fix within "
+            f"{say_duration(self._max_gap())} (max_gap), so these states are coarse or null. "
             "Use a model trained on such fixes: `wakeline train` makes one, as does `annotate` with no model."
         )
 

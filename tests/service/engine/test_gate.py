@@ -190,6 +190,14 @@ def test_steps_close_at_real_fixes_and_never_span_a_gap():
     assert np.isnan(steps["turn"][3])
 
 
+def test_a_ship_that_is_always_heard_seldom_makes_steps_and_one_long_pause_makes_none():
+    assert steps_of(one_track([5] * 6, step=3600.0))["duration"].tolist() == [3600] * 5
+    fixes = one_track([5] * 9)
+    fixes.time[3:] += 36_000
+    fixes.time[6:] += 3600
+    assert steps_of(fixes)["duration"].tolist() == [60] * 7
+
+
 def test_reported_speed_and_course_win_unless_they_cannot_be_right():
     fixes = one_track([5] * 4)
     fixes.speed[:], fixes.course[:] = [2, 2, -1, 900, np.nan], [10, 360, 511, np.nan, np.nan]
