@@ -1,34 +1,82 @@
-"""Wildlife alerts on simulated herds: hourly fixes with 8 m of noise, and a model trained with no hints."""
+"""The wildlife alerts on real animals, with default settings. It needs `../shared`.
 
-from datetime import datetime
+Usage: python -m benchmarks.wildlife [--thresholds]
 
-from tests.simulated import START, herd
-from wakeline.service import annotate, train
+`--thresholds` also moves each threshold, to show how much the figures depend on it.
+"""
 
-ANIMALS, EVENT_HOUR = 200, 24 * 90
+import json
+import runpy
+import sys
+import tempfile
+import warnings
+from collections import Counter
+from functools import cache
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from tests.needs import shared
+from wakeline.service import EngineSettings, annotate, read_fixes, train
+
+FIELD = shared("data/field")
+SETS = {
+    "woodcock": FIELD / "woodcock.csv.gz",
+    "pumas": FIELD / "pumas.csv.gz",
+    "seals": FIELD / "seals-argos.csv",
+    "buffalo": shared("data/wildlife/movebank_buffalo.csv.gz"),
+    "geese": shared("data/wildlife/movebank_barnacle_geese.csv.gz"),
+    "bison": shared("data/wildlife/bison_1044a.csv"),
+    "oystercatchers": shared("data/wildlife/movebank_oystercatcher.csv.gz"),
+    "deer": shared("data/pairs/deer.csv"),
+}
+THRESHOLDS = {
+    "woodcock": {"mortality_evidence": (21, 24, 30, 33), "least_movement": (35, 55)},
+    "pumas": {"cluster_after": ("14h", "16h", "19h", "21h"), "cluster_radius": (50, 80)},
+}
+SCORERS = runpy.run_path(str(shared("tools/score_field.py")))
 
 
-def share_found(model, kind, days, **event):
-    alerts = annotate(herd(ANIMALS, EVENT_HOUR + 24 * days, seed=1, **event), model).alerts
-    after = [
-        alert
-        for alert in alerts
-        if datetime.fromisoformat(alert.detected).timestamp() > START + 3600 * EVENT_HOUR
-    ]
-    return len({alert.track for alert in after if alert.kind == kind}) / ANIMALS
+@cache
+def fixes_of(name):
+    with warnings.catch_warnings(action="ignore"):
+        return read_fixes(SETS[name])
+
+
+def years_of(fixes):
+    tracks = np.array(fixes.track)
+    return sum(np.ptp(fixes.time[tracks == track]) for track in set(fixes.track)) / 86_400 / 365.25
+
+
+def alerts_of(name, model="wildlife", **options):
+    return annotate(fixes_of(name), model, EngineSettings(methods={"animal": options})).alerts
+
+
+def score(name, alerts):
+    scorer, truth = ("deaths", "woodcock-deaths.csv") if name == "woodcock" else ("kills", "puma-sites.csv")
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "alerts.jsonl")
+        path.write_bytes(msgspec.json.Encoder().encode_lines(list(alerts)))
+        return json.dumps(SCORERS[scorer](SETS[name], FIELD / truth, path))
 
 
 def main():
-    model = train(herd(20, 24 * 90))
-    shifts = share_found(model, "range_shift", 21, moves_at=EVENT_HOUR)
-    print(f"15 km shifts found within three weeks: {shifts:.1%}")
-    print(f"deaths found within two days: {share_found(model, 'immobile', 2, dies_at=EVENT_HOUR):.1%}")
-    false = [
-        alert
-        for alert in annotate(herd(100, 24 * 365, seed=2), model).alerts
-        if alert.kind in ("range_shift", "immobile")
-    ]
-    print(f"false alerts of these kinds in 100 animal-years: {len(false)}")
+    for name in SETS:
+        fixes = fixes_of(name)
+        print(f"{name}: {len(set(fixes.track))} animals, {years_of(fixes):.2f} animal-years")
+        # The other methods have no say in these alerts, and take most of the training.
+        trained = train(fixes, settings=EngineSettings(off=("embc", "modes", "fbtc", "segments")))
+        for label, model in (("bundled", "wildlife"), ("trained", trained)):
+            alerts = alerts_of(name, model)
+            raised = Counter(alert.kind for alert in alerts if not alert.after.get("cleared"))
+            ended = sum(alert.kind == "silent" and alert.after["cleared"] for alert in alerts)
+            print(f"  {label}: {dict(sorted(raised.items()))}; silences that ended: {ended}")
+        if name in THRESHOLDS:
+            print(f"  {score(name, alerts)}")
+        for option, values in THRESHOLDS.get(name, {}).items() if "--thresholds" in sys.argv else ():
+            for value in values:
+                print(f"  {option}={value}: {score(name, alerts_of(name, **{option: value}))}")
 
 
 if __name__ == "__main__":

@@ -126,8 +126,11 @@ def _weigh(spot: Record, fix: Record, error: float, patch: float) -> bool:
     # A Kalman step in which a fix in the tails counts as a vague one.
     own = error * error * max(1.0, (_TAILS + squared / variance) / (_TAILS + 2.0))
     gain = spot.variance / (spot.variance + own)
+    variance = spot.variance * (1.0 - gain)
+    # The spot may have begun at a stray fix, and the true ones must be able to pull it back.
+    gain = max(gain, 0.5 / (spot.fixes + 1.0)) if error <= patch else gain
     spot.lat, spot.lon = destination(spot.lat, spot.lon, gain * east, gain * north)
-    spot.variance *= 1.0 - gain
+    spot.variance = variance
     spot.watched += min(fix.interval, _LONGEST_FEED) if error <= patch else 0.0
     spot.offsets += 0.5 * math.log(squared + 1.0)
     spot.time, spot.last, spot.fixes, spot.away = min(spot.time, fix.time), fix.time, spot.fixes + 1, 0

@@ -32,12 +32,12 @@ NEWS = np.dtype([("fix", "i8"), ("place", "i8"), ("site", SITE)])
 # What the other rules hear of each fix: whether it is at or by an open cluster, and its site's returns.
 VISIT = np.dtype([("at_site", "?"), ("returns", "u2")])
 
-_LEAST_FIXES, _FIXES_TO_LEAVE = 3, 3
+_LEAST_FIXES, _FIXES_TO_LEAVE = 4, 3
 _NEARBY = 3.0  # radii
 _SHIFT = 3.0  # errors
 # Shares of the time that makes a cluster. A bed is one spot, used once, by day or by night, so each sign of
-# more than that counts as a SIGN of the time. A return counts as the absence did, up to LONGEST.
-_SIGN, _LONGEST = 0.2, 0.4
+# more than that adds to the time there. A return adds the absence. That and a wait between fixes are capped.
+_SIGN, _LONGEST_ABSENCE, _LONGEST_WAIT = 0.2, 0.6, 0.4
 
 
 class Clustering(NamedTuple):
@@ -50,7 +50,8 @@ class Clustering(NamedTuple):
 def _use(site: Record, rules: Clustering) -> float:
     """How much the site has been used, where 1 makes a cluster."""
     signs = site.shifted + (0 < site.nights < site.fixes)
-    return site.stayed / rules.opens_after + _SIGN * signs + min(site.absence / rules.opens_after, _LONGEST)
+    pull = min(site.absence / rules.opens_after, _LONGEST_ABSENCE)
+    return site.stayed / rules.opens_after + _SIGN * signs + pull
 
 
 @inline
@@ -60,7 +61,7 @@ def _visit(site: Record, fix: Record, error: float, rules: Clustering) -> None:
     site.lat, site.lon = destination(site.lat, site.lon, east / site.fixes, north / site.fixes)
     site.squares += (east * east + north * north) * (1.0 - 1.0 / site.fixes)
     # Nobody knows where the animal was for most of a long wait between fixes.
-    site.stayed += min(fix.interval, _LONGEST * rules.opens_after)
+    site.stayed += min(fix.interval, _LONGEST_WAIT * rules.opens_after)
     if site.away:
         site.absence = max(site.absence, fix.time - site.last)
         site.returns = min(site.returns + (site.far or site.away > 1), 65535)

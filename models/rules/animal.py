@@ -21,11 +21,11 @@ Metres = Annotated[float, Field(ge=1, le=1e7)]
 class AnimalOptions(Saved):
     mortality_after: Span = Field(22.5 * HOUR, description="The shortest stillness that raises `mortality`.")
     mortality_evidence: float = Field(
-        23.0, gt=0, description="The evidence that raises `mortality`; more is slower and surer."
+        27.0, gt=0, description="The evidence that raises `mortality`; more is slower and surer."
     )
-    least_movement: Metres = Field(35.0, description="Metres that a living animal shifts, however settled.")
-    cluster_radius: Metres = Field(50.0, description="Metres from a cluster's centre that count as there.")
-    cluster_after: Span = Field(17 * HOUR, description="The use of one place that raises `cluster`.")
+    least_movement: Metres = Field(45.0, description="Metres that a living animal shifts, however settled.")
+    cluster_radius: Metres = Field(65.0, description="Metres from a cluster's centre that count as there.")
+    cluster_after: Span = Field(17.5 * HOUR, description="The use of one place that raises `cluster`.")
     cluster_ends: Span = Field(3 * DAY, description="The absence that clears `cluster`.")
     migration_distance: Metres = Field(
         15_000.0, description="The fewest metres from its range at which an animal raises `migration`."
