@@ -5,12 +5,14 @@ Usage: python -m benchmarks.wildlife [--thresholds]
 `--thresholds` also moves each threshold, to show how much the figures depend on it.
 """
 
+import dataclasses
 import json
 import runpy
 import sys
 import tempfile
 import warnings
 from collections import Counter
+from datetime import datetime, timedelta
 from functools import cache
 from pathlib import Path
 
@@ -20,6 +22,7 @@ import numpy as np
 from tests.needs import shared
 from wakeline.service import EngineSettings, annotate, read_fixes, train
 
+MONTH = 30 * 86_400
 FIELD = shared("data/field")
 SETS = {
     "woodcock": FIELD / "woodcock.csv.gz",
@@ -61,6 +64,14 @@ def score(name, alerts):
         return json.dumps(SCORERS[scorer](SETS[name], FIELD / truth, path))
 
 
+def opens(alert, kind):
+    return alert.kind == kind and not alert.after["cleared"]
+
+
+def days_to_detect(alert):
+    return (datetime.fromisoformat(alert.detected) - datetime.fromisoformat(alert.time)) / timedelta(days=1)
+
+
 def main():
     for name in SETS:
         fixes = fixes_of(name)
@@ -72,6 +83,13 @@ def main():
             raised = Counter(alert.kind for alert in alerts if not alert.after.get("cleared"))
             ended = sum(alert.kind == "silent" and alert.after["cleared"] for alert in alerts)
             print(f"  {label}: {dict(sorted(raised.items()))}; silences that ended: {ended}")
+        if delays := [days_to_detect(each) for each in alerts if opens(each, "migration")]:
+            print(f"  median days from the last fix at home to `migration`: {np.median(delays):.1f}")
+        if name == "pumas":
+            months = [f"{track} {time // MONTH}" for track, time in zip(fixes.track, fixes.time, strict=True)]
+            anew = annotate(dataclasses.replace(fixes, track=months), "wildlife").alerts
+            false = sum(opens(alert, "mortality") for alert in anew)
+            print(f"  with a new id every 30 days: {false} false `mortality` in {len(set(months))} starts")
         if name in THRESHOLDS:
             print(f"  {score(name, alerts)}")
         for option, values in THRESHOLDS.get(name, {}).items() if "--thresholds" in sys.argv else ():

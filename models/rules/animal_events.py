@@ -103,7 +103,8 @@ def migration_event(item: Record, fixes: Array) -> Event:
         "cleared": bool(item["cleared"]),
     }
     if not item["cleared"]:
-        message = f"has left its range. It is {away} of it after {say_duration(max(0.0, time - left))}."
+        since = say_duration(max(0.0, time - left))
+        message = f"has left its range. It was last there {since} ago, and is now {away}."
         return Event(row, "migration", left, journey["left_lat"], journey["left_lon"], before, after, message)
 
     arrived = float(journey["episode"]["until"] if item["returned"] else stop["since"])

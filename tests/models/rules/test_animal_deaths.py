@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.stats import multivariate_t
 
 from tests.models.rules.animals import (
     DAY,
@@ -12,6 +13,8 @@ from tests.models.rules.animals import (
     tracked,
     watched,
 )
+from wakeline.kernels.rows import FIX
+from wakeline.kernels.rules import animal_tag
 
 SPOT = 900 + 400j
 
@@ -114,3 +117,38 @@ def test_a_flag_on_a_first_fix_gives_that_position():
     (alert,) = alerts_of("mortality", tracked(lying(1), noise=0, accuracy=500, dead=[1]))
     assert abs(place_of(alert.after) - SPOT) < 1
     assert (alert.after["search_radius"], alert.after["spread"]) == (1500, None)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_evidence_is_that_of_a_plain_filter(seed):
+    error, patch, places = 8.0, 45.0, scatter(30, 6.0, seed)
+    (alert,) = alerts_of("mortality", tracked(places, every=4 * DAY, noise=0, accuracy=error))
+    centre, variance, evidence = places[0], error**2, 0.0
+    for count, place in enumerate(places[1 : alert.after["fixes"]], 2):
+        miss, spread = place - centre, variance + error**2
+        dead, alive = (
+            multivariate_t([0, 0], size, df=2).logpdf([miss.real, miss.imag])
+            for size in (spread, spread + patch**2)
+        )
+        evidence += 2 * max(-1, dead - alive - 0.5 * np.log(1.5 / 3.5) * patch**2 / (spread + patch**2))
+        gain = variance / (variance + error**2 * max(1, (2 + abs(miss) ** 2 / spread) / 4))
+        centre, variance = centre + max(gain, 0.5 / count) * miss, variance * (1 - gain)
+    assert alert.after["evidence"] == pytest.approx(evidence, abs=0.06)
+    assert abs(place_of(alert.after) - centre) < 0.2
+
+
+@pytest.mark.parametrize("noise", [3, 8, 20])
+def test_a_tags_spread_is_learnt_from_its_rests(noise):
+    given = tracked(np.repeat(roaming(200), 8), noise=noise)
+    fixes, errors = np.zeros(len(given), FIX), np.empty(len(given), animal_tag.ERROR)
+    fixes["lat"], fixes["lon"], fixes["interval"], fixes["accuracy"] = given.lat, given.lon, HOUR, 10.0
+    animal_tag.measure_errors(fixes, np.full(len(fixes), np.nan), np.zeros(1, animal_tag.TAG), 10.0, errors)
+    assert np.median(errors["fix"][200:]) == pytest.approx(noise, rel=0.2)
+
+
+def test_immobile_counts_sparse_fixes_in_full_and_vague_ones_only_against():
+    assert len(alerts_of("immobile", tracked(lying(6), every=13 * HOUR))) == 1
+    fixes = tracked(lying(100), SPOT + 9000 * np.arange(1, 6))
+    fixes.accuracy[60:] = 1500
+    raised, cleared = alerts_of("immobile", fixes)
+    assert (seconds_in(raised.detected), seconds_in(cleared.detected)) == (36 * HOUR, 102 * HOUR)
