@@ -94,7 +94,7 @@ def test_a_tag_that_stops_is_silent_even_if_the_others_report_once_a_day():
 
 def test_a_max_gap_that_the_user_sets_ends_every_burst():
     fixes = tracked(roaming(10), every=13 * HOUR)
-    with pytest.warns(UserWarning, match="mostly null"):
+    with pytest.warns(UserWarning, match="13 h apart"):
         states = annotate(fixes, hourly_model(), only("walk", max_gap="6h")).states
     assert {state["state"] for state in states} == {None}
 
