@@ -15,6 +15,7 @@ FIELD = np.dtype(
 )
 LARGEST_NUMBER = 1e9
 NUMBER_BYTES = 24
+SPILL = 32  # spare bytes after the names, and after the records
 # The fix's own fields at their longest, without the id.
 FIX_BYTES = 160
 
@@ -32,6 +33,7 @@ _OPEN, _TIME, _LAT, _LON, _SPEED, _COURSE, _NULL, _ESCAPE, _HEX = (
         b"0123456789abcdef",
     )
 )
+_PAIRS = np.frombuffer(b"".join(b"%02d" % pair for pair in range(100)), np.uint8)
 _POWERS = 10 ** np.arange(19, dtype=np.uint64)
 _QUOTE, _BACKSLASH, _ZERO = b'"\\0'
 _MINUS, _POINT, _COLON, _COMMA, _T, _BRACE, _END_BRACE = b"-.:,T{}"
@@ -49,38 +51,43 @@ def _put_byte(out: Array, at: int, byte: int) -> int:
 
 
 @inline
+def _put_name(out: Array, at: int, texts: Array, ends: Array, name: int) -> int:
+    """A copy of a fixed size is a few instructions, and what it spills is written over."""
+    start, size = ends[name], ends[name + 1] - ends[name]
+    if size > SPILL:
+        return copy_bytes(out, at, texts, start, size)
+    return copy_bytes(out, at, texts, start, SPILL) - SPILL + size
+
+
+@inline
 def _put_digits(out: Array, at: int, value: int, count: int) -> int:
-    rest, ten = np.uint64(value), np.uint64(10)
-    for back in range(1, count + 1):
-        out[np.uint64(at + count - back)] = _ZERO + np.uint8(rest % ten)
-        rest //= ten
+    rest, hundred, place = np.uint32(value), np.uint32(100), at + count
+    while place - at >= 2:
+        place -= 2
+        copy_bytes(out, place, _PAIRS, 2 * int64(rest % hundred), 2)
+        rest = np.uint32(rest // hundred)
+    if place > at:
+        _put_byte(out, at, _ZERO + np.uint8(rest))
     return at + count
 
 
-@exact_lean_kernel
+@inline
 def _put_units(out: Array, at: int, units: int, decimals: int) -> int:
     """Write units / 10^decimals, which is not negative. With decimals, it always reads as a float."""
-    rest, ten = np.uint64(units), np.uint64(10)
-    if rest == 0:
-        decimals = min(decimals, 1)
-    while decimals > 1 and rest % ten == 0:
-        rest //= ten
-        decimals -= 1
-    digits = decimals + 1
-    while rest >= _POWERS[digits]:
+    scale = _POWERS[decimals]
+    whole, digits = (np.uint64(0) if units < int64(scale) else np.uint64(units) // scale), 1
+    while whole >= _POWERS[digits]:
         digits += 1
-    end = place = at + digits + (decimals > 0)
-    for digit in range(digits):
-        if digit == decimals and decimals > 0:
-            place -= 1
-            out[np.uint64(place)] = _POINT
-        place -= 1
-        out[np.uint64(place)] = _ZERO + np.uint8(rest % ten)
-        rest //= ten
+    at = _put_digits(out, at, int64(whole), digits)
+    if decimals == 0:
+        return at
+    end = _put_digits(out, _put_byte(out, at, _POINT), units - int64(whole * scale), decimals)
+    while end > at + 2 and out[np.uint64(end - 1)] == _ZERO:
+        end -= 1
     return end
 
 
-@exact_lean_kernel
+@inline
 def _put_number(out: Array, at: int, value: float, decimals: int) -> int:
     if math.isnan(value):
         return _put(out, at, _NULL)
@@ -165,10 +172,19 @@ def _put_shares(
             if at > opened:
                 at = _put_byte(out, at, _COMMA)
             name = field.text + 1 + place
-            at = _put_byte(out, copy_bytes(out, at, texts, ends[name], ends[name + 1] - ends[name]), _COLON)
+            at = _put_byte(out, _put_name(out, at, texts, ends, name), _COLON)
             units = int64(min(share, 1.0) * scale + 0.5) + (spare if place == largest else 0)
             at = _put_units(out, at, units, field.decimals)
     return _put_byte(out, at, _END_BRACE)
+
+
+@exact_lean_kernel
+def fill_columns(matrix: Array, first: int, values: Array, least: float) -> None:
+    """Copy `values` into the matrix from column `first` on, with NaN for any below `least`."""
+    for row in range(len(values)):
+        for place in range(values.shape[1]):
+            value = values[row, place]
+            matrix[row, np.uint64(first + place)] = np.nan if value < least else value
 
 
 @exact_lean_kernel
@@ -185,7 +201,7 @@ def write_states(
         at = _put_fix(data, at, fixes[row], id_bytes, id_bounds[row], id_bounds[row + 1])
         for index in range(len(fields)):
             field = fields[index]
-            at = copy_bytes(data, at, texts, ends[field.text], ends[field.text + 1] - ends[field.text])
+            at = _put_name(data, at, texts, ends, field.text)
             value = np.float64(values[row, field.column]) if NUMBER <= field.kind <= SHARES else np.nan
             if field.kind == NAME:
                 at = _put_text(data, at, who[row].name)
@@ -199,7 +215,7 @@ def write_states(
                 at = _put_number(data, at, value, field.decimals)
             elif field.kind == LABEL:
                 name = field.text + 1 + int(value)
-                at = copy_bytes(data, at, texts, ends[name], ends[name + 1] - ends[name])
+                at = _put_name(data, at, texts, ends, name)
             else:
                 at = _put_shares(data, at, values, row, field, texts, ends)
         at = bounds[row + 1] = _put_byte(data, at, _END_BRACE)

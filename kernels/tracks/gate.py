@@ -136,7 +136,8 @@ def _follow_rival(last: Record, rival: Record, fix: Record, limits: GateLimits) 
 
 @inline
 def _classify_stray(last: Record, rival: Record, fix: Record, away: float, limits: GateLimits) -> int:
-    if not _follow_rival(last, rival, fix, limits):
+    # Receivers write 0,0 for "no fix", so however many agree on it, they are no second place.
+    if (fix.lat == 0.0 and fix.lon == 0.0) or not _follow_rival(last, rival, fix, limits):
         return table.STRAY
     if last.refused >= CONFIRMING_FIXES and fix.interval > 0.0:
         return table.TAKEN_OVER if fix.interval > limits.max_gap else table.TAKING_OVER

@@ -110,7 +110,7 @@ def command(
             if reject_file:
                 reject_file.write_records(unread + result.rejects)
             inputs.account.add_rejects(unread + result.rejects)
-            kinds.update(alert.kind for alert in result.alerts)
+            kinds.update(alert.kind for alert in result.alerts if not alert.after.get("cleared"))
             written += len(result.states)
             progress(f"Annotated {written:,} of {inputs.account.fixes:,} fixes")
         if cluster_file:

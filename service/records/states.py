@@ -56,13 +56,15 @@ class StateLayout:
             )
             self.width = self.places[name].stop
         self.longest += sum(map(len, texts)) + state_json.NUMBER_BYTES * (len(names) + self.width)
-        self.fields, self.texts = np.array(fields, state_json.FIELD), pack(texts)
+        self.fields, self.texts = np.array(fields, state_json.FIELD), pack([*texts, bytes(state_json.SPILL)])
 
     def fill(self, values: Mapping[str, Array], matrix: Array) -> None:
         for name, column in values.items():
-            if self.columns[name].kind in ("integer", "label"):
-                column = np.where(column < 0, np.float32("nan"), column.astype(np.float32))
-            matrix[:, self.places[name]] = column if column.ndim == 2 else column[:, None]
+            least = 0.0 if self.columns[name].kind in ("integer", "label") else -np.inf
+            block = np.ascontiguousarray(column if column.ndim == 2 else column[:, None], np.float32)
+            if block.shape != (len(matrix), self.places[name].stop - self.places[name].start):
+                raise ValueError(f"{name} has the wrong shape, {column.shape}")
+            state_json.fill_columns(matrix, self.places[name].start, block, least)
 
 
 class States:
@@ -136,7 +138,7 @@ class States:
     def json(self) -> Packed:
         """Internal: each record as JSON."""
         # An escaped byte of an id takes six. Room that is never written costs no memory.
-        room = len(self) * self._layout.longest + 6 * len(self._ids.data)
+        room = len(self) * self._layout.longest + 6 * len(self._ids.data) + state_json.SPILL
         out = Packed(np.empty(room, np.uint8), np.empty(len(self) + 1, np.int64))
         rows, layout = (self._fixes, self._who, self._matrix), self._layout
         state_json.write_states(rows, self._ids, layout.fields, layout.texts, _FLAG_BYTES, out)

@@ -122,6 +122,13 @@ def test_a_wrong_first_fix_does_not_poison_the_track():
     assert np.nanmax(states.speed) < 6
 
 
+def test_a_receiver_that_loses_its_fix_does_not_move_to_0_0():
+    fixes = one_track([5] * 20)
+    fixes.lat[8:14] = fixes.lon[8:14] = 0
+    states, alerts, rejects = process(fixes)
+    assert (reasons(rejects), alerts, states.lat.min()) == (["outlier"] * 6, [], pytest.approx(10))
+
+
 def test_a_track_that_really_moved_follows_with_one_jump_alert():
     fixes = one_track([5] * 40)
     fixes.lat[20:] += 3
