@@ -37,7 +37,7 @@ def command(
     assignments: Set = None,
     zones: ZoneFiles = None,
 ) -> None:
-    """Write one self-contained HTML page about files. With no --model, train on them first."""
+    """Write one HTML page of warnings, tracks and methods. With no --model, train on them first."""
     from wakeline.service.cli.common.inputs import Inputs
     from wakeline.service.cli.common.overwriting import check_outputs
     from wakeline.service.config.sections import Sources

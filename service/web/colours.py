@@ -7,6 +7,13 @@ STATES = ("#bb5566", "#ddaa33", "#004488")
 MANY = ("#332288", "#cc6677", "#44aa99", "#999933", "#aa4499", "#117733", "#88ccee", "#882255", "#ddcc77")
 EMBC = {"LL": "#bb5566", "LH": "#ddaa33", "HL": "#004488", "HH": "#44aa99"}
 EMBC_MEANINGS = {"LL": "slow, straight", "LH": "slow, turning", "HL": "fast, straight", "HH": "fast, turning"}
+# Red is kept for what needs a person.
+SHIP_ACTIVITIES = {
+    **{"under_way": "#004488", "manoeuvring": "#ddaa33", "fishing": "#aa4499", "drifting": "#cc3311"},
+    **{"anchored": "#44aa99", "moored": "#117733", "stopped": "#999933"},
+}
+ANIMAL_ACTIVITIES = {"resident": "#117733", "at_site": "#ddaa33", "migrating": "#004488", "dead": "#cc3311"}
+ACTIVITIES = SHIP_ACTIVITIES | ANIMAL_ACTIVITIES
 
 
 def numbered(number: int) -> str:

@@ -14,6 +14,7 @@ from wakeline.models.units import DAY, HOUR, MINUTE
 WEEK = 7 * DAY
 JUDGED_FIXES = 200  # the newest, on which fix success is judged
 _NEIGHBOURS = 12  # intervals to each side that show the schedule at one time
+_SWITCHED_OFF = 30 * DAY  # tags are set to sleep through a season, which is no failure
 _MARK_EVERY = 10 * MINUTE
 _STATUSES = {"dead": "probably dead", "at_site": "at a site", None: "not known"}
 
@@ -84,7 +85,7 @@ def fix_success(times: Sequence[float]) -> float | None:
     # Rounded down, as some tags take turns between a short and a longer interval.
     slots = np.floor(gaps / usual + 0.15)
     hours, missed = _hour(stamps[1:]), 0.0
-    for at in np.flatnonzero(slots > 1):
+    for at in np.flatnonzero((slots > 1) & (gaps < _SWITCHED_OFF)):
         # Many tags sleep for part of each day. An hour that hardly ever has a fix is not on the schedule.
         by_hour = np.bincount(hours[np.abs(usual / usual[at] - 1) < 0.25], minlength=24)
         awake = (by_hour > by_hour.max() / 5) | (usual[at] > DAY / 2)

@@ -1,9 +1,9 @@
 """Running an input through the engine and keeping, in bounded memory, what a report draws."""
 
-import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from time import time as wall_clock
 from typing import Any
 
@@ -11,8 +11,9 @@ import numpy as np
 import polars as pl
 
 from wakeline.kernels.jit import Array
-from wakeline.models.annotator import Batch
-from wakeline.models.units import DAY, HOUR
+from wakeline.models.annotator import SEVERITIES, Batch
+from wakeline.models.places.zones import Zones
+from wakeline.models.units import say_speed
 from wakeline.service.config.engine_settings import EngineSettings
 from wakeline.service.engine.core import Engine
 from wakeline.service.engine.model import Model
@@ -22,59 +23,95 @@ from wakeline.service.engine.wiring import build_annotators
 from wakeline.service.offline.annotation import annotate
 from wakeline.service.offline.sampling import sample_tracks
 from wakeline.service.records.alert import Alert
+from wakeline.service.records.cluster import Cluster, fold_clusters
 from wakeline.service.records.fix_batch import FixBatch
 from wakeline.service.records.reject import Reject
 from wakeline.service.records.states import States
+from wakeline.service.web import colours, vitals
+from wakeline.service.web.report.episodes import Episode, Episodes, records
+from wakeline.service.web.report.ranges import Range, home_ranges
+from wakeline.service.web.report.totals import Totals, Track
 
-LISTED_ALERTS = 100  # of each kind
-_LABELS = ("state", "embc", "mode", "route", "pattern", "segment", "segment_cluster")
-
-
-class Totals:
-    """Sums over the whole input. Times are in seconds, by state."""
-
-    def __init__(self, states: int, max_gap: float) -> None:
-        self.fixes, self.start, self.end = 0, math.inf, -math.inf
-        self.by_track = defaultdict[str, Array](lambda: np.zeros(states))
-        self.by_hour = np.zeros((24, states))  # of local solar time
-        self.last_time: dict[str, float] = {}
-        self.alert_counts = Counter[str]()
-        self.alerts = defaultdict[str, list[Alert]](list)  # the first of each kind
-        self._max_gap = max_gap
-
-    def add(self, states: States, alerts: list[Alert]) -> None:
-        for alert in alerts:
-            self.alert_counts[alert.kind] += 1
-            if self.alert_counts[alert.kind] <= LISTED_ALERTS:
-                self.alerts[alert.kind].append(alert)
-        if not len(states):
-            return
-        self.fixes += len(states)
-        self.start, self.end = min(self.start, states.time.min()), max(self.end, states.time.max())
-        labels = states.values.get("state", np.full(len(states), -1)).tolist()
-        hours = ((states.time / DAY + states.lon / 360) % 1 * DAY // HOUR % 24).astype(int).tolist()
-        for track, time, state, hour in zip(states.track, states.time.tolist(), labels, hours, strict=True):
-            # A fix's state describes the time since the fix before it.
-            seconds = time - self.last_time.get(track, time)
-            self.last_time[track] = time
-            if state >= 0 and 0 < seconds <= self._max_gap:
-                self.by_track[track][state] += seconds
-                self.by_hour[hour, state] += seconds
+_LABELS = ("state", "embc", "mode", "route", "pattern", "segment", "segment_cluster", "activity")
 
 
 @dataclass
 class Findings:
-    """All but `totals` describe a sample of whole tracks, which is everything unless the input is large."""
-
     model: Model
     annotators: dict[str, Any]  # those that ran, by name
     states: tuple[str, ...]
+    activities: tuple[str, ...]
     max_gap: float
+    zones: Zones
+    # Of the whole input:
     totals: Totals
+    alert_counts: dict[str, int]  # by kind, without all-clears
+    episodes: list[Episode]  # newest first
+    # Of a sample of whole tracks, which is everything unless the input is large:
     fixes: pl.DataFrame  # by track and time; labels are numbers, negative where unknown
     steps: pl.DataFrame  # likewise, with the labels of each step's closing fix
     batch: Batch
     alerts: list[Alert]
+
+    @property
+    def animals(self) -> bool:
+        return self.model.profile == "wildlife"
+
+    @property
+    def noun(self) -> str:
+        return "animal" if self.animals else "ship"
+
+    @cached_property
+    def state_legend(self) -> list[tuple[str, str]]:
+        """Each state's name, with the median speed of its steps in this input, and its colour."""
+        speeds = dict(self.steps.group_by("state").agg(pl.median("speed")).iter_rows())
+        names = [
+            f"{name} ({say_speed(speeds[state], self.model.profile) if state in speeds else 'not seen'})"
+            for state, name in enumerate(self.states)
+        ]
+        return list(zip(names, colours.of_states(len(names)), strict=True))
+
+    @cached_property
+    def warnings(self) -> list[Episode]:
+        """The open ones first, then the gravest, then the newest."""
+        found = [each for each in self.episodes if each.warns]
+        return sorted(found, key=lambda each: (not each.open, -SEVERITIES.index(each.alert.severity)))
+
+    @cached_property
+    def clusters(self) -> list[Cluster]:
+        return fold_clusters(records(each for each in self.episodes if each.alert.kind == "cluster"))
+
+    @cached_property
+    def ranges(self) -> dict[str, list[Range]]:
+        trails, returned = self.totals.trails.items(), self.totals.returned
+        return {id: list(home_ranges(trail.path, self._by_track[id], returned[id])) for id, trail in trails}
+
+    @cached_property
+    def _by_track(self) -> dict[str, list[Episode]]:
+        found = defaultdict[str, list[Episode]](list)
+        for each in self.episodes:
+            for track in each.tracks:
+                found[track].append(each)
+        return found
+
+    def episodes_of(self, track: Track) -> list[Episode]:
+        return self._by_track[track.id]
+
+    def urgency(self, track: Track) -> int:
+        """The rank of its gravest open warning, or 0."""
+        ranks = (SEVERITIES.index(each.alert.severity) for each in self.episodes_of(track) if each.open)
+        return max(ranks, default=0)
+
+    def gone(self, track: Track) -> bool:
+        """Whether it had been silent for long enough to expire when the input ended."""
+        return self.totals.end - track.time > self.totals.expire_after
+
+    def status(self, track: Track) -> str:
+        """What it was last doing, in words."""
+        if not self.animals:
+            return (track.activity or "not known").replace("_", " ")
+        kinds = [each.alert.kind for each in self.episodes_of(track) if each.open]
+        return vitals.status(track.activity, kinds + ["silent"] * self.gone(track))
 
 
 def survey(
@@ -87,25 +124,44 @@ def survey(
     annotators: dict[str, Any] = {each.name: each for each in build_annotators(model, settings)}
     names = annotators["walk"].names if "walk" in annotators else ()
     limits = limits_for(model.profile, model.step, settings)
-    engine, totals = Engine(model, settings), Totals(len(names), limits.max_gap)
+    engine, episodes = Engine(model, settings), Episodes()
+    totals = Totals(len(names), model.profile == "wildlife", limits.expire_after)
 
     def counted() -> Iterator[FixBatch]:
         for fixes, unread in reads:
             result = engine.process(fixes, wall_clock())
-            totals.add(result.states, result.alerts)
+            totals.add(result.states)
+            totals.add_rejects(unread)
+            episodes.add(result.alerts)
             on_rejects(unread + result.rejects)
             progress(f"Annotated {totals.fixes:,} fixes")
             yield fixes.take(np.flatnonzero(~(fixes.time > wall_clock() + settings.max_future)))
 
     sample = sample_tracks(counted())
     states, alerts, _ = annotate(sample, model, settings)
-    fixes = _fix_table(states)
+    # A sample can hold a fix that was rejected in the whole, and so a track that the totals lack.
+    fixes = _fix_table(states).filter(pl.col("track").is_in(list(totals.tracks)))
     passage = whole_tracks(sample, limits)
     steps = _step_table(
         passage.batch.steps, [sample.track[row] for row in passage.rows[passage.batch.steps["fix"]]]
     )
     steps = steps.join(fixes.select("track", "time", *_LABELS), ["track", "time"]).sort("track", "time")
-    return Findings(model, annotators, names, limits.max_gap, totals, fixes, steps, passage.batch, alerts)
+    activities = next((each.names for each in states.columns if each.name == "activity"), ())
+    return Findings(
+        model=model,
+        annotators=annotators,
+        states=names,
+        activities=activities,
+        max_gap=limits.max_gap,
+        zones=settings.zones,
+        totals=totals,
+        alert_counts=episodes.counts,
+        episodes=episodes.finish(totals.returned),
+        fixes=fixes,
+        steps=steps,
+        batch=passage.batch,
+        alerts=alerts,
+    )
 
 
 def _fix_table(states: States) -> pl.DataFrame:

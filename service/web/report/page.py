@@ -12,11 +12,14 @@ from bokeh.resources import Resources
 from wakeline.models.units import say_duration
 from wakeline.service.formats.account import Account
 from wakeline.service.formats.values.text import printable
-from wakeline.service.web.report import budget, embc, events, modes, patterns, places, segments, walk
+from wakeline.service.web.report import animals, budget, cells, events, places, ships
 from wakeline.service.web.report.findings import Findings
+from wakeline.service.web.report.methods import embc, modes, patterns, segments, walk
 from wakeline.service.web.report.parts import Figure, Section, Table
 
 _NAMED_FILES = 3
+_FOR_SHIPS = (events.alerts, places.section, ships.fleet, ships.stays)
+_FOR_ANIMALS = (animals.morning, events.alerts, places.section, animals.clusters, animals.movement)
 # By method: title, introduction, figures.
 _METHODS: dict[str, tuple[str, str, Callable[[Findings], list[Figure]]]] = {
     "walk": (
@@ -45,10 +48,9 @@ _METHODS: dict[str, tuple[str, str, Callable[[Findings], list[Figure]]]] = {
 
 def render(findings: Findings, account: Account, files: Sequence[str]) -> str:
     sections = [
-        places.section(findings),
+        *(section(findings) for section in (_FOR_ANIMALS if findings.animals else _FOR_SHIPS)),
         budget.section(findings),
         *(_method(findings, name) for name in _METHODS),
-        events.alerts(findings),
         events.rejects(account),
     ]
     plots = [plot for section in sections for figure in section.figures for _, plot in figure.plots]
@@ -58,15 +60,31 @@ def render(findings: Findings, account: Account, files: Sequence[str]) -> str:
             document.add_root(plot)
     script, divs = components(plots) if plots else ("", ())
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__, "."), autoescape=True, undefined=jinja2.StrictUndefined
+        loader=jinja2.PackageLoader(__package__, "static"), autoescape=True, undefined=jinja2.StrictUndefined
     )
     environment.filters["cell"] = _cell
+    environment.tests["rich"] = lambda value: isinstance(value, cells.Cell)
+    tracks = [
+        (printable(each.label), each.id, printable(cells.words(each.type)).strip(), findings.status(each))
+        for each in findings.totals.tracks.values()
+    ]
     more = f" and {len(files) - _NAMED_FILES:,} more" if len(files) > _NAMED_FILES else ""
     return environment.get_template("page.html").render(
         title=", ".join(files[:_NAMED_FILES]) + more,
         summary=_summary(findings),
         headlines=_headlines(findings, account),
         sections=sections,
+        noun=findings.noun,
+        data={"tracks": tracks, "end": findings.totals.end if tracks else None},
+        choices={
+            "type": ("Any type", sorted({type for _, _, type, _ in tracks if type})),
+            "activity": (
+                "Any status" if findings.animals else "Any last activity",
+                sorted({t[3] for t in tracks}),
+            ),
+        },
+        info_alerts=sum(findings.alert_counts.values()) - len(findings.warnings),
+        span=_span(findings),
         divs={plot.id: div for plot, div in zip(plots, divs, strict=True)},
         bokeh=Resources(mode="inline", components=["bokeh"], log_level="warn").render_js(),
         script=script,
@@ -81,7 +99,7 @@ def _method(findings: Findings, name: str) -> Section:
     figures = draw(findings) if len(findings.steps) else []
     described = findings.annotators[name].describe()
     tables = [
-        Table(f"Model: {key}", rows, True)
+        Table(f"Model: {key}", list(map(_words_first, rows)), True)
         for key, rows in described.items()
         if isinstance(rows, list) and rows
     ]
@@ -90,27 +108,35 @@ def _method(findings: Findings, name: str) -> Section:
     )
 
 
+def _words_first(row: dict[str, Any]) -> dict[str, Any]:
+    return {name: row[name] for name in sorted(row, key=lambda name: name != "description")}
+
+
+def _span(findings: Findings) -> str:
+    if not findings.totals.fixes:
+        return ""
+    start, end = (datetime.fromtimestamp(time, UTC) for time in (findings.totals.start, findings.totals.end))
+    return f"The input runs from {start.day} {start:%b %Y %H:%M} to {end.day} {end:%b %Y %H:%M} UTC."
+
+
 def _summary(findings: Findings) -> str:
-    totals, model = findings.totals, findings.model
-    text = f"Model {model.label}, with a step of {say_duration(model.step)}."
-    if totals.fixes:
-        start, end = (datetime.fromtimestamp(time, UTC) for time in (totals.start, totals.end))
-        text = f"{start.day} {start:%b %Y %H:%M} to {end.day} {end:%b %Y %H:%M} UTC. {text}"
-    if len(findings.fixes) < totals.fixes:
+    text = f"Model {findings.model.label}, with a step of {say_duration(findings.model.step)}."
+    if len(findings.fixes) < findings.totals.fixes:
         text += (
-            f" The input is large, so maps and methods' figures draw on {len(findings.fixes):,} fixes, "
-            "in unbroken stretches of track. Counts, the time budget and alerts cover everything."
+            f" The input is large, so the map's dots and the methods draw on {len(findings.fixes):,} "
+            "fixes, in unbroken stretches of track. Warnings, lists and the time budget cover everything."
         )
     return text
 
 
 def _headlines(findings: Findings, account: Account) -> dict[str, str]:
-    totals = findings.totals
+    totals, still_open = findings.totals, sum(each.open for each in findings.warnings)
     return {
-        "Tracks": f"{len(totals.last_time):,}",
+        "Open warnings": f"{still_open:,}",
+        "Closed warnings": f"{len(findings.warnings) - still_open:,}",
+        f"{findings.noun.capitalize()}s": f"{len(totals.tracks):,}",
         "Fixes": f"{totals.fixes:,}",
         "Span": say_duration(totals.end - totals.start if totals.fixes else 0),
-        "Alerts": f"{totals.alert_counts.total():,}",
         "Rejected": f"{account.rejected.total():,}",
     }
 

@@ -1,4 +1,4 @@
-"""What sections are made of. Users' text goes in HTML, never in a plot, where Bokeh would read $$ as TeX."""
+"""What sections are made of. Users' text never goes in a plot's title, where Bokeh would read $$ as TeX."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
-from bokeh.models import BasicTickFormatter, PrintfTickFormatter
+from bokeh.models import BasicTickFormatter, ColumnDataSource, PrintfTickFormatter
 from bokeh.plotting import figure
 
 from wakeline.kernels.jit import Array
 from wakeline.models.units import HOUR, KNOT
+from wakeline.service.web.report.totals import Track
 
+MOST_ROWS = 5000
 INK, QUIET, GRID, DATA = "#16232e", "#566573", "#edf0f3", "#ccd4db"
 Legend = Sequence[tuple[str, str]]  # name and colour
 Plot = Any  # Bokeh's properties are made at run time
@@ -39,6 +41,16 @@ class Table:
     title: str
     rows: Sequence[Mapping[str, Any]]
     folded: bool = False
+    note: str = ""
+    empty: str = ""  # what to say if it has no rows
+    info: bool = False  # shown only with the switch for `info` alerts
+
+
+class Download(NamedTuple):
+    file: str
+    label: str
+    type: str
+    gzip: str  # in base64
 
 
 @dataclass
@@ -47,7 +59,10 @@ class Section:
     title: str
     intro: str
     figures: list[Figure] = field(default_factory=list)
-    tables: list[Table] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)  # after the figures
+    lists: list[Table] = field(default_factory=list)  # before them
+    legend: Legend = ()
+    downloads: Mapping[str, Sequence[Download]] = field(default_factory=dict)  # by what they hold
 
 
 def speed_unit(profile: str) -> tuple[str, float]:
@@ -85,6 +100,21 @@ def thinned(table: pl.DataFrame, most: int) -> pl.DataFrame:
     if len(table) <= most:
         return table
     return table[np.sort(np.random.default_rng(0).choice(len(table), most, replace=False))]
+
+
+def evenly(rows: Array, most: int) -> Array:
+    """Evenly spaced rows, with the first and the last."""
+    return rows[np.linspace(0, len(rows) - 1, min(max(most, 2), len(rows))).round().astype(int)]
+
+
+def by_track(tracks: Sequence[Track], **columns: Any) -> Any:
+    """A plot's data, with each row's track, so that the page's filters reach it."""
+    who = np.array([each.number for each in tracks], np.int32)
+    return ColumnDataSource({"who": who, **columns}, tags=["by track"])
+
+
+def cut_note(shown: int, count: int, which: str) -> str:
+    return f" Only the {which} {shown:,} of {count:,} are listed." if shown < count else ""
 
 
 def thinning_note(shown: int, count: int, what: str) -> str:

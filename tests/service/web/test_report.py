@@ -13,12 +13,14 @@ from wakeline.service import EngineSettings, FixBatch, load_model, read_fixes
 from wakeline.service.cli.main import build_app
 from wakeline.service.formats.account import Account
 from wakeline.service.offline.sampling import sample_tracks
-from wakeline.service.web.report import modes, segments, walk
 from wakeline.service.web.report.findings import survey
+from wakeline.service.web.report.methods import modes, segments, walk
 from wakeline.service.web.report.page import render
 
 MARKUP = '</script><img src=x onerror="window.ran=1">$$x$$'
-SECTIONS = ["map", "budget", "walk", "embc", "segments", "modes", "fbtc", "alerts", "rejects"]
+METHODS = ["budget", "walk", "embc", "segments", "modes", "fbtc"]
+SHIPS = ["alerts", "map", "ships", "stays", *METHODS, "rejects"]
+ANIMALS = ["animals", "alerts", "map", "clusters", "movement", *METHODS, "rejects"]
 
 
 def report(folder, *arguments):
@@ -37,10 +39,10 @@ def voyage(track, count, lon=4.0, pace=0.004):
     return [(track, 1_700_000_000 + 60 * n, 52, (lon + pace * n + 180) % 360 - 180) for n in range(count)]
 
 
-def drawn(view, path, **options):
-    viewer = view(path.as_uri(), **options)
-    viewer.until(lambda: viewer.page.evaluate("Bokeh.documents[0]?.is_idle"), "the plots")
-    assert viewer.page.locator("section").evaluate_all("all => all.map((each) => each.id)") == SECTIONS
+def drawn(view, path, sections=SHIPS, **options):
+    viewer = view(path.as_uri(), also=("blob:",), **options)
+    viewer.until(lambda: viewer.page.locator("body[data-drawn]").count(), "the plots")
+    assert viewer.page.locator("section").evaluate_all("all => all.map((each) => each.id)") == sections
     assert not re.search(r"\b(nan|inf|None)\b", viewer.page.inner_text("body"))
     assert not viewer.overflows()
     return viewer
@@ -58,21 +60,26 @@ def findings():
 
 def test_ships_get_every_figure_with_units_and_a_reading(tmp_path, view):
     page = drawn(view, report(tmp_path, DEMO, "--model", "vessel"), width=360).page
-    for name in SECTIONS[:7]:
+    for name in ["map", *METHODS]:
         assert page.locator(f"#{name} canvas").count(), name
     assert min(map(len, page.locator("figcaption").all_inner_texts())) > 30
     labels = page.evaluate("""[...Bokeh.documents[0].roots()].flatMap((plot) => [...plot.left, ...plot.below])
         .map((axis) => axis.axis_label)""")
     assert len(labels) > 30 and all(", " in label for label in labels)
-    for kind, count in Counter(alert["kind"] for alert in annotated(DEMO)[1]).items():
-        assert f"{kind}\t{count:,}\t" in page.inner_text("#alerts table")
+    page.click("text=Counts by kind")
+    raised = [alert for alert in annotated(DEMO)[1] if not alert["after"].get("cleared")]
+    assert len(raised) < len(annotated(DEMO)[1])
+    for kind, count in Counter(alert["kind"].replace("_", " ") for alert in raised).items():
+        assert f"{kind}\t{count:,}\t" in page.inner_text("#alerts details")
+    assert not re.search(r"(?i)\b(mode|route|pattern|cluster) \d", page.text_content("main"))
+    assert re.search(r"transit \([\d.]+ kn\)", page.inner_text("#budget"))
     assert "Thinned at random" in page.inner_text("#map")
 
 
 def test_buffalo_with_no_model(tmp_path, view):
-    page = drawn(view, report(tmp_path, shared("data/wildlife/movebank_buffalo.csv.gz"))).page
-    assert "foraging" in page.inner_text("#budget") and "Pepper" in page.inner_text("#alerts")
-    assert (tmp_path / "report.html").stat().st_size < 3e6
+    page = drawn(view, report(tmp_path, shared("data/wildlife/movebank_buffalo.csv.gz")), ANIMALS).page
+    assert "By time of day" in page.inner_text("#budget") and "Pepper" in page.inner_text("#animals")
+    assert (tmp_path / "report.html").stat().st_size < 4e6
 
 
 def test_odd_ids_rejects_and_the_antimeridian(tmp_path, view):
@@ -120,7 +127,9 @@ def test_the_time_budget_is_the_sum_over_states(findings):
             expected[record["state"]] += time - last[record["track"]]
         last[record["track"]] = time
     totals = findings.totals
-    assert dict(zip(findings.states, sum(totals.by_track.values()), strict=True)) == expected
+    by_state = sum((track.by_state for track in totals.tracks.values()), Counter())
+    assert {findings.states[state]: time for state, time in by_state.items()} == expected
+    assert totals.by_hour.sum(axis=0) == pytest.approx([expected[name] for name in findings.states])
     # 13:00 to 19:00 UTC, at 74° west.
     assert np.flatnonzero(totals.by_hour.sum(axis=1)).tolist() == list(range(8, 15))
 
@@ -131,7 +140,7 @@ def test_a_large_input_is_sampled_but_counted_in_full(findings, monkeypatch):
     )
     sampled = surveyed(read_fixes(DEMO))
     assert 0 < len(sampled.fixes) <= 4000
-    assert sampled.totals.alert_counts == findings.totals.alert_counts
+    assert (sampled.alert_counts, sampled.episodes) == (findings.alert_counts, findings.episodes)
     assert np.allclose(sampled.totals.by_hour, findings.totals.by_hour)
     assert f"draw on {len(sampled.fixes):,} fixes" in render(sampled, Account(), ["a.csv"])
 

@@ -56,6 +56,10 @@ def test_a_tag_that_takes_turns_between_two_intervals_misses_nothing():
     assert (fix_success(times), fix_success(np.delete(times, 9))) == (1, 39 / 40)
 
 
+def test_a_season_asleep_is_no_failure():
+    assert fix_success(DAY * np.r_[0:30, 150:180]) == 1
+
+
 def test_no_schedule_gives_no_fix_success():
     assert fix_success(np.random.default_rng(0).exponential(HOUR, 200).cumsum()) is None
     assert fix_success([0, HOUR]) is None

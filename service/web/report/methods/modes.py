@@ -34,11 +34,12 @@ def figures(findings: Findings) -> list[Figure]:
 
 def _shares(findings: Findings) -> Figure:
     steps = findings.steps.filter(pl.col("mode") >= 0)
-    words = findings.annotators["modes"].descriptions()["mode"]
-    legend = [(f"{number}: {said}", colours.numbered(number)) for number, said in words.items()]
+    described = findings.annotators["modes"].descriptions()
+    words = described["mode"]
+    legend = [(said, colours.numbered(number)) for number, said in words.items()]
     routes = sorted(steps.filter(pl.col("route") >= 0).partition_by("route", as_dict=True).items())
     bars = []
-    for name, own in [("All routes", steps), *((f"Route {route}", own) for (route,), own in routes)]:
+    for name, own in [("All routes", steps), *((described["route"][route], own) for (route,), own in routes)]:
         shares = np.bincount(own["mode"], minlength=max(words) + 1)[list(words)] / max(len(own), 1)
         parts = [(share, colour, mode) for share, (mode, colour) in zip(shares, legend, strict=True)]
         bars.append(Bar(name, parts, f"{len(own):,}"))
@@ -46,7 +47,7 @@ def _shares(findings: Findings) -> Figure:
         "A route is a cluster of tracks that use the modes alike. "
         "Each bar splits a route's steps, counted on the right, among the modes in order."
     )
-    return Figure("Modes by route", reading, legend=legend, bars=bars)
+    return Figure("Modes by route", reading, legend=legend, bars=bars, wide=True)
 
 
 def _in_own_frame(steps: pl.DataFrame) -> pl.DataFrame:
@@ -93,4 +94,6 @@ def _ellipses(findings: Findings) -> Figure:
     reading += " Directions are taken from the track's course a step before." * (not parameters.directions)
     reading += " Dotted modes are rare." * (len(common) < len(modes))
     reading += thinning_note(len(shown), len(findings.steps), "steps")
-    return Figure("Modes in velocity", reading, [("", plot)])
+    words = findings.annotators["modes"].descriptions()["mode"]
+    legend = [(f"{said} ({number})", colours.numbered(number)) for number, said in words.items()]
+    return Figure("Modes in velocity", reading, [("", plot)], legend, wide=True)

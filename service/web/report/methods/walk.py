@@ -6,6 +6,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from wakeline.kernels.jit import Array
+from wakeline.models.units import say_duration
+from wakeline.models.walk.intervals import at_model_step
 from wakeline.service.web import colours
 from wakeline.service.web.report.findings import Findings
 from wakeline.service.web.report.parts import (
@@ -25,8 +27,8 @@ _QUANTILES = 400
 
 
 def figures(findings: Findings) -> list[Figure]:
-    walk, steps = findings.annotators["walk"], findings.batch.steps
-    legend = list(zip(walk.names, colours.of_states(len(walk.names)), strict=True))
+    walk, legend = findings.annotators["walk"], findings.state_legend
+    steps = at_model_step(findings.batch, walk.scale, walk.parameters.any_interval).steps
     residuals = walk.residuals(findings.batch)
     found = [
         _speeds(walk, steps["speed"], legend, findings.model.profile),
@@ -58,6 +60,8 @@ def _speeds(walk: Any, speeds: Array, legend: Legend, profile: str) -> Figure | 
     reading = (
         "Bars are the data and curves the model. In a good fit the dashed sum follows the tops of the bars."
     )
+    if walk.parameters.any_interval:
+        reading += f" Each step is rescaled to the model's {say_duration(walk.scale.step)}."
     if (slower := np.mean(speeds < edges[0])) >= 0.005:
         reading += f" A further {slower:.0%} of steps are too slow for the axis."
     return Figure("Step speeds", reading, [("", plot)], [*legend, ("all states", INK), ("data", DATA)])

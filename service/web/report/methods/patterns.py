@@ -34,10 +34,10 @@ def figures(findings: Findings) -> list[Figure]:
         plot.line(np.linspace(-span, 0, len(typical)), typical, color=colours.STATES[-1], line_width=2.5)
         plot.y_range.start = 0
         share = np.sum(labels == number) / max(np.sum(labels >= 0), 1)
-        plots.append((f"{number}: {words[number]} ({share:.0%} of steps)", plot))
+        plots.append((f"{words[number]} ({share:.0%} of steps)", plot))
     reading = (
         "Each panel is one cluster of recent speed profiles, ending at the moment it was assigned. "
-        "Pattern 0 is no movement. Mind the scales, which differ."
+        "Mind the scales, which differ."
     )
     legend = [("typical in training", colours.STATES[-1]), (f"up to {EXAMPLES} from this input", DATA)]
     return [Figure("Speed profiles by pattern", reading, plots, legend, wide=True, tiled=True)]

@@ -20,12 +20,12 @@ def figures(findings: Findings) -> list[Figure]:
     counts = steps.group_by("track").agg(pl.col("segment").n_unique(), pl.len())
     chosen = counts.sort(["segment", "len", "track"], descending=[True, True, False])["track"][:MOST_TRACKS]
     plots = [_plot(findings, track) for track in chosen]
-    clusters = range(len(findings.annotators["segments"].parameters.clusters))
+    words = findings.annotators["segments"].descriptions()["segment_cluster"]
     reading = (
-        "The line is speed. Each band is a phase of steady speed and turning, coloured by its cluster, "
+        "The line is speed. Each band is a phase of steady speed and turning, coloured by its kind, "
         f"slowest first. Shown: up to {MOST_STEPS} steps of each of the tracks with most phases."
     )
-    legend = [(f"cluster {number}", _colour(number, len(clusters))) for number in clusters]
+    legend = [(said, _colour(number, len(words))) for number, said in words.items()]
     return [Figure("Phases over time", reading, plots, legend, wide=True)]
 
 
@@ -95,4 +95,5 @@ def _plot(findings: Findings, track: str) -> tuple[str, Plot]:
         np.insert(times, gaps, np.nan), compact(np.insert(speeds, gaps, np.nan)), color=INK, line_width=1.2
     )
     plot.scatter(times, compact(speeds), color=INK, size=1.5)
-    return f"Track {track}, from {datetime.fromtimestamp(times[0] / 1000, UTC):%d %b %Y}", plot
+    label = findings.totals.tracks[track].label
+    return f"{label}, from {datetime.fromtimestamp(times[0] / 1000, UTC):%d %b %Y}", plot

@@ -1,0 +1,1 @@
+"""Internal: the report's figures for each of the five methods."""
