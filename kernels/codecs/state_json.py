@@ -67,7 +67,7 @@ def _put_digits(out: Array, at: int, value: int, count: int) -> int:
         copy_bytes(out, place, _PAIRS, 2 * int64(rest % hundred), 2)
         rest = np.uint32(rest // hundred)
     if place > at:
-        _put_byte(out, at, _ZERO + np.uint8(rest))
+        _put_byte(out, at, _ZERO + int64(rest))
     return at + count
 
 

@@ -21,6 +21,8 @@ def drifting(ship: Record, fix: Record, who: Record, motion: Record, already: bo
         return FAILS
     if max(motion.speed, motion.made_good) < tuning.SLOWEST_DRIFT:
         return UNCLEAR if already else FAILS
+    if fix.interval > tuning.SPARSE and motion.made_good > 2.0 * motion.speed:
+        return FAILS  # slow at both ends of a passage, as from one anchorage to the next
     if not math.isnan(motion.leeway):
         if already:
             return FAILS if motion.leeway < 0.5 * tuning.LEEWAY else HOLDS

@@ -7,6 +7,7 @@ import msgspec
 
 from wakeline.service.engine.core import Engine
 from wakeline.service.engine.model import Model
+from wakeline.service.engine.warm_up import rehearsal
 from wakeline.service.errors import InputError
 from wakeline.service.kafka.client.cluster import Cluster
 from wakeline.service.kafka.tasks import in_background
@@ -64,7 +65,9 @@ class ModelChoice:
             if model := await self._usable(entry):
                 lineage = lineage_of(entry)
                 if shared.learn and lineage_of(learnt) == lineage:
-                    model = await self._usable(learnt) or (shared.model if lineage == self.lineage else model)
+                    model = await self._usable(learnt, whole=False) or (
+                        shared.model if lineage == self.lineage else model
+                    )
                 elif lineage == self.lineage and entry == self._base:
                     model = shared.model
                 self._base, self.lineage, shared.model = entry, lineage, model
@@ -87,19 +90,26 @@ class ModelChoice:
                 cluster, {REFUSED: msgspec.json.encode(Refusal(lineage_of(base), verdict))}
             )
 
-    def rehearse(self, model: Model) -> None:
-        """It also compiles any kernel that only this model needs."""
-        Engine(model, self._shared.engine, learn=self._shared.learn).warm_up()
+    def rehearse(self, model: Model, whole: bool = True) -> None:
+        """A whole rehearsal also compiles any kernel that only this model needs.
 
-    async def _usable(self, entry: bytes) -> Model | None:
+        Learnt versions come every few seconds and differ only in their numbers, so they get a short one.
+        """
+        engine = Engine(model, self._shared.engine, learn=self._shared.learn)
+        if whole:
+            engine.warm_up()
+        else:
+            engine.process(rehearsal(model.step)[0]).states.json()
+
+    async def _usable(self, entry: bytes, whole: bool = True) -> Model | None:
         if entry and entry not in self._verdicts:
-            self._verdicts[entry] = verdict = await in_background(partial(self._judge, entry))
+            self._verdicts[entry] = verdict = await in_background(partial(self._judge, entry, whole))
             self._unreported += [verdict] if isinstance(verdict, str) else []
         return model if isinstance(model := self._verdicts.get(entry), Model) else None
 
-    def _judge(self, entry: bytes) -> Model | str:
+    def _judge(self, entry: bytes, whole: bool) -> Model | str:
         try:
-            self.rehearse(model := model_of(entry))
+            self.rehearse(model := model_of(entry), whole)
         except Exception as error:  # whatever it is, it would otherwise happen in every partition
             return (str(error) if isinstance(error, InputError) else repr(error))[:500]
         return model

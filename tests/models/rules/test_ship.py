@@ -119,6 +119,13 @@ def test_fixes_hours_apart_still_tell_a_passage_from_a_stay():
     assert set(activity[5:17]) == {"anchored"}
 
 
+@pytest.mark.parametrize(("between", "expected"), [(0.7, ["+adrift"]), (3.5, [])])
+def test_a_satellite_sees_a_drift_only_if_the_ship_is_as_slow_between_its_fixes(between, expected):
+    fixes = Voyage().go(between, 1200, heading=0).fixes(3 * 3600)
+    fixes.speed[:], fixes.course[:] = 0.36, 90
+    assert story(watch(fixes)[2]) == expected
+
+
 def test_a_buoy_has_no_activity():
     _, activity, alerts = watch(Voyage().go(5, 20).go(0, 30).fixes(track="992191234"))
     assert (set(activity), alerts) == ({None}, [])
