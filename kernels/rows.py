@@ -69,6 +69,6 @@ WHO = np.dtype(
 SHIP_CLASSES = (
     *("", "aid_to_navigation", "base_station", "aircraft"),
     *("cargo", "tanker", "passenger", "fishing", "tug", "pleasure", "sailing"),
-    *("pilot", "dredger", "high_speed", "military", "rescue", "other"),
+    *("pilot", "dredger", "high_speed", "military", "rescue", "other", "law_enforcement"),
 )
 NOT_SHIPS = (1, 2, 3)

@@ -10,7 +10,7 @@ from wakeline.kernels.rules.episodes import FAILS, HOLDS, UNCLEAR
 from wakeline.kernels.ships import tuning
 
 # By class: these go slowly, or stop their engines, as part of a day's work or leisure.
-_SLOW = ("fishing", "pleasure", "sailing", "pilot", "tug", "dredger", "military", "rescue")
+_SLOW = ("fishing", "pleasure", "sailing", "pilot", "tug", "dredger", "military", "rescue", "law_enforcement")
 SLOW_BY_HABIT = np.array([name in _SLOW for name in SHIP_CLASSES])
 
 

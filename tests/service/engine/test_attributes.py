@@ -10,7 +10,9 @@ from pyais.constants import COUNTRY_MAPPING
 
 from tests.service.engine.driving import Topic, only, run, vessel
 from tests.simulated import START, merged, one_track
+from wakeline.kernels.rows import SHIP_CLASSES
 from wakeline.service import Engine, FixBatch
+from wakeline.service.formats.values.descriptions import CLASS_BY_CODE
 from wakeline.service.records.mmsi import FLAGS
 
 MMSI = "219999001"
@@ -167,3 +169,7 @@ def test_two_events_at_one_fix_have_two_ids_and_the_first_keeps_its_own(monkeypa
     monkeypatch.setattr(engine._annotators[0], "advance", twice)
     first, second = engine.process(fixes).alerts
     assert alone.id == first.id != second.id
+
+
+def test_the_rules_know_every_class_that_a_reader_gives():
+    assert set(CLASS_BY_CODE.values()) <= set(SHIP_CLASSES)
