@@ -4,7 +4,10 @@ UNKNOWN = "#8a949c"
 WATER, LAND, SHORE = "#d3e6f1", "#f7f4ed", "#aabdc7"
 # Slowest first. They differ in lightness too, so they survive greyscale.
 STATES = ("#bb5566", "#ddaa33", "#004488")
-MANY = ("#332288", "#cc6677", "#44aa99", "#999933", "#aa4499", "#117733", "#88ccee", "#882255", "#ddcc77")
+MANY = (
+    *("#332288", "#cc6677", "#44aa99", "#999933", "#aa4499"),
+    *("#117733", "#88ccee", "#882255", "#ddcc77", "#ee7733"),
+)
 EMBC = {"LL": "#bb5566", "LH": "#ddaa33", "HL": "#004488", "HH": "#44aa99"}
 EMBC_MEANINGS = {"LL": "slow, straight", "LH": "slow, turning", "HL": "fast, straight", "HH": "fast, turning"}
 # Red is kept for what needs a person.

@@ -4,7 +4,7 @@ import numpy as np
 from bokeh.models import HoverTool
 
 from wakeline.kernels.sphere import EARTH_RADIUS
-from wakeline.models.units import DAY, say_duration
+from wakeline.models.units import DAY, say_distance, say_duration
 from wakeline.service.records.cluster import Cluster
 from wakeline.service.web import colours, vitals
 from wakeline.service.web.report import cells, events, ranges
@@ -23,7 +23,8 @@ from wakeline.service.web.report.parts import (
 )
 from wakeline.service.web.report.totals import Track
 
-MOST_POINTS = 12_000
+MOST_POINTS = 25_000
+_MOVED = 1000.0  # metres from where it was thought to have died
 _TONES = {"probably dead": "critical", "silent": "warning"}
 
 
@@ -53,11 +54,15 @@ def _animal(findings: Findings, track: Track) -> Row:
     success = own.fix_success()
     if failed := totals.failed[track.id]:  # a tag that fails for days on end seems to have a slower schedule
         success = min(success or 1, track.fixes / (track.fixes + failed))
+    # It takes several fixes to clear `mortality`, and a ranger should know of the first.
+    deaths = [each.alert for each in episodes if each.open and each.alert.kind == "mortality"]
+    moved = own.last.metres_to(deaths[0].lat, deaths[0].lon) if deaths else 0
+    doubt = f"but last heard {say_distance(moved)} away" * (moved > _MOVED)
     return Row(
         [track],
         {
             "Animal": cells.who(track),
-            "Status": Cell(badges=[(status, _TONES[status])]) if status in _TONES else status,
+            "Status": Cell(badges=[(status, _TONES[status])], note=doubt) if status in _TONES else status,
             "Last fix, UTC": cells.minute(track.time),
             "Age": cells.age(track, totals.end),
             "Last position": cells.at(track.lat, track.lon),
@@ -102,11 +107,11 @@ def movement(findings: Findings) -> Section:
 
 def _displacement(findings: Findings, tracks: list[Track]) -> Figure:
     times, distances, named = [], [], len(tracks) <= len(colours.MANY)
+    count = sum(len(each.path) + 2 for each in findings.totals.trails.values())
     for track in tracks:
         trail = findings.totals.trails[track.id]
-        path = evenly(
-            np.r_[[trail.vitals.first], trail.path, [trail.vitals.last]], MOST_POINTS // len(tracks)
-        )
+        path = np.r_[[trail.vitals.first], trail.path, [trail.vitals.last]]
+        path = evenly(path, len(path) * MOST_POINTS // count)
         points = ranges.unit_vectors(path[:, 1:])
         chords = np.linalg.norm(points - points[0], axis=1)
         times.append(path[:, 0] * 1000)
@@ -115,13 +120,14 @@ def _displacement(findings: Findings, tracks: list[Track]) -> Figure:
     plot.xaxis.formatter.update(days="%d %b", months="%b %Y")
     shades = [colours.numbered(number) for number in range(len(tracks))]
     source = by_track(tracks, xs=times, ys=distances, shade=shades, name=[each.label for each in tracks])
-    plot.multi_line("xs", "ys", source=source, color="shade", line_width=1.4 if named else 1, alpha=0.85)
+    plot.multi_line("xs", "ys", source=source, color="shade", line_width=1.4, alpha=0.85)
     plot.add_tools(HoverTool(tooltips="@name", limit=1, visible=False))
     plot.y_range.start = 0
     reading = (
         "Each line is one animal's straight distance from its first fix. A level stretch is a range, "
         "and a steep one is a journey. Search for a name to see its line alone."
     )
+    reading += f" The lines are thinned evenly to {MOST_POINTS:,} points in all." * (count > MOST_POINTS)
     legend = [(track.label, shade) for track, shade in zip(tracks, shades, strict=True)] if named else []
     return Figure("Net displacement", reading, [("", plot)], legend, wide=True)
 

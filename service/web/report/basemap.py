@@ -1,6 +1,6 @@
 """What lies under the tracks: a Mercator plane with the coast, a grid and the user's zones."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
@@ -81,8 +81,8 @@ class Basemap:
                 (x,), (y,) = _columns([np.concatenate(shores)])
                 self.plot.line(x, y, color=colours.SHORE, line_width=0.7, level="image")
 
-    def draw_zones(self, zones: Zones) -> str:
-        """Those nearest the middle, as far as there is room. Returns a sentence on any that are left out."""
+    def draw_zones(self, zones: Zones, entered: Collection[str]) -> str:
+        """Those `entered`, then those nearest the middle, while there is room. Says if any are left out."""
         box, parts = np.reshape(self._box, (2, 2)), []
         for zone in zones.named.values():
             for part in zone.parts:
@@ -91,7 +91,7 @@ class Basemap:
                 rings = [ring + np.array([360 * turns, 0]) for ring in rings]
                 if (rings[0].min(axis=0) < box[1]).all() and (rings[0].max(axis=0) > box[0]).all():
                     parts.append((zone.name, rings, bool(part.radius)))
-        parts.sort(key=lambda part: np.hypot(*(part[1][0].mean(axis=0) - box.mean(axis=0))))
+        parts.sort(key=lambda part: (part[0] not in entered, np.hypot(*(part[1][0][0] - box.mean(axis=0)))))
         sizes = np.cumsum([sum(len(ring) + 3 * _POINTS_A_RING for ring in rings) for _, rings, _ in parts])
         drawn = parts[: max(1, int(np.searchsorted(sizes, MOST_ZONE_POINTS)))]
         style = {"color": ZONE, "fill_alpha": 0.12, "line_width": 1.2}
@@ -109,7 +109,9 @@ class Basemap:
             source = {"x": lon, "y": north(lat), "name": [name for name, _, _ in drawn]}
             self.label(source, ZONE, anchor="bottom_center", y_offset=-2)
         left_out = len(zones) - len({name for name, _, _ in drawn})
-        return f" Of {len(zones):,} zones, the {left_out:,} farthest out are not drawn." if left_out else ""
+        return (
+            f" Of {len(zones):,} zones, {left_out:,} are too far off or too many to draw." if left_out else ""
+        )
 
     def label(self, source: Any, colour: str, **placing: Any) -> Any:
         """The text glyph, unlike a title or a Label, never reads its text as TeX."""

@@ -60,7 +60,8 @@ def _overview(findings: Findings) -> Figure:
         np.r_[shown[name], [getattr(each, name) for each in tracks.values()]] for name in ("lat", "lon")
     )
     base, (field, legend) = Basemap(lat, lon, 580, "pan,box_zoom,wheel_zoom,reset"), _colouring(findings)
-    note = base.draw_zones(findings.zones)
+    entered = {each.alert.after["zone"] for each in findings.episodes if each.alert.kind == "zone"}
+    note = base.draw_zones(findings.zones, entered)
     if findings.animals:
         _draw_paths(base, findings)
     dots = _draw_fixes(base, findings, shown)

@@ -11,11 +11,13 @@ import pytest
 
 from tests.service.formats.test_field_outputs import alert, waypoints
 from tests.service.web.test_report import ANIMALS, MARKUP, drawn, report
+from wakeline.models.places.zones import Part, Zone, Zones
 from wakeline.models.units import DAY, HOUR
 from wakeline.service import EngineSettings, FixBatch, load_model
 from wakeline.service.formats.account import Account
 from wakeline.service.records.alert import iso_time
 from wakeline.service.web.report import ranges
+from wakeline.service.web.report.basemap import Basemap
 from wakeline.service.web.report.episodes import Episode, Episodes
 from wakeline.service.web.report.findings import survey
 from wakeline.service.web.report.page import render
@@ -131,8 +133,11 @@ def test_a_ranger_reads_the_morning_view(tmp_path, view):
 
 
 def wandering(hours):
-    lat, lon = np.random.default_rng(0).normal(0, 0.005, (2, 200)).cumsum(axis=1)
-    fixes = FixBatch.from_columns(["a"] * 200, T + hours * HOUR * np.arange(200), lat, lon)
+    return of_animal(hours, *np.random.default_rng(0).normal(0, 0.005, (2, 200)).cumsum(axis=1))
+
+
+def of_animal(hours, lat, lon):
+    fixes = FixBatch.from_columns(["a"] * len(lat), T + hours * HOUR * np.arange(len(lat)), lat, lon)
     return survey(load_model("wildlife"), EngineSettings(), [(fixes, [])], lambda _: None, lambda _: None)
 
 
@@ -143,6 +148,14 @@ def test_the_time_of_day_is_drawn_only_from_steps_that_can_show_it():
     assert "By state" in text and "By time of day" not in text and "cannot show the time of day" in text
 
 
+@pytest.mark.parametrize("moved", [0, 0.05])
+def test_a_last_fix_far_from_a_supposed_death_is_pointed_out(moved):
+    lat = np.minimum(np.arange(230), 100) * 0.001 + np.random.default_rng(0).normal(0, 3e-5, 230)
+    lat[-1] += moved
+    text = render(of_animal(1, lat, np.zeros(230)), Account(), ["a.csv"])
+    assert '"critical">probably dead' in text and ("but last heard 5.6 km away" in text) == bool(moved)
+
+
 def test_an_episode_lapses_when_its_track_expires_and_comes_back():
     log = Episodes()
     log.add([alert(track, id=track, episode=track, after={"cleared": False}) for track in "abc"])
@@ -150,6 +163,14 @@ def test_an_episode_lapses_when_its_track_expires_and_comes_back():
     found = log.finish({"a": [2e9], "b": [1e9]})
     assert [(each.open, each.lapsed) for each in found] == [(False, 2e9), (True, None), (False, None)]
     assert log.counts == {"mortality": 3}
+
+
+def test_among_too_many_zones_those_that_were_entered_are_drawn():
+    circles = (Zone(f"z{n}", None, [Part([np.array([[n / 1e4, 0.0]])], 50.0)]) for n in range(600))
+    base = Basemap(np.zeros(1), np.zeros(1), 300)
+    note = base.draw_zones(Zones(circles), {"z599"})
+    names = base.plot.select_one({"name": "zones"}).data_source.data["name"]
+    assert names[:2] == ["z599", "z0"] and f"Of 600 zones, {600 - len(names)} are" in note
 
 
 def disc(lat, lon, count=4000):

@@ -44,7 +44,7 @@ def _shares(findings: Findings) -> Figure:
         parts = [(share, colour, mode) for share, (mode, colour) in zip(shares, legend, strict=True)]
         bars.append(Bar(name, parts, f"{len(own):,}"))
     reading = (
-        "A route is a cluster of tracks that use the modes alike. "
+        "A route is a cluster of tracks that use the modes alike, named for its mix in training. "
         "Each bar splits a route's steps, counted on the right, among the modes in order."
     )
     return Figure("Modes by route", reading, legend=legend, bars=bars, wide=True)
