@@ -95,6 +95,7 @@ class Shape(BaseModel):
     no_id: Paths = ()  # what the source writes when it has none
     time_unit: TimeUnit | None = None
     clock: Literal["hhmmss", "hhmm", "hours", "days"] = "hhmmss"  # a joined time of day that is a bare number
+    is_contract: bool = False  # then each record is a state or a reject, even one that is no ship's
     any_epoch: bool = True  # whether a number is a time even if that is before 1973 or after 2100
     spare_times: Paths = ()  # tried where it is not
     fullest_wins: bool = False  # among one track's records for one time

@@ -189,7 +189,7 @@ class _Extraction:
         self.tracks, sound = id_texts(values)
         if shape.ais:
             self.open &= ~not_ships(values, self.tracks)
-        elif mmsis := next((path for path in shape.track if _MMSI_PATH.fullmatch(path)), None):
+        elif not shape.is_contract and (mmsis := next(filter(_MMSI_PATH.fullmatch, shape.track), None)):
             if values is self.columns[mmsis]:
                 self.open &= ~not_ships(values, self.tracks)
             elif not is_absent(self.columns[mmsis]):

@@ -43,6 +43,7 @@ def _contract(name: str, inside: str = "", **terms: Any) -> Shape:
         "accuracy": f"{inside}accuracy",
         "details": {name: inside + name for name in CONTRACT_DETAILS},
         "any_epoch": True,
+        "is_contract": True,
         "speed_unit": "m/s",
         "units": {f"{inside}sog": "knots"},
         "missing": {f"{inside}sog": NO_SOG, f"{inside}cog": NO_COG},

@@ -91,7 +91,9 @@ def table_shape(name: str, header: Sequence[str], block: Columns, reading: Readi
         if part
     ]
     title = layout.name if layout else "columns " + ", ".join(labels)
-    return Shape(name=title, no_id=NO_ID, any_epoch=is_contract or "time" in given, **terms)
+    return Shape(
+        name=title, no_id=NO_ID, is_contract=is_contract, any_epoch=is_contract or "time" in given, **terms
+    )
 
 
 def _measures(

@@ -231,3 +231,10 @@ def test_held_fixes_keep_their_details_and_released_pieces_still_open():
     assert restored.restore([*window.save(), released, short], Source(), 0) == 1
     assert details(restored.held) == [TANKER, TANKER | {"static": 1}, ANCHORED, {}]
     assert restored.held.time.tolist() == [T] * 4
+
+
+def test_a_record_in_the_contracts_form_is_a_fix_even_from_a_beacon():
+    records = [
+        b'{"mmsi": %d, "time": 1700000000, "lat": 52, "lon": 4}' % mmsi for mmsi in (970123456, 992191234)
+    ]
+    assert MessageDecoder().decode(records, np.arange(2), Source()).fixes.track == ["970123456", "992191234"]

@@ -45,7 +45,7 @@ def test_each_shape_is_read_and_then_keeps_the_fast_path(name, pack, monkeypatch
         {"_type": "transition", "lat": 1, "lon": 2, "tst": T},
         ex.traccar(valid=False),
         {"timestamp": T * 1000, "name": "@@@@", "callSign": "X", "refA": 0, "refB": 0},
-        {"mmsi": 992190921, "time": T, "lat": 1, "lon": 2},
+        {"MMSI": 992190921, "timestamp": T, "latitude": 1, "longitude": 2},
         ex.gpsd(type=5, mmsi=111219500, shipname="RESCUE 1"),
         {"updated": T},
         None,
