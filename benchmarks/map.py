@@ -12,13 +12,16 @@ from urllib.parse import urlsplit
 import numpy as np
 
 from tests.service.web.chromium import chromium
-from tests.service.web.stage import NAMES, Stage, alert, changes, request, state
+from tests.service.web.stage import NAMES, Stage, alert, changes, opening, request, state
 from tests.service.web.viewer import Viewer
 from wakeline.service.config.map_settings import MapSettings
+from wakeline.service.config.zone_settings import ZoneSettings
 from wakeline.service.web.map.scene import Scene
 from wakeline.service.web.map.track import HISTORY
 
 TRACKS, INTERVAL, TICKS = 20_000, 10, 5  # ticks a second
+ZONES, WARNINGS = 10_000, 500
+ACTIVITIES, TYPES = ("moored", "manoeuvring", "under_way"), ("cargo", "tanker", "tug", "fishing")
 PLACES = np.random.default_rng(0).uniform((30, -60), (50, -20), (TRACKS, 2))
 
 # Drags the map in a circle and returns the times between frames.
@@ -53,9 +56,18 @@ PEER = """async (places) => {
 
 def report_of(number, seconds):
     lat, lon = PLACES[number].tolist()
-    return state(
-        f"{200_000_000 + number}", seconds, lat, lon + 1e-4 * seconds, NAMES[(number + seconds // 60) % 3]
-    )
+    phase = (number + seconds // 60) % 3
+    more = {"activity": ACTIVITIES[phase], "type": TYPES[number % len(TYPES)]}
+    record = state(f"{200_000_000 + number}", seconds, lat, lon + 1e-4 * seconds, NAMES[phase], **more)
+    return record[:-1] + b', "name": "SHIP %d"}' % number
+
+
+def zones():
+    points = ({"type": "Point", "coordinates": (lon + 0.05, lat)} for lat, lon in PLACES[:ZONES].tolist())
+    features = [
+        {"properties": {"name": f"Zone {n}", "radius": 2000}, "geometry": p} for n, p in enumerate(points)
+    ]
+    return ZoneSettings(zones={"type": "FeatureCollection", "features": features}).zones
 
 
 @contextlib.contextmanager
@@ -72,6 +84,8 @@ def feeding(stage):
             tick += 1
 
     stage.add([report_of(number, 0) for number in range(TRACKS)])
+    stage.add(alerts=[opening(f"{200_000_000 + n}", 0, "stay", "info") for n in range(0, TRACKS, 2)])
+    stage.add(alerts=[opening(f"{200_000_000 + n}") for n in range(WARNINGS)])
     thread = threading.Thread(target=feed)
     thread.start()
     try:
@@ -113,6 +127,16 @@ def pan(viewer, name, zoom=5, seconds=8):
         f"{name}: {len(frames) / seconds:.0f} frames a second, median {median:.0f} ms, "
         f"95% within {slow:.0f} ms; CPU a frame: page {page:.1f} ms, whole browser {everything:.1f} ms"
     )
+
+
+def search(viewer):
+    before = metric(viewer, "ThreadTime")
+    viewer.page.fill("#search", "s")
+    viewer.reads("#matches", "more")
+    print(
+        f"A search that every track matches: {1000 * (metric(viewer, 'ThreadTime') - before):.0f} ms of CPU"
+    )
+    viewer.page.fill("#search", "")
 
 
 def heap(viewer, minutes):
@@ -177,6 +201,12 @@ def main(minutes=3):
             pan(viewer, "wakeline, all in view")
             pan(viewer, "wakeline, arrows", zoom=8)
             pan(viewer, "wakeline, arrows and trails", zoom=9)
+            viewer.page.close()
+            stage.scene.zones = zones()
+            viewer = open_map(browser, stage)
+            pan(viewer, "wakeline, all in view with zones")
+            viewer.page.check("#info")
+            search(viewer)
             heap(viewer, minutes)
             assert not viewer.errors, viewer.errors
             viewer.page.close()

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from wakeline.service.cli.common.flags import Config, Set
+from wakeline.service.cli.common.flags import Config, Set, ZoneFiles
 from wakeline.service.cli.common.kafka_flags import Bootstrap, Prefix
 
 
@@ -27,10 +27,11 @@ def command(
     ] = None,
     config: Config = None,
     assignments: Set = None,
+    zones: ZoneFiles = None,
 ) -> None:
     """Serve a live map of the states and alerts on Kafka."""
     from wakeline.service.config.sections import Sources
     from wakeline.service.web.map.dashboard import run_dashboard
 
     flags = {"bootstrap": bootstrap, "prefix": prefix, "host": host, "port": port, "token_file": token_file}
-    run_dashboard(Sources(config, flags, assignments))
+    run_dashboard(Sources(config, flags | {"zones": zones}, assignments))

@@ -23,11 +23,13 @@ def command(
     config: Config = None,
     assignments: Set = None,
     zones: ZoneFiles = None,
+    min_severity: Annotated[
+        str, Option(metavar="info|warning|critical", help="The least alert that is printed.")
+    ] = "warning",
 ) -> None:
     """Replay real AIS from New York harbour on a live map. Needs no broker."""
     from wakeline.service.config.sections import Sources
     from wakeline.service.web.demo.running import run_demo
 
-    run_demo(
-        Sources(config, {"port": port, "zones": zones}, assignments), wildlife, speed, browser, exit_at_end
-    )
+    sources = Sources(config, {"port": port, "zones": zones}, assignments)
+    run_demo(sources, wildlife, speed, browser, exit_at_end, min_severity)

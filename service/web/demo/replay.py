@@ -14,6 +14,7 @@ from wakeline.service.records.alert import Alert
 from wakeline.service.web.demo.shows import Show
 from wakeline.service.web.map.pace import Pace
 from wakeline.service.web.map.scene import Scene
+from wakeline.service.web.map.wording import wording_of
 
 _TICK = 0.1
 _LONGEST_TICK = 1.0  # after the machine has slept, go on from where it was
@@ -26,14 +27,16 @@ class Replay:
     def __init__(self, show: Show, settings: EngineSettings) -> None:
         self._show, self._settings = show, settings
         self._fixes, self._model = show.load(settings)
+        self.wording = wording_of(self._model, settings)
         # A rehearsal compiles just the kernels that the show needs, which is sooner done than all of them.
         engine, half = Engine(self._model, settings), len(self._fixes) // 2
         for part in (slice(half), slice(half, None)):
             engine.process(self._fixes.take(part)).states.json()
 
     def view(self) -> list[tuple[float, float]]:
-        """A box round nearly all the fixes."""
-        corners = np.quantile([self._fixes.lat, self._fixes.lon], [0.04, 0.97], axis=1)
+        """A box round nearly all the early fixes, from before any animal migrates."""
+        early = self._fixes.take(slice(len(self._fixes) // 3))
+        corners = np.quantile([early.lat, early.lon], [0.04, 0.97], axis=1)
         return [(lat, lon) for lat, lon in corners.tolist()]
 
     async def play(self, scene: Scene, pace: Pace, on_tick: Callable[[list[Alert]], None]) -> None:
@@ -52,6 +55,7 @@ class Replay:
                 states, alerts, _ = engine.process(self._fixes.take(slice(done, due)))
                 scene.add_states(unpack(states.json()), live=done > 0)
                 scene.add_alerts(map(msgspec.json.encode, alerts))
+                scene.sweep()
                 done = due
             on_tick(alerts)
             await asyncio.sleep(_TICK)

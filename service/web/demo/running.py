@@ -7,8 +7,10 @@ import threading
 import webbrowser
 from typing import TYPE_CHECKING
 
+from wakeline.models.annotator import SEVERITIES
 from wakeline.service.config.map_settings import MapSettings
 from wakeline.service.config.sections import Sources
+from wakeline.service.config.zone_settings import ZoneSettings
 from wakeline.service.errors import InputError
 from wakeline.service.kafka.tasks import in_background, until_signalled
 from wakeline.service.web.demo.shows import HERD, SHIPS, Show
@@ -23,13 +25,24 @@ if TYPE_CHECKING:
 _INTERVAL = 8.0  # seconds between one showing and the next
 
 
-def run_demo(sources: Sources, wildlife: bool, speed: float | None, browser: bool, exit_at_end: bool) -> None:
+def run_demo(
+    sources: Sources,
+    wildlife: bool,
+    speed: float | None,
+    browser: bool,
+    exit_at_end: bool,
+    least: str = "warning",
+) -> None:
+    if least not in SEVERITIES:
+        raise InputError(f"--min-severity must be {', '.join(SEVERITIES[:-1])} or {SEVERITIES[-1]}")
     if speed is not None and not SLOWEST <= speed <= FASTEST:
         raise InputError(f"--speed must be between {SLOWEST} and {FASTEST:,.0f}")
     show = HERD if wildlife else SHIPS
     pace = Pace(speed or show.speed, list(show.speeds), show.simulated)
     scene = Scene(sources.build(MapSettings), show.title)
     scene.notice = "Starting the engine."
+    examples = ZoneSettings.model_validate({"zones": show.zones or ()})
+    scene.zones = sources.build(ZoneSettings).zones or examples.zones
 
     async def run() -> None:
         async with serving(build_app(scene, pace), scene.settings) as address:
@@ -37,8 +50,8 @@ def run_demo(sources: Sources, wildlife: bool, speed: float | None, browser: boo
             if browser:
                 _open_browser(address)
             replay = await in_background(lambda: _prepare(show, sources, scene))
-            pace.view = replay.view()
-            with Terminal(scene, pace, address) as terminal:
+            pace.view, scene.wording = replay.view(), replay.wording
+            with Terminal(scene, pace, address, least) as terminal:
                 await _play(replay, scene, pace, terminal, exit_at_end)
 
     if asyncio.run(until_signalled(run())) and pace.view is None:
@@ -68,7 +81,7 @@ def _prepare(show: Show, sources: Sources, scene: Scene) -> "Replay":
             pass
 
     with showing_progress(), event.install_listener("numba:compile", TellViewers()):
-        return Replay(show, sources.build(EngineSettings))
+        return Replay(show, sources.build(EngineSettings).model_copy(update={"zones": scene.zones}))
 
 
 async def _play(replay: "Replay", scene: Scene, pace: Pace, terminal: Terminal, once: bool) -> None:

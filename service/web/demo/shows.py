@@ -1,9 +1,11 @@
 """What the demo can replay."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from wakeline.models.units import DAY, MINUTE
+from wakeline.service import data
 
 if TYPE_CHECKING:
     from wakeline.service.config.engine_settings import EngineSettings
@@ -18,6 +20,7 @@ class Show(NamedTuple):
     speeds: tuple[float, ...]
     head_start: float  # seconds of data that pass at once, so that the first picture is not empty
     load: Callable[["EngineSettings"], tuple["FixBatch", "Model"]]  # slow: it imports the engine
+    zones: Path | None = None  # examples, for a user who gives none
 
 
 def _load_ships(settings: "EngineSettings") -> tuple["FixBatch", "Model"]:
@@ -36,6 +39,12 @@ def _load_herd(settings: "EngineSettings") -> tuple["FixBatch", "Model"]:
 
 
 SHIPS = Show(
-    "New York harbour, real AIS", False, 60, (1, 10, 30, 60, 120, 300, 600), 30 * MINUTE, _load_ships
+    "New York harbour, real AIS",
+    False,
+    60,
+    (1, 10, 30, 60, 120, 300, 600),
+    30 * MINUTE,
+    _load_ships,
+    Path(data.__file__).with_name("new-york-zones.geojson"),
 )
 HERD = Show("A herd of deer", True, 28_800, (3600, 14_400, 28_800, 86_400, 172_800), 2 * DAY, _load_herd)

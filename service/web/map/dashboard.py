@@ -2,38 +2,79 @@
 
 import asyncio
 import logging
+import time
+from importlib import import_module
 
 from wakeline.service.config.kafka_settings import KafkaSettings
 from wakeline.service.config.log_settings import LogSettings
 from wakeline.service.config.map_settings import MapSettings
 from wakeline.service.config.sections import Sources
+from wakeline.service.config.zone_settings import ZoneSettings
+from wakeline.service.errors import InputError, ServiceError
 from wakeline.service.kafka.reader import Reader
-from wakeline.service.kafka.tasks import until_signalled
+from wakeline.service.kafka.tasks import exit_now, in_background, until_signalled
 from wakeline.service.logs import start_logging
 from wakeline.service.web.map.scene import Scene
 from wakeline.service.web.map.server import build_app, serving
+from wakeline.service.web.map.wording import Wording, wording_of
 
 log = logging.getLogger(__name__)
 
-_STATES_AN_ALERT = 10  # how much less far back to read the alerts, in records
+# A warning that is still open may lie behind a great deal of `info`, so alerts are read much further back.
+_ALERTS_A_STATE = 5
+_DESCRIBE_SECONDS = 60.0  # between readings of the model, which learning changes all the time
 
 
 def run_dashboard(sources: Sources) -> None:
     start_logging(sources.build(LogSettings))
     settings, kafka = sources.build(MapSettings), sources.build(KafkaSettings)
     scene = Scene(settings, kafka.topics.states)
+    scene.zones = sources.build(ZoneSettings).zones
     app = build_app(scene)
-    reader = Reader(
-        kafka, {"states": settings.map_history, "alerts": settings.map_history // _STATES_AN_ALERT}
-    )
+    reader = Reader(kafka, {"states": settings.map_history, "alerts": settings.map_history * _ALERTS_A_STATE})
 
     async def serve() -> None:
         async with serving(app, settings) as address:
             log.info("The map is at %s", address, extra={"address": address})
-            await _follow(reader, scene)
+            describer = asyncio.create_task(_describe(sources, kafka, scene))
+            try:
+                await _follow(reader, scene)
+            finally:
+                describer.cancel()
 
     asyncio.run(until_signalled(serve()))
     log.info("Stopped")
+    exit_now(0)
+
+
+async def _describe(sources: Sources, kafka: KafkaSettings, scene: Scene) -> None:
+    """Keep the scene's words those of the model that its states name. The map works without them."""
+    tried, again, complaint = "", 0.0, None
+    while True:
+        await asyncio.sleep(0.25)
+        label = scene.fleet.model
+        same = label.partition("@")[0] == tried.partition("@")[0]
+        if label == scene.wording.label or (same and time.monotonic() < again):
+            continue
+        tried, again = label, time.monotonic() + _DESCRIBE_SECONDS
+        try:
+            scene.wording = await _read_wording(sources, kafka, label)
+        except (InputError, ServiceError) as error:
+            scene.wording = scene.wording if same else Wording()
+            if complaint != (complaint := str(error)):
+                log.warning("Modes and states are shown without their descriptions: %s", error)
+
+
+async def _read_wording(sources: Sources, kafka: KafkaSettings, label: str) -> Wording:
+    # These bring in the engine, which is slow to import.
+    await in_background(lambda: import_module("wakeline.service.kafka.worker.model_topic"))
+    from wakeline.service.config.engine_settings import EngineSettings
+    from wakeline.service.kafka.worker.model_topic import fetch_model
+
+    model = await fetch_model(kafka)
+    if model.id != label.partition("@")[0]:
+        raise ServiceError(f"{kafka.topics.models} does not hold the model that the states name")
+    return await in_background(lambda: wording_of(model, sources.build(EngineSettings)))
 
 
 async def _follow(reader: Reader, scene: Scene) -> None:
@@ -42,7 +83,9 @@ async def _follow(reader: Reader, scene: Scene) -> None:
     async def watch() -> None:
         nonlocal live
         while True:
-            live = live or reader.caught_up
+            if reader.caught_up and not live:
+                live = True
+                scene.sweep()
             scene.trouble = reader.problem is not None
             if reader.problem:
                 scene.notice = f"No data is coming: {reader.problem}. Trying again."

@@ -2,7 +2,7 @@
 
 import math
 from collections import OrderedDict, deque
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from itertools import takewhile
 from typing import Any
 
@@ -19,21 +19,17 @@ class Fleet:
         self.tracks = OrderedDict[str, Track]()  # the longest unchanged first
         self.states: tuple[str, ...] = ()
         self.model = ""
-        self.newest = -math.inf
+        self.profile = "vessel"
+        self.oldest, self.newest = math.inf, -math.inf  # of all the fixes that it has seen
         self.version = 0
         self._most_tracks, self._forget_after = most_tracks, forget_after
         self._newest_since_sweep = -math.inf
         self._removed = deque[tuple[int, str]](maxlen=_REMEMBERED_REMOVALS)
 
-    @property
-    def profile(self) -> str:
-        """States do not name it, but a model's id begins with it unless a user has changed that."""
-        if self.model.startswith(("vessel", "wildlife")):
-            return "vessel" if self.model.startswith("vessel") else "wildlife"
-        return "wildlife" if "travelling" in self.states else "vessel"
-
-    def add(self, states: Iterable[SeenState]) -> None:
-        for seen in states:
+    def add(self, states: Iterable[tuple[SeenState, bytes]], expiry: float = math.inf) -> dict[str, float]:
+        """Returns the tracks that have come back after more than `expiry`, and when."""
+        returned = {}
+        for seen, value in states:
             track = self.tracks.get(seen.track)
             if track is None:
                 if len(self.tracks) >= self._most_tracks:
@@ -43,20 +39,25 @@ class Fleet:
             if seen.probs and tuple(seen.probs) != self.states:
                 self.states = tuple(seen.probs)
             time = seen.time.timestamp()
-            track.add(seen, time, self.states)
+            if expiry < time - track.time < math.inf:
+                returned[seen.track] = time
+            track.add(seen, value, time, self.states)
             self.version = track.version = self.version + 1
-            self.model = seen.model
+            self.model, self.profile = seen.model, "wildlife" if track.vitals else "vessel"
+            self.oldest = min(self.oldest, time)
             if time > self._newest_since_sweep:
                 self._newest_since_sweep, self.newest = time, max(time, self.newest)
+        return returned
 
-    def sweep(self, now: float) -> None:
+    def sweep(self, now: float, spared: Container[str] = ()) -> None:
         """Forget tracks far behind what has just arrived. A stopped feed keeps its last picture."""
         if self._newest_since_sweep == -math.inf:
             return
         self.newest, self._newest_since_sweep = self._newest_since_sweep, -math.inf
         oldest = min(self.newest, now) - (self._forget_after or _FORGET_AFTER[self.profile])
         for name in [name for name, track in self.tracks.items() if track.time < oldest]:
-            self._remove(name)
+            if name not in spared:
+                self._remove(name)
 
     def changes(self, since: int) -> dict[str, Any]:
         """With `whole`, the rows replace all that the viewer has."""

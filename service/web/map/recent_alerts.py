@@ -1,65 +1,138 @@
-"""Recent alerts, by kind and by track."""
+"""The alerts that the map keeps: all that stand, the latest of each kind, and each track's stays."""
 
+import heapq
 from collections import OrderedDict
-from collections.abc import Iterable
-from operator import itemgetter
-from typing import Any
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
-from wakeline.service.web.map.shown import SeenAlert, Side
+from wakeline.service.web.map.episodes import Episodes
+from wakeline.service.web.map.shown import Kept
 
-# Each kind has its own room, so that a thousand departures do not push out one death.
-A_KIND, KINDS, A_TRACK = 200, 24, 24
-_NO_SIDE = Side()
+# Each kind has a room for its `info` and one for its warnings, so that departures do not push out a death.
+A_KIND, ROOMS = 200, 48
+CLUSTERS = 2000  # they are a list to work through, not only news
+A_TRACK, STAYS = 24, 50
+
+
+class Stay(NamedTuple):
+    port: str | None
+    place: str | None
+    activity: str | None
+    arrival: float | None
+    departure: float | None
+
+
+@dataclass(slots=True)
+class _Log:
+    marks: list[tuple[float, str]] = field(default_factory=list)
+    stays: dict[str, Stay] = field(default_factory=dict)  # by episode
+
+
+@dataclass(slots=True)
+class _Room:
+    alerts: dict[str, Kept] = field(default_factory=dict)
+    ages: list[tuple[float, int, str]] = field(default_factory=list)  # a heap
+
+    def add(self, alert: Kept) -> None:
+        self.alerts[alert.seen.id] = alert
+        # By event time, because partitions are read one after another.
+        heapq.heappush(self.ages, (alert.detected, alert.number, alert.seen.id))
+        if len(self.ages) > (CLUSTERS if alert.seen.kind == "cluster" else A_KIND):
+            del self.alerts[heapq.heappop(self.ages)[-1]]
 
 
 class Alerts:
     def __init__(self, most_tracks: int) -> None:
-        self.count = 0
+        self.count = 0  # of changes: new alerts, and the ends of warnings
+        self.standing = Episodes(most_tracks, self._tick)
         self._most_tracks = most_tracks
-        self._by_kind: dict[str, dict[str, dict[str, Any]]] = {}
-        self._by_track = OrderedDict[str, list[tuple[float, str]]]()
+        self._rooms: dict[tuple[bool, str], _Room] = {}
+        self._logs = OrderedDict[str, _Log]()
 
-    def add(self, alerts: Iterable[SeenAlert]) -> None:
+    def add(self, alerts: Iterable[Kept]) -> None:
         for alert in alerts:
-            if alert.kind not in self._by_kind and len(self._by_kind) >= KINDS:
-                del self._by_kind[min(self._by_kind, key=lambda kind: len(self._by_kind[kind]))]
-            kept = self._by_kind.setdefault(alert.kind, {})
-            if alert.id in kept:
+            seen, room = alert.seen, self._room(alert)
+            if seen.id in room.alerts or seen.id in self.standing.by_track.get(seen.track, ()):
                 continue
-            self.count += 1
-            kept[alert.id] = _shown(alert, self.count)
-            if len(kept) > A_KIND:
-                # By event time, because partitions are read one after another.
-                del kept[min(kept.values(), key=itemgetter("detected"))["id"]]
-            self._mark(alert)
+            alert.number, alert.episode = self._tick(), seen.episode
+            if seen.clears:
+                if opener := self.standing.close(alert):
+                    alert.episode, alert.opening = opener.seen.id, opener.seen.message
+            elif seen.opens or alert.severity != "info":
+                self.standing.open(alert)
+            room.add(alert)
+            self._note(alert)
 
-    def since(self, count: int) -> list[dict[str, Any]]:
-        if count >= self.count:
-            return []
-        return [
-            alert for kept in self._by_kind.values() for alert in kept.values() if alert["number"] > count
-        ]
+    def kept(self) -> list[Kept]:
+        """In the order of detection."""
+        return sorted(self._with(self.standing), key=lambda alert: (alert.detected, alert.number))
 
-    def marks(self, track: str) -> list[tuple[float, str]]:
-        """When each of the track's latest alerts happened, and its kind."""
-        return self._by_track.get(track, [])
+    def since(self, count: int) -> dict[str, Any]:
+        """With `allAlerts`, they replace those that the viewer has."""
+        ended = self.standing.ended(count) if count else None
+        count = 0 if ended is None else count
+        news = self._with(self.standing.warnings()) if count < self.count else []
+        return {
+            "alerts": [alert.shown() for alert in news if alert.number > count],
+            "alertCount": self.count,
+            "allAlerts": ended is None,
+            "ended": ended or [],
+        }
 
-    def _mark(self, alert: SeenAlert) -> None:
-        if alert.kind == "state_change":
+    def lapse(self, is_over: Callable[[Kept], bool]) -> None:
+        for alert in list(filter(is_over, self.standing)):
+            self.standing.end(alert, "lapsed" if alert.seen.opens else "past")
+
+    def of_kind(self, kind: str) -> list[Kept]:
+        standing = (alert for alert in self.standing if alert.seen.kind == kind)
+        return [alert for alert in self._with(standing) if alert.seen.kind == kind]
+
+    def details(self, track: str) -> dict[str, Any]:
+        """When each of its latest alerts happened, those that stand, and its stays, newest first."""
+        log, standing = self._logs.get(track, _Log()), self.standing.of(track)
+        current = {alert.seen.id for alert in standing}
+        stays = [stay._asdict() | {"open": key in current} for key, stay in reversed(log.stays.items())]
+        return {"marks": log.marks, "open": [alert.shown() for alert in standing], "stays": stays}
+
+    def _tick(self) -> int:
+        self.count += 1
+        return self.count
+
+    def _with(self, standing: Iterable[Kept]) -> list[Kept]:
+        recent = {alert.number: alert for room in self._rooms.values() for alert in room.alerts.values()}
+        return list((recent | {alert.number: alert for alert in standing}).values())
+
+    def _room(self, alert: Kept) -> _Room:
+        key = alert.severity != "info", alert.seen.kind
+        if key not in self._rooms:
+            if len(self._rooms) >= ROOMS:
+                del self._rooms[min(self._rooms, key=lambda key: (key[0], len(self._rooms[key].ages)))]
+            self._rooms[key] = _Room()
+        return self._rooms[key]
+
+    def _note(self, alert: Kept) -> None:
+        seen = alert.seen
+        if seen.kind == "state_change":
             return  # the probabilities show it
-        marks = self._by_track.pop(alert.track, [])
-        self._by_track[alert.track] = [*marks[1 - A_TRACK :], (alert.time.timestamp(), alert.kind)]
-        if len(self._by_track) > self._most_tracks:
-            self._by_track.popitem(last=False)
+        log = self._logs.setdefault(seen.track, _Log())
+        self._logs.move_to_end(seen.track)
+        if len(self._logs) > self._most_tracks:
+            self._logs.popitem(last=False)
+        if seen.kind == "stay":
+            key = alert.episode or seen.id
+            log.stays[key] = _stay(alert, log.stays.get(key))
+            if len(log.stays) > STAYS:
+                del log.stays[next(iter(log.stays))]
+        elif not seen.clears and (seen.kind == "change_point" or alert.severity != "info"):
+            log.marks = [*log.marks[1 - A_TRACK :], (seen.time.timestamp(), seen.kind)]
 
 
-def _shown(alert: SeenAlert, number: int) -> dict[str, Any]:
-    sides = alert.before or _NO_SIDE, alert.after or _NO_SIDE
-    ranges = [(side.lat, side.lon, side.radius) for side in sides]
-    return {name: getattr(alert, name) for name in ("id", "kind", "track", "lat", "lon", "message")} | {
-        "number": number,
-        "time": alert.time.timestamp(),
-        "detected": alert.detected.timestamp(),
-        "cleared": sides[1].cleared is True,
-        "ranges": None if any(None in each for each in ranges) else ranges,
-    }
+def _stay(alert: Kept, begun: Stay | None) -> Stay:
+    """An all-clear holds the whole stay, so it needs no opening alert."""
+    seen, time = alert.seen, alert.seen.time.timestamp()
+    before, after = seen.sides()
+    if not seen.clears:
+        return Stay(after.port, seen.place, after.activity, time, None)
+    arrival = begun.arrival if begun else None if after.duration is None else time - after.duration
+    return Stay(after.port, seen.place, before.activity, arrival, time)

@@ -7,15 +7,20 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from wakeline.models.places.zones import Zones
+from wakeline.models.units import DAY, HOUR
 from wakeline.service.config.map_settings import MapSettings
 from wakeline.service.kafka.topic_values import decode_value
 from wakeline.service.web import colours
 from wakeline.service.web.map.fleet import Fleet
 from wakeline.service.web.map.recent_alerts import Alerts
-from wakeline.service.web.map.shown import SeenAlert, SeenState
+from wakeline.service.web.map.shown import Kept, SeenAlert, SeenState
+from wakeline.service.web.map.wording import Wording
 
 _RATE_SECONDS = 5
-_SWEEP_SECONDS = 10.0
+_SWEEP_SECONDS = 2.0
+_EXPIRY = {"vessel": 2 * DAY, "wildlife": 90 * DAY}  # the engine's usual, until the model is known
+_NEWS_FOR = {"vessel": HOUR, "wildlife": 2 * DAY}  # how long a warning stands that has no all-clear
 
 
 class Scene:
@@ -24,7 +29,9 @@ class Scene:
         self.notice: str | None = None  # a sentence for viewers, such as what the source waits for
         self.trouble = False  # whether that notice is bad news
         self.unreadable = 0
-        self._clock = clock
+        self.zones = Zones()
+        self.wording = Wording()
+        self.clock = clock
         self.clear()
 
     def clear(self) -> None:
@@ -32,26 +39,36 @@ class Scene:
         self.fleet = Fleet(self.settings.map_tracks, self.settings.map_forget_after)
         self.alerts = Alerts(self.settings.map_tracks)
         self._arrivals = deque[list[int]](maxlen=_RATE_SECONDS + 1)  # second, fixes
-        self._swept = self._clock()
+        self._swept = self.clock()
 
     def add_states(self, values: Iterable[bytes], live: bool = True) -> None:
         """History is not `live`, and does not count towards the rate."""
-        states, now = self._decoded(values, SeenState), self._clock()
-        self.fleet.add(states)
+        states, now = self._decoded(values, SeenState), self.clock()
+        if returned := self.fleet.add(states, self._expiry()):
+            self.alerts.lapse(lambda alert: alert.detected < returned.get(alert.seen.track, -math.inf))
         if live:
             if not self._arrivals or self._arrivals[-1][0] != int(now):
                 self._arrivals.append([int(now), 0])
             self._arrivals[-1][1] += len(states)
-        if abs(now - self._swept) >= _SWEEP_SECONDS:
-            self._swept = now
-            self.fleet.sweep(now)
+            if abs(now - self._swept) >= _SWEEP_SECONDS:
+                self.sweep()
 
     def add_alerts(self, values: Iterable[bytes]) -> None:
-        self.alerts.add(self._decoded(values, SeenAlert))
+        self.alerts.add(Kept(*each) for each in self._decoded(values, SeenAlert))
+
+    def sweep(self) -> None:
+        """Let go of what is over. Not while history is read, as one partition may be days behind another."""
+        self._swept = self.clock()
+        now, stands = min(self.fleet.newest, self._swept), _NEWS_FOR[self.fleet.profile]
+        expired = now - self._expiry()
+        self.alerts.lapse(
+            lambda alert: self._heard(alert) < expired if alert.seen.opens else alert.detected < now - stands
+        )
+        self.fleet.sweep(self._swept, {alert.seen.track for alert in self.alerts.standing.warnings()})
 
     def rate(self) -> float:
         """Fixes a second, over the last few whole seconds."""
-        now = int(self._clock())
+        now = int(self.clock())
         return (
             sum(fixes for second, fixes in self._arrivals if 0 < now - second <= _RATE_SECONDS)
             / _RATE_SECONDS
@@ -61,13 +78,14 @@ class Scene:
         if epoch != self.epoch:
             version = alerts = 0
         fleet = self.fleet
-        return fleet.changes(version) | {
+        return {
+            **fleet.changes(version),
+            **self.alerts.since(alerts),
             "epoch": self.epoch,
-            "alerts": self.alerts.since(alerts),
-            "alertCount": self.alerts.count,
+            "words": self.wording.label,
             "states": list(zip(fleet.states, colours.of_states(len(fleet.states)), strict=True)),
             "profile": fleet.profile,
-            "now": self._clock(),
+            "now": self.clock(),
             "newest": fleet.newest if math.isfinite(fleet.newest) else None,
             "rate": self.rate(),
             "notice": self.notice,
@@ -75,11 +93,23 @@ class Scene:
             "unreadable": self.unreadable,
         }
 
-    def _decoded(self, values: Iterable[bytes], kind: type) -> list[Any]:
+    def _expiry(self) -> float:
+        return self.wording.expire_after or _EXPIRY[self.fleet.profile]
+
+    def _heard(self, alert: Kept) -> float:
+        """The latest that its track may have been heard. The engine expires a track with no all-clear."""
+        if alert.seen.kind == "silent":
+            return alert.seen.time.timestamp()
+        # One that is not here may have been heard until just before the history that was read.
+        track = self.fleet.tracks.get(alert.seen.track)
+        alert.heard = max(alert.heard, track.time if track else min(self.fleet.oldest, self.fleet.newest))
+        return alert.heard
+
+    def _decoded(self, values: Iterable[bytes], kind: type) -> list[tuple[Any, bytes]]:
         records = []
         for value in values:
             try:
-                records.append(decode_value(value, kind))
+                records.append((decode_value(value, kind), value))
             except ValueError:
                 self.unreadable += 1
         return records

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import errno
 import os
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,10 +14,13 @@ from xstatic.pkg import leaflet
 
 from wakeline.service.config.map_settings import MapSettings
 from wakeline.service.errors import InputError
+from wakeline.service.formats.writers.outputs import DOWNLOADS
 from wakeline.service.web import coastline, colours
+from wakeline.service.web.map import listings
 from wakeline.service.web.map.access import Access, Handler
 from wakeline.service.web.map.pace import Pace, PaceChange
 from wakeline.service.web.map.scene import Scene
+from wakeline.service.web.map.shown import whole_record
 
 DEFAULT_PORT = 8050
 MOST_TRAILS = 300
@@ -29,6 +32,12 @@ _TrackIds = Annotated[list[str], msgspec.Meta(max_length=MOST_TRAILS)]
 
 def _json(document: Any) -> web.Response:
     return web.Response(body=msgspec.json.encode(document), content_type="application/json")
+
+
+async def _slow_json(make: Callable[[], Any]) -> web.Response:
+    """Off the loop, so that a large fleet's list does not hold up the feed or other viewers."""
+    body = await asyncio.to_thread(lambda: msgspec.json.encode(make()))
+    return web.Response(body=body, content_type="application/json")
 
 
 async def _body(request: web.Request, kind: Any) -> Any:
@@ -75,6 +84,7 @@ class _Api:
                 "coastCredit": coastline.CREDIT,
                 "mostTrails": MOST_TRAILS,
                 "embc": [(f"{name}: {colours.EMBC_MEANINGS[name]}", c) for name, c in colours.EMBC.items()],
+                "activities": list(colours.ACTIVITIES.items()),
                 "colours": {"many": colours.MANY, "unknown": colours.UNKNOWN}
                 | {"water": colours.WATER, "land": colours.LAND, "shore": colours.SHORE},
             }
@@ -95,7 +105,38 @@ class _Api:
     async def track(self, request: web.Request) -> web.Response:
         name = request.query.get("id", "")
         track = self._scene.fleet.tracks.get(name)
-        return _json(track and track.details() | {"marks": self._scene.alerts.marks(name)})
+        if track is None:
+            return _json(None)
+        clusters = listings.clusters(self._scene.alerts.of_kind("cluster"), name) if track.vitals else []
+        return _json(track.details() | self._scene.alerts.details(name) | {"clusters": clusters})
+
+    async def words(self, _: web.Request) -> web.Response:
+        return _json(self._scene.wording.descriptions)
+
+    async def zones(self, _: web.Request) -> web.Response:
+        return await _slow_json(self._scene.zones.geojson)
+
+    async def animals(self, _: web.Request) -> web.Response:
+        return _json(listings.morning_view(self._scene))
+
+    async def alerts(self, _: web.Request) -> web.Response:
+        kept = self._scene.alerts.kept()
+        return await _slow_json(lambda: list(map(listings.alert_record, kept)))
+
+    async def tracks(self, _: web.Request) -> web.Response:
+        latest = [(track.value, track.latest) for track in self._scene.fleet.tracks.values()]
+        return await _slow_json(lambda: [whole_record(*each) for each in latest])
+
+    async def download(self, request: web.Request) -> web.Response:
+        what, extension = request.match_info["what"], "." + request.match_info["extension"]
+        if extension not in DOWNLOADS:
+            raise web.HTTPNotFound(text=f"Downloads end in {', '.join(DOWNLOADS)}.\n")
+        kept = [
+            each for each in self._scene.alerts.kept() if what != "open-alerts" or each.standing == "open"
+        ]
+        body = await asyncio.to_thread(listings.download, kept, what == "clusters", extension)
+        headers = {"Content-Disposition": f'attachment; filename="{what}{extension}"'}
+        return web.Response(body=body, content_type=DOWNLOADS[extension], headers=headers)
 
     async def replay(self, request: web.Request) -> web.Response:
         if self._pace is None:
@@ -122,6 +163,12 @@ def build_app(scene: Scene, pace: Pace | None = None) -> web.Application:
             web.get("/api/setup", api.setup),
             web.get("/api/changes", api.changes),
             web.get("/api/track", api.track),
+            web.get("/api/words", api.words),
+            web.get("/api/zones", api.zones),
+            web.get("/api/animals", api.animals),
+            web.get("/api/alerts", api.alerts),
+            web.get("/api/tracks", api.tracks),
+            web.get(r"/api/{what:alerts|open-alerts|clusters}.{extension:\w+}", api.download),
             web.post("/api/trails", api.trails),
             web.post("/api/replay", api.replay),
         ]

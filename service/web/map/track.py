@@ -6,30 +6,61 @@ from typing import Any
 
 import numpy as np
 
-from wakeline.service.web.colours import EMBC
-from wakeline.service.web.map.shown import SeenState
+from wakeline.models.units import DAY
+from wakeline.service.web.colours import ACTIVITIES, ANIMAL_ACTIVITIES, EMBC
+from wakeline.service.web.map.shown import SeenState, bounded
+from wakeline.service.web.vitals import WEEK, Vitals
 
 HISTORY = 300  # points
 SPACING = 30.0  # seconds between points, unless the state changes
-TRAIL = 30  # points
-_POINT = struct.Struct("<dfffbbhh")
+TRAIL, ANIMAL_TRAIL = 30, 100  # points
+_POINT = struct.Struct("<dfffbbhhb")
 _FIELDS = [
     *[("time", "<f8"), ("lat", "<f4"), ("lon", "<f4"), ("speed", "<f4")],
-    *[("state", "i1"), ("embc", "i1"), ("mode", "<i2"), ("route", "<i2")],
+    *[("state", "i1"), ("embc", "i1"), ("mode", "<i2"), ("route", "<i2"), ("activity", "i1")],
 ]
 _EMBC = {name: place for place, name in enumerate(EMBC)}
+_ACTIVITIES = {name: place for place, name in enumerate(ACTIVITIES)}
+_LABELS = ("state", "embc", "mode", "route", "activity")
+
+
+def is_animal(seen: SeenState) -> bool:
+    """States do not name their profile, but a model's id begins with it unless a user has changed that."""
+    if seen.activity in ACTIVITIES:
+        return seen.activity in ANIMAL_ACTIVITIES
+    if seen.model.startswith(("vessel", "wildlife")):
+        return seen.model.startswith("wildlife")
+    return "travelling" in (seen.probs or ())
 
 
 class Track:
-    __slots__ = ("_history", "_settled", "latest", "names", "row", "time", "version")
+    __slots__ = (
+        "_figures",
+        "_history",
+        "_settled",
+        "latest",
+        "names",
+        "row",
+        "time",
+        "value",
+        "version",
+        "vitals",
+    )
 
     def __init__(self) -> None:
         self.names: tuple[str, ...] = ()  # of the states, as the history's probabilities are ordered
         self.time, self.version = -math.inf, 0
+        self.vitals: Vitals | None = None  # an animal's
+        self._figures: dict[str, float | None] | None = None
         self._history = bytearray()
         self._settled = (-math.inf, -1)  # time and state of the last point that will not be replaced
 
-    def add(self, seen: SeenState, time: float, names: tuple[str, ...]) -> None:
+    def add(self, seen: SeenState, value: bytes, time: float, names: tuple[str, ...]) -> None:
+        self._figures = None
+        if self.vitals:
+            self.vitals.add(time, seen.lat, seen.lon)
+        elif is_animal(seen):
+            self.vitals = Vitals(time, seen.lat, seen.lon)
         if time < self.time or (self.names and names != self.names):
             self._history.clear()  # its clock was put back, or the model has other states
         elif names != self.names:
@@ -48,22 +79,45 @@ class Track:
             _EMBC.get(seen.embc or "", -1),
             -1 if seen.mode is None else seen.mode,
             -1 if seen.route is None else seen.route,
+            _ACTIVITIES.get(seen.activity or "", -1),
         )
         speed = math.nan if seen.speed is None else seen.speed
         self._history += _POINT.pack(time, seen.lat, seen.lon, speed, *labels)
         self._history += bytes([round(255 * p) for p in seen.probs.values()] if seen.probs else len(names))
         del self._history[: -HISTORY * size]
-        self.latest, self.time, self.names = seen, time, names
-        self.row = (seen.track, time, seen.lat, seen.lon, seen.speed, seen.course, *labels)
+        self.latest, self.value, self.time, self.names = seen, bounded(value), time, names
+        self.row = (
+            seen.track,
+            time,
+            seen.lat,
+            seen.lon,
+            seen.speed,
+            seen.course,
+            *labels,
+            seen.name,
+            seen.type,
+        )
+
+    def figures(self) -> dict[str, float | None]:
+        """An animal's, for the morning view. They are slow, so they are kept until its next fix."""
+        if self._figures is None and (own := self.vitals):
+            self._figures = {
+                "success": own.fix_success(),
+                "day": own.travelled(DAY),
+                "week": own.travelled(WEEK),
+                "net": own.net_displacement(),
+                "since": own.first.time,
+            }
+        return self._figures or {}
 
     def _points(self, count: int) -> Any:
         kind = np.dtype([*_FIELDS, ("probs", "u1", (len(self.names),))])
         return np.frombuffer(self._history[-count * kind.itemsize :], kind)
 
     def trail(self) -> dict[str, list[Any]]:
-        points = self._points(TRAIL)
+        points = self._points(ANIMAL_TRAIL if self.vitals else TRAIL)
         places = {name: points[name].astype(float).round(5).tolist() for name in ("lat", "lon")}
-        return places | {name: points[name].tolist() for name in ("time", "state", "embc", "mode", "route")}
+        return places | {name: points[name].tolist() for name in ("time", *_LABELS)}
 
     def details(self) -> dict[str, Any]:
         points = self._points(HISTORY)

@@ -32,6 +32,27 @@ def alert(track, seconds=0, kind="change_point", **more):
     return json.dumps(record | {"before": {}, "after": {}} | more).encode()
 
 
+def opening(track, seconds=0, kind="adrift", severity="warning", after=(), **more):
+    """The first alert of an episode, whose id is `episode_of` the same."""
+    after, episode = {"cleared": False} | dict(after), episode_of(track, seconds, kind)
+    return alert(track, seconds, kind, severity=severity, episode=episode, after=after, **more)
+
+
+def all_clear(track, seconds, began, kind="adrift", severity="warning", after=(), **more):
+    after = {"cleared": True, "duration": seconds - began} | dict(after)
+    more = {"episode": episode_of(track, began, kind), "message": f"{track} is fine."} | more
+    return alert(track, seconds, kind, severity=severity, after=after, **more)
+
+
+def episode_of(track, seconds, kind):
+    return f"{kind} {seconds} {track}"
+
+
+def cluster_facts(first, last):
+    figures = {"fixes": 12, "night_share": 0.75, "returns": 2, "radius": 20, "lat": 40.6, "lon": -74.04}
+    return {"first_visit": iso(first), "last_visit": iso(last)} | figures
+
+
 def request(address, path, method="GET", body=None, **headers):
     """Status, headers and body. It follows no redirect and uses no proxy."""
     connection = http.client.HTTPConnection(urlsplit(address).netloc, timeout=60)
@@ -47,6 +68,12 @@ def request(address, path, method="GET", body=None, **headers):
 
 def changes(address):
     return json.loads(request(address, "/api/changes")[2])
+
+
+def get(address, path):
+    status, _, body = request(address, path)
+    assert status == 200, body
+    return json.loads(body)
 
 
 class Stage:
@@ -71,10 +98,12 @@ class Stage:
         self._thread.join()
         self._loop.close()
 
-    def add(self, states=(), alerts=()):
+    def add(self, states=(), alerts=(), sweep=False):
         async def add():
             self.scene.add_states(states)
             self.scene.add_alerts(alerts)
+            if sweep:
+                self.scene.sweep()
 
         self._wait(add())
 

@@ -1,6 +1,7 @@
 """`wakeline demo` in a script and in a terminal."""
 
 import contextlib
+import json
 import os
 import pty
 import re
@@ -10,23 +11,34 @@ import subprocess
 import pytest
 
 from tests.needs import WAKELINE
-from tests.service.kafka.harness import DEMO, annotated
+from tests.service.kafka.harness import DEMO
 from tests.service.web.stage import changes, request
-from wakeline.service import annotate
+from wakeline.service import annotate, read_fixes
 from wakeline.service.config.engine_settings import EngineSettings
-from wakeline.service.web.demo.shows import HERD
+from wakeline.service.web.demo.shows import HERD, SHIPS
 
 QUICKLY = ("demo", "--no-browser", "--port", "0", "--speed", "1e6", "--exit-at-end")
 
 
-def test_a_log_gets_plain_lines_with_every_alert(start):
-    demo = start(*QUICKLY)
+@pytest.mark.parametrize("least", ["warning", "info"])
+def test_a_log_gets_plain_lines_with_every_alert_of_that_severity(start, least):
+    demo = start(*QUICKLY, *["--min-severity", least] * (least == "info"))
     assert demo.wait() == 0
     lines = [line.split(maxsplit=3)[2:] for line in demo.log.splitlines() if line.startswith("2020")]
-    told = sorted(text for kind, text in lines if kind != "tracks")
-    assert told == sorted(alert["message"] for alert in annotated(DEMO)[1])
-    assert re.fullmatch(r"\d+ stopped, \d+ manoeuvring, \d+ transit.*", lines[-1][1])
-    assert "\x1b" not in demo.log
+    told = sorted(text.split(maxsplit=1)[1] for kind, text in lines if kind != "tracks")
+    raised = annotate(read_fixes(DEMO), "vessel", settings=EngineSettings(zones=SHIPS.zones)).alerts
+    assert told == sorted(each.message for each in raised if least == "info" or each.severity != "info")
+    assert "(example)" in demo.log and "\x1b" not in demo.log
+    assert re.fullmatch(r"\d+ under way, .*\d+ moored.*\. Open: .*\d+ stay \(info\).*", lines[-1][1])
+
+
+def test_a_users_zones_replace_the_examples_and_their_names_stay_text(start, tmp_path):
+    narrows = {"type": "Point", "coordinates": [-74.044, 40.606]}
+    zone = {"type": "Feature", "properties": {"name": "\x1b[2J[red]", "radius": 500}, "geometry": narrows}
+    (tmp_path / "zone.geojson").write_text(json.dumps(zone))
+    demo = start(*QUICKLY, "--zones", tmp_path / "zone.geojson")
+    assert demo.wait() == 0
+    assert r"has entered \x1b[2J[red]" in demo.log and "example" not in demo.log and "\x1b" not in demo.log
 
 
 def test_a_terminal_gets_bars_and_its_cursor_back():
@@ -39,7 +51,8 @@ def test_a_terminal_gets_bars_and_its_cursor_back():
                 shown += chunk
     os.close(ours)
     text = shown.decode()
-    assert demo.returncode == 0 and "state_change" in text and re.search(r"transit +\d+ .*█", text)
+    assert demo.returncode == 0 and "WARNING" in text and "state_change" not in text
+    assert re.search(r"under way +\d+ .*█", text)
     assert text.rindex("\x1b[?25h") > text.rindex("\x1b[?25l")
 
 
@@ -62,7 +75,8 @@ def test_it_opens_a_browser_at_its_address(start, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "flags", [("--speed", "0"), ("--speed", "nan"), ("--port", "99999"), ("--set", "off=x")]
+    "flags",
+    [("--speed", "0"), ("--speed", "nan"), ("--port", "99999"), ("--set", "off=x"), ("--min-severity", "x")],
 )
 def test_mistakes_get_one_line(start, flags):
     demo = start("demo", "--no-browser", "--set", "port=0", *flags, serves=False)
@@ -73,4 +87,6 @@ def test_the_herds_story_is_told_within_a_minute_and_a_half():
     fixes, model = HERD.load(EngineSettings())
     head_start = fixes.time[0] + HERD.head_start
     early = fixes.take((fixes.time < head_start + 90 * HERD.speed).nonzero()[0])
-    assert {"immobile", "range_shift"} <= {alert.kind for alert in annotate(early, model).alerts}
+    assert {"cluster", "mortality", "migration", "silent", "range_shift"} <= {
+        alert.kind for alert in annotate(early, model).alerts
+    }

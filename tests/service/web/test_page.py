@@ -1,14 +1,16 @@
 """The map's page in Chromium, over scenes made by hand."""
 
 import io
+import json
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 from PIL import Image
 
-from tests.service.web.stage import Stage, alert, state
+from tests.service.web.stage import Stage, alert, opening, state
 from wakeline.service.web import colours
+from wakeline.service.web.map.wording import Wording
 
 MARKUP = '<img src=x onerror="window.ran=1"></script>&amp;#?=/'
 
@@ -20,17 +22,18 @@ def stage(browser):
             [state("ferry", 60 * t, 40.6, -74.1 + t / 100, embc="HL", mode=4, route=1) for t in range(6)]
         )
         running.add([state("tug", 300, 40.5, -74.0, "stopped", embc="LH", mode=0)])
-        running.add(alerts=[alert("ferry", 120), alert("tug", 200, "silent")])
+        running.add(alerts=[alert("ferry", 120), alert("tug", 200, "silent", after={"cleared": False})])
         yield running
         for context in browser.contexts:  # before their server goes
             context.close()
 
 
 def test_tracks_are_painted_where_they_are_in_the_colour_chosen(stage, view):
+    stage.scene.wording = Wording("a", {"mode": {4: "steady at 10 kn"}, "state": {2: "11 kn"}})
     viewer = view(stage.address)
-    viewer.until(
-        lambda: viewer.legend() == {"stopped": "1", "manoeuvring": "0", "transit": "1"}, "the legend"
-    )
+    # These states have no activity, so their colours are their hidden states'.
+    expected = {"stopped": "1", "manoeuvring": "0", "transit (about 11 kn)": "1"}
+    viewer.until(lambda: viewer.legend() == expected, "the legend")
     viewer.until(lambda: viewer.colour_at(40.5, -74.0) == colours.STATES[0] + "ff", "the tug")
     viewer.until(lambda: not viewer.colour_at(40.6, -74.075).endswith("00"), "the ferry's trail")
     assert viewer.colour_at(40.55, -74.05) == "#00000000"
@@ -38,7 +41,8 @@ def test_tracks_are_painted_where_they_are_in_the_colour_chosen(stage, view):
     viewer.ask("page.map.panBy([70, -40], {animate: false}).setZoom(page.map.getZoom() - 1) && true")
     for field, colour, row in (
         ("embc", colours.EMBC["LH"], "LH: slow, turning"),
-        ("mode", colours.numbered(0), "Mode 4"),
+        ("mode", colours.numbered(0), "steady at 10 kn"),
+        ("mode", colours.numbered(0), "now averaging 9.7 kn"),
         ("route", colours.UNKNOWN, "not known yet"),
     ):
         viewer.page.select_option("#colour-by", field)
@@ -75,20 +79,21 @@ def test_it_works_by_keyboard_on_a_phones_width(stage, view):
     assert not viewer.overflows()
     keys.press("Escape")
     assert viewer.page.is_hidden("#panel")
-    for key in ("Tab", "Tab", "End"):  # to the colours, to the kinds, and the last kind
+    for key in ("Tab", "Tab", "Enter"):  # past the downloads to the open warnings
         keys.press(key)
-    assert viewer.page.locator("#alerts .kind").all_text_contents() == ["Silent"]
-    keys.press("Tab")
-    keys.press("Enter")
     viewer.reads("#panel-id", "tug")
+    for key in ("Tab", "Space", "Tab", "Tab", "Enter"):  # show info, and past the kinds to the first
+        keys.press(key)
+    viewer.reads("#panel-id", "ferry")
 
 
 def test_the_alert_list_holds_still_under_the_pointer(stage, view):
     viewer = view(stage.address)
+    viewer.page.check("#info")
     viewer.page.locator("#alerts button").first.hover()
-    stage.add(alerts=[alert("unheard", 900, "jump", lat=10.0, lon=20.0)])
+    stage.add(alerts=[alert("unheard", 900, "anomaly", lat=10.0, lon=20.0)])
     viewer.reads("#held", "1 new")
-    assert viewer.page.locator("#alerts li").count() == 2
+    assert viewer.page.locator("#alerts li").count() == 1
     viewer.page.hover("h1")
     viewer.page.get_by_text("unheard did something.").click()
     viewer.reads("#panel", "No recent fixes")
@@ -97,12 +102,27 @@ def test_the_alert_list_holds_still_under_the_pointer(stage, view):
 
 def test_users_text_stays_text(browser, view):
     with Stage() as stage:
-        stage.add([state(MARKUP, state=MARKUP, probs={MARKUP: 1.0})], [alert(MARKUP, kind=MARKUP, id="1")])
+        named = json.loads(state(MARKUP, state=MARKUP, probs={MARKUP: 1.0}, type=MARKUP)) | {
+            "name": MARKUP + "!"
+        }
+        stay = opening(MARKUP, kind="stay", severity="info", after={"port": MARKUP})
+        stage.add(
+            [json.dumps(named).encode()], [alert(MARKUP, kind=MARKUP, id="1", severity="warning"), stay]
+        )
         viewer = view(stage.address)
-        viewer.page.click("#alerts button")
+        viewer.page.click("#open button")
         viewer.page.fill("#search", "img")
-        for selector in ("#alerts", "#legend", "#panel-id", "#panel-state", "#matches"):
-            viewer.reads(selector, MARKUP)
+        for part in (
+            "open",
+            "legend",
+            "panel-id",
+            "panel-who",
+            "panel-facts",
+            "panel-log",
+            "matches",
+            "only-type",
+        ):
+            viewer.reads(f"#{part}", MARKUP)
         assert viewer.page.evaluate("[window.ran, document.images.length]") == [None, 1]
         viewer.page.close()
 
@@ -117,8 +137,9 @@ def test_bare_states_across_the_antimeridian(browser, view):
         assert viewer.ask("page.map.getZoom()") > 9
         viewer.until(lambda: viewer.colour_at(-17, 180.1) == colours.UNKNOWN + "ff", "the track")
         viewer.until(lambda: not viewer.colour_at(-17, 180).endswith("00"), "its trail, the short way")
+        viewer.page.check("#info")
         viewer.page.click("#alerts button")
-        viewer.reads("#panel", "State not known yet")
+        viewer.reads("#panel-facts", "not known yet")
         assert "NaN" not in viewer.page.inner_html("#panel")
         viewer.page.close()
 
@@ -168,15 +189,3 @@ def test_tiles_come_from_the_setting_with_their_credit(browser, view):
             viewer.reads(".leaflet-control-attribution", f"© {MARKUP}")
             viewer.page.close()
         tiles.shutdown()
-
-
-def test_a_grave_alert_heads_the_list_until_it_is_cleared(stage, view):
-    stage.add(alerts=[alert("tug", 300, "immobile"), *(alert("ferry", 400 + t) for t in range(100))])
-    viewer = view(stage.address)
-    viewer.reads("#alerts li:first-child", "Immobile")
-    stage.add(alerts=[alert("tug", 600, "immobile", after={"cleared": True}), alert("ferry", 700)])
-    viewer.reads("#alerts li:first-child", "Change point")
-    assert viewer.page.locator("#alerts .kind").all_text_contents()[1:3] == [
-        "Immobile, cleared",
-        "Change point",
-    ]

@@ -39,7 +39,8 @@ def test_the_token_comes_from_a_variable_or_a_file(tmp_path, monkeypatch):
 def test_a_token_guards_everything_but_health():
     with Stage(token="sésame") as stage:
         stage.add([state("rhino")])
-        for path in ("/", "/api/changes", "/api/track?id=rhino", "/api/setup", "/static/main.js"):
+        lists = [f"/api/{name}" for name in ("alerts", "tracks", "animals", "zones", "words", "clusters.gpx")]
+        for path in ("/", "/api/changes", "/api/track?id=rhino", "/api/setup", "/static/main.js", *lists):
             status, _, body = request(stage.address, path, Authorization="Bearer wrong", Cookie="a=b")
             assert status == 401 and b"rhino" not in body
         assert request(stage.address, "/api/trails", "POST", '["rhino"]')[0] == 401

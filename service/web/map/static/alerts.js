@@ -1,109 +1,123 @@
-// The list of alerts. It holds still while someone is pointing at it or tabbing through it.
+// The two lists of alerts: warnings that are open, and the rest. The second holds still while it is in use.
 
-import { byId, html, setText } from "./dom.js";
+import { addOptions, byId, html, setText } from "./dom.js";
 import { count, kindName, moment } from "./format.js";
+import { Rows } from "./rows.js";
 
 const A_KIND = 200;
 const SHOWN = 60;
-const ROUTINE = new Set(["state_change", "change_point"]);
-// These mark their track on the map until they are cleared, or for so many seconds.
-const STANDING = { immobile: Infinity, silent: Infinity, range_shift: 21 * 86400 };
+const RANKS = { info: 0, warning: 1, critical: 2 };
 const newestFirst = (one, other) => other.detected - one.detected || other.number - one.number;
+const gravestFirst = (one, other) => RANKS[other.severity] - RANKS[one.severity] || newestFirst(one, other);
+const roomOf = ({ severity, kind }) => `${severity === "info"} ${kind}`;
 
-export class AlertList {
-  #byKind = new Map();
-  #rows = new Map(); // by alert
-  #list = byId("alerts");
-  #filter = byId("kind");
-  #pointing = false;
+export class AlertLists {
+  flags = new Map(); // by track, its gravest open warning
+  #open = new Map(); // by id. Only the server ends one.
+  #rooms = new Map(); // the rest, with room for each kind's info apart from its warnings
+  #attention = new Rows(byId("open"), (alert) => this.#row(alert));
+  #recent = new Rows(byId("alerts"), (alert) => this.#row(alert));
+  #mostOpen = SHOWN;
   #unseen = 0;
+  #stale = false;
   #chosen = null;
 
   constructor(onPick) {
     this.onPick = onPick;
-    this.#filter.onchange = () => {
-      this.#show();
-      this.#list.scrollTop = 0;
+    byId("kind").onchange = byId("info").onchange = () => {
+      this.#showRecent();
+      byId("alerts").scrollTop = 0;
     };
-    this.#list.onpointerenter = (event) => (this.#pointing = event.pointerType === "mouse");
-    this.#list.onpointerleave = () => (this.#pointing = false);
-    this.#list.onkeydown = (event) => {
-      const side = { ArrowDown: "nextSibling", ArrowUp: "previousSibling" }[event.key];
-      if (!side) return;
-      event.preventDefault();
-      event.target.parentNode[side]?.firstChild.focus();
+    byId("open-more").onclick = () => {
+      this.#mostOpen += SHOWN;
+      this.#showOpen();
     };
   }
 
-  add(alerts, afresh) {
-    if (afresh) this.#byKind.clear();
-    for (const alert of alerts) {
-      if (!this.#byKind.has(alert.kind)) this.#byKind.set(alert.kind, []);
-      this.#byKind.get(alert.kind).push(alert);
-      if ([alert.kind, ""].includes(this.#filter.value)) this.#unseen++;
+  // Returns whether the open warnings have changed.
+  apply({ alerts, ended, allAlerts }) {
+    if (allAlerts) for (const held of [this.#open, this.#rooms]) held.clear();
+    const opened = alerts.filter(({ standing, severity }) => standing === "open" && severity !== "info");
+    for (const alert of opened) this.#open.set(alert.id, alert);
+    const rest = alerts.filter((alert) => !this.#open.has(alert.id));
+    for (const [id, standing] of ended) {
+      if (this.#open.has(id)) rest.push({ ...this.#open.get(id), standing });
+      this.#open.delete(id);
     }
-    for (const kind of new Set(alerts.map((alert) => alert.kind))) {
-      this.#byKind.get(kind).sort(newestFirst).splice(A_KIND);
-      if ([...this.#filter.options].every((option) => option.value !== kind)) {
-        this.#filter.append(html("option", { value: kind }, kindName(kind)));
-      }
-    }
-    const held = this.#rows.size && (this.#pointing || this.#list.querySelector(":focus-visible"));
-    if (afresh || (this.#unseen && !held)) this.#show();
+    this.#keep(rest);
+    addOptions(byId("kind"), alerts.map(({ kind }) => [kind, kindName(kind)]));
+    const changed = allAlerts || opened.length > 0 || ended.length > 0;
+    if (changed) this.#showOpen();
+    if (allAlerts || (this.#stale && !this.#recent.inUse)) this.#showRecent();
     setText(byId("held"), this.#unseen ? `${count(this.#unseen)} new` : "");
-  }
-
-  // By track, the kind of its latest alert that has not been cleared.
-  standing() {
-    const flags = new Map();
-    const now = Math.max(...[...this.#byKind.values()].map(([newest]) => newest.detected));
-    const alerts = Object.entries(STANDING).flatMap(([kind, lasts]) =>
-      (this.#byKind.get(kind) ?? []).filter(({ detected }) => now - detected < lasts),
-    );
-    for (const { track, kind, cleared } of alerts.sort(newestFirst).reverse()) {
-      const others = (flags.get(track) ?? []).filter((other) => other !== kind);
-      flags.set(track, cleared ? others : [...others, kind]);
-    }
-    return new Map([...flags].filter(([, kinds]) => kinds.length).map(([track, kinds]) => [track, kinds.at(-1)]));
+    return changed;
   }
 
   choose(alert) {
-    this.#rows.get(this.#chosen)?.firstChild.removeAttribute("aria-current");
-    this.#rows.get(alert)?.firstChild.setAttribute("aria-current", "true");
     this.#chosen = alert;
+    for (const rows of [this.#attention, this.#recent]) rows.choose(alert);
   }
 
-  #show() {
-    const wanted = this.#filter.value;
-    const alerts = wanted ? (this.#byKind.get(wanted) ?? []) : this.#mixed();
-    const rows = new Map(alerts.map((alert) => [alert, this.#rows.get(alert) ?? this.#row(alert)]));
-    for (const [alert, row] of this.#rows) if (!rows.has(alert)) row.remove();
-    let next = this.#list.firstChild;
-    for (const row of rows.values()) {
-      if (row === next) next = next.nextSibling;
-      else this.#list.insertBefore(row, next);
+  // An all-clear takes the place of the alert that it closes, so an episode is one row.
+  #keep(alerts) {
+    const closed = new Set(alerts.filter(({ cleared }) => cleared).map(({ episode }) => episode));
+    for (const alert of alerts) {
+      if (!this.#rooms.has(roomOf(alert))) this.#rooms.set(roomOf(alert), []);
+      this.#rooms.get(roomOf(alert)).push(alert);
+      if (!this.#wanted(alert)) continue;
+      this.#stale = true;
+      if (!alert.cleared && alert.standing !== "cleared") this.#unseen++;
     }
-    this.#rows = rows;
-    this.#unseen = 0;
-    this.choose(this.#chosen);
-    byId("no-alerts").hidden = alerts.length > 0;
+    for (const room of new Set(alerts.map(roomOf))) {
+      const kept = this.#rooms.get(room).filter(({ id, standing }) => !closed.has(id) && standing !== "cleared");
+      this.#rooms.set(room, kept.sort(newestFirst).slice(0, A_KIND));
+    }
   }
 
-  // The newest of all kinds. A few that need a person come first, or routine ones would soon bury them.
-  #mixed() {
-    const all = [...this.#byKind.values()].flat().sort(newestFirst);
-    const flags = this.standing();
-    const grave = ({ kind, track, cleared }) => kind !== "silent" && !cleared && flags.get(track) === kind;
-    return [...new Set([...all.filter(grave).slice(0, 5), ...all.slice(0, SHOWN)])];
+  // To choose a kind is to ask for it, whatever its severity.
+  #wanted({ kind, severity }) {
+    return byId("kind").value ? kind === byId("kind").value : severity !== "info" || byId("info").checked;
+  }
+
+  #showOpen() {
+    const open = [...this.#open.values()].sort(gravestFirst);
+    this.flags = new Map(open.toReversed().map((alert) => [alert.track, alert]));
+    this.#attention.show(open.slice(0, this.#mostOpen));
+    this.#attention.choose(this.#chosen);
+    const critical = open.filter(({ severity }) => severity === "critical").length;
+    const warnings = open.length - critical;
+    const parts = [critical && `${count(critical)} critical`, warnings && `${count(warnings)} warning${warnings > 1 ? "s" : ""}`];
+    setText(byId("open-count"), parts.filter(Boolean).join(", ") || "Nothing is open");
+    byId("open-count").className = open[0]?.severity ?? "";
+    byId("open-more").hidden = open.length <= this.#mostOpen;
+    setText(byId("open-more"), `Show more of the other ${count(open.length - this.#mostOpen)}`);
+    document.title = open.length ? `(${count(open.length)}) wakeline` : "wakeline";
+  }
+
+  #showRecent() {
+    const all = [...this.#rooms.values()].flat();
+    const alerts = all.filter((alert) => this.#wanted(alert)).sort(newestFirst);
+    this.#recent.show(alerts.slice(0, byId("kind").value ? A_KIND : SHOWN));
+    this.#recent.choose(this.#chosen);
+    [this.#unseen, this.#stale] = [0, false];
+    byId("no-alerts").hidden = alerts.length > 0;
+    setText(byId("no-alerts"), byId("kind").value || byId("info").checked ? "None yet." : "No other warnings.");
   }
 
   #row(alert) {
+    const open = this.#open.get(alert.id) === alert;
+    const outcome = alert.cleared ? ", cleared" : alert.standing === "lapsed" ? ", ended with no all-clear" : "";
     const button = html(
       "button",
-      { type: "button", class: ROUTINE.has(alert.kind) || alert.cleared ? "routine" : "urgent" },
-      html("span", { class: "kind" }, kindName(alert.kind) + (alert.cleared ? ", cleared" : "")),
+      { type: "button", class: open ? alert.severity : "" },
+      html(
+        "span",
+        {},
+        ...(alert.severity === "info" || alert.cleared ? [] : [html("span", { class: "severity" }, alert.severity), " "]),
+        html("span", { class: "kind" }, kindName(alert.kind) + outcome),
+      ),
       html("time", { title: `Happened ${moment(alert.time)} UTC` }, moment(alert.detected)),
-      html("span", { class: "message" }, alert.message),
+      html("span", { class: "message", ...(alert.opening && { title: alert.opening }) }, alert.message),
     );
     button.onclick = () => this.onPick(alert);
     return html("li", {}, button);

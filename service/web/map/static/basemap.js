@@ -2,6 +2,7 @@
 
 import { ask } from "./api.js";
 import { html } from "./dom.js";
+import { drawLabel } from "./marks.js";
 import { toX, toY } from "./mercator.js";
 
 const TILE = 512;
@@ -21,13 +22,30 @@ function drawLand(context, [land, water], colours) {
   context.restore();
 }
 
+const gridStep = (scale) => GRID_DEGREES.findLast((degrees) => (degrees / 360) * scale > 110) ?? GRID_DEGREES[0];
+
+// Along the left and bottom edges, clear of the controls.
+export function labelGraticule(context, view, bounds) {
+  const step = gridStep(view.scale);
+  const said = (degrees, sides) => `${Number(Math.abs(degrees).toFixed(3))}°${sides[Number(degrees < 0)]}`;
+  const [left, bottom] = [view.margin, view.height - view.margin];
+  for (let lon = Math.ceil(bounds.getWest() / step) * step; lon < bounds.getEast(); lon += step) {
+    const x = view.x(toX(lon));
+    if (x > left + 130) drawLabel(context, x + 3, bottom - 28, said(lon - 360 * Math.round(lon / 360), "EW"), "#566573", "plain");
+  }
+  for (let lat = Math.ceil(bounds.getSouth() / step) * step; lat < bounds.getNorth(); lat += step) {
+    const y = view.y(toY(lat));
+    if (y > left + 100 && y < bottom - 40) drawLabel(context, left + 4, y - 8, said(lat, "NS"), "#566573", "plain");
+  }
+}
+
 // Inland or far out at sea, it is all that shows the map moving.
 function drawGraticule(context, left, top, scale) {
-  const step = GRID_DEGREES.findLast((degrees) => (degrees / 360) * scale > 110) ?? GRID_DEGREES[0];
+  const step = gridStep(scale);
   const [northWest, southEast] = [0, TILE / scale].map((far) =>
     L.CRS.EPSG3857.pointToLatLng(L.point(left + far, top + far).multiplyBy(256), 0),
   );
-  context.fillStyle = "#12283c10";
+  context.fillStyle = "#12283c1c";
   for (let lon = Math.ceil(northWest.lng / step) * step; lon < southEast.lng; lon += step) {
     context.fillRect(Math.floor((toX(lon) - left) * scale), 0, 1, TILE);
   }

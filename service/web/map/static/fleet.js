@@ -9,25 +9,27 @@ export class Fleet {
   tracks = new Map();
   states = []; // name and colour of each
   profile = "vessel";
+  now = 0; // by the server's clock, or the replay's
   #withTrails = new Set();
 
   apply(changes, now) {
     this.states = changes.states;
     this.profile = changes.profile;
+    this.now = changes.replay?.time ?? changes.now;
     if (changes.whole) this.tracks.clear();
     for (const id of changes.removed) this.tracks.delete(id);
-    for (const [id, time, lat, lon, speed, course, state, embc, mode, route] of changes.tracks) {
+    for (const [id, time, lat, lon, speed, course, state, embc, mode, route, activity, name, type] of changes.tracks) {
       const [x, y] = [toX(lon), toY(lat)];
       let track = this.tracks.get(id);
       if (!track) {
-        track = { id, x, y, fromX: x, fromY: y, movedAt: -GLIDE, trail: null, trailIsOld: true };
+        track = { id, x, y, fromX: x, fromY: y, movedAt: -GLIDE, trail: null, shown: true };
         this.tracks.set(id, track);
       }
       const left = remaining(track, now);
       track.fromX = nearest(track.x + left * (track.fromX - track.x), x);
       track.fromY = track.y + left * (track.fromY - track.y);
       if (track.trail) track.movedAt = now;
-      Object.assign(track, { x, y, time, lat, lon, speed, course, state, embc, mode, route, trailIsOld: true });
+      Object.assign(track, { x, y, time, lat, lon, speed, course, state, embc, mode, route, activity, name, type, trailIsOld: true });
     }
   }
 

@@ -6,7 +6,13 @@ const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
 
 export const count = (value) => value.toLocaleString("en");
 export const short = (value) => count(Number(value >= 100 ? value.toFixed(0) : value.toPrecision(2)));
-export const kindName = (kind) => kind.charAt(0).toUpperCase() + kind.slice(1).replaceAll("_", " ");
+export const spaced = (word) => word.replaceAll("_", " ");
+export const kindName = (kind) => kind.charAt(0).toUpperCase() + spaced(kind.slice(1));
+
+export function distance(metres) {
+  if (metres === null) return "–";
+  return metres < 995 ? `${Math.round(metres / 10) * 10} m` : `${metres < 9950 ? (metres / 1000).toFixed(1) : short(metres / 1000)} km`;
+}
 
 const date = (time) => new Date(time * 1000);
 export const clock = (time) => date(time).toISOString().slice(11, 16);
@@ -17,6 +23,14 @@ export const fullMoment = (time) => `${day(time)} ${date(time).getUTCFullYear()}
 export function duration(seconds) {
   const [unit, size] = SPANS.find(([, size, least]) => seconds >= size * least) ?? ["s", 1];
   return `${Math.round(seconds / size)} ${unit}`;
+}
+
+// To the minute, as in a log book.
+export function lasting(seconds) {
+  const minutes = Math.round(Math.max(seconds, 0) / 60);
+  const hours = Math.floor(minutes / 60);
+  if (hours >= 48) return `${Math.floor(hours / 24)} days ${hours % 24} h`;
+  return hours ? `${hours} h ${minutes % 60} min` : `${minutes} min`;
 }
 
 export const ago = (seconds) => (seconds < -60 ? `${duration(-seconds)} ahead` : `${duration(Math.max(seconds, 0))} ago`);

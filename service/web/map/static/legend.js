@@ -1,27 +1,55 @@
-// The legend, with how many tracks have each colour.
+// The legend, with how many tracks have each colour, and the filters.
 
-import { byId, html, swatch } from "./dom.js";
-import { count } from "./format.js";
+import { addOptions, byId, html, setText, swatch } from "./dom.js";
+import { count, short, spaced, speedUnit } from "./format.js";
 
+const NO_TYPE = " "; // no type is this, as each is trimmed
+const MOST_TYPES = 100;
 let shown = "";
 
-export function showLegend(fleet, colouring) {
-  const counts = new Map((colouring.listed() ?? []).map((_, value) => [value, 0]));
+// Marks each track as shown or not. One with an open warning always is.
+export function applyFilters(fleet, colouring, flags) {
+  const [type, activity] = [byId("only-type").value, byId("only-activity").value];
+  const [types, activities] = [new Set(), new Set()];
+  let left = 0;
   for (const track of fleet.tracks.values()) {
-    const value = track[colouring.field];
-    counts.set(value, (counts.get(value) ?? 0) + 1);
+    const own = track.type || NO_TYPE;
+    if (types.size < MOST_TYPES) types.add(own);
+    activities.add(track.activity);
+    track.shown = ((!type || own === type) && (!activity || track.activity === Number(activity))) || flags.has(track.id);
+    left += track.shown;
   }
+  addOptions(byId("only-type"), [...types].map((each) => [each, each === NO_TYPE ? "not given" : spaced(each)]));
+  addOptions(byId("only-activity"), [...activities].map((each) => [`${each}`, colouring.name(each, "activity")]));
+  setText(byId("filtered"), type || activity ? `${count(left)} of ${count(fleet.tracks.size)} shown` : "");
+  return activities;
+}
+
+export function showLegend(fleet, colouring) {
+  const always = colouring.field === "activity" ? [] : (colouring.listed() ?? []);
+  const groups = new Map(always.map((_, value) => [value, { tracks: 0, speeds: 0 }]));
+  for (const track of fleet.tracks.values()) {
+    if (!track.shown) continue;
+    const value = track[colouring.field];
+    if (!groups.has(value)) groups.set(value, { tracks: 0, speeds: 0 });
+    const group = groups.get(value);
+    group.tracks++;
+    group.speeds += track.speed;
+  }
+  const [unit, factor] = speedUnit(fleet.profile);
   const unknownLast = (value) => (value < 0 ? Infinity : value);
-  const rows = [...counts]
+  const rows = [...groups]
     .sort(([one], [other]) => unknownLast(one) - unknownLast(other))
-    .map(([value, tracks]) => [colouring.name(value), colouring.colour(value), tracks]);
+    .map(([value, { tracks, speeds }]) => [
+      colouring.name(value) ?? `now averaging ${short((factor * speeds) / tracks)} ${unit}`,
+      colouring.colour(value),
+      tracks,
+    ]);
   if (shown === JSON.stringify(rows)) return;
   shown = JSON.stringify(rows);
   byId("legend").replaceChildren(
-    ...rows.map(([name, colour, tracks]) => {
-      const bar = swatch(colour, "bar");
-      bar.style.width = `${(100 * tracks) / Math.max(fleet.tracks.size, 1)}%`;
-      return html("li", {}, swatch(colour), html("span", { class: "name" }, name), bar, html("span", { class: "count" }, count(tracks)));
-    }),
+    ...rows.map(([name, colour, tracks]) =>
+      html("li", {}, swatch(colour), html("span", { class: "name" }, name), html("span", { class: "count" }, count(tracks))),
+    ),
   );
 }

@@ -1,16 +1,16 @@
 // The shapes on the map's canvas.
 
-import { nearest, toX, toY } from "./mercator.js";
+import { nearest, pixelsOf, toX, toY } from "./mercator.js";
 
 export const INK = "#16232e";
-export const URGENT = "#9c2f12";
-const EQUATOR = 40_075_017; // metres
+export const URGENT = { critical: "#b3261e", warning: "#a34f00" };
+const SITE = "#6b4a1f";
 const LONGEST_LINK = 8; // times a trail's usual interval; a longer one is a gap, and is not drawn
 
-// An arrow when under way; a dot in the slowest state or with no course.
-export function drawMarker(context, x, y, track, size) {
+// An arrow when under way; a dot otherwise.
+export function drawMarker(context, x, y, track, size, moving) {
   context.beginPath();
-  if (track.course === null || track.state <= 0) {
+  if (!moving) {
     context.arc(x, y, 0.62 * size, 0, 2 * Math.PI);
   } else {
     const angle = (track.course * Math.PI) / 180;
@@ -58,29 +58,47 @@ export function drawRing(context, x, y, radius, colour, dashes = []) {
   context.setLineDash([]);
 }
 
-const FONT = "600 12px system-ui, sans-serif";
+const FONTS = { bold: "600 12px", plain: "11px", italic: "italic 600 11px" };
+const fontOf = (style) => `${FONTS[style]} system-ui, sans-serif`;
 
-function drawLabel(context, x, y, text, colour) {
-  Object.assign(context, { font: FONT, lineWidth: 3.5, strokeStyle: "#fffe", fillStyle: colour });
+export function drawLabel(context, x, y, text, colour, style = "bold") {
+  Object.assign(context, { font: fontOf(style), lineWidth: 3.5, strokeStyle: "#fffe", fillStyle: colour });
   context.strokeText(text, x, y + 4);
   context.fillText(text, x, y + 4);
 }
 
 // Returns a function that writes text to the right of a point, else to the left, else not at all.
+// With no gap it tries the middle first.
 export function labeller(context, view) {
   const taken = [];
-  return (x, y, gap, text, colour) => {
+  return (x, y, gap, text, colour, style = "bold") => {
     const shown = text.length > 40 ? `${text.slice(0, 39)}…` : text;
-    context.font = FONT;
+    context.font = fontOf(style);
     const { width } = context.measureText(shown);
     const isFree = (left) =>
+      left > view.margin &&
       left + width < view.width - view.margin &&
       taken.every((other) => Math.abs(y - other.y) > 14 || left > other.right || left + width < other.left);
-    const left = [x + gap, x - gap - width].find(isFree);
-    if (left === undefined) return;
+    const left = [...(gap ? [] : [x - width / 2]), x + gap, x - gap - width].find(isFree);
+    if (left === undefined) return false;
     taken.push({ left: left - gap, right: left + width + gap, y });
-    drawLabel(context, left, y, shown, colour);
+    drawLabel(context, left, y, shown, colour, style);
+    return true;
   };
+}
+
+// A place to visit: a diamond for a cluster, hollow once it has been left, and a cross for a probable death.
+export function drawSite(context, view, { lat, lon, radius, kind, open = true }) {
+  const [x, y] = [view.x(toX(lon)), view.y(toY(lat))];
+  const [colour, reach] = [kind === "mortality" ? URGENT.critical : SITE, pixelsOf(radius ?? 0, lat, view.scale)];
+  if (reach > 8) drawRing(context, x, y, reach, colour, [2, 3]);
+  const shape = kind === "mortality" ? "m-7-7l14 14m0-14l-14 14" : "m0-6l6 6l-6 6l-6-6z";
+  const path = new Path2D(`M${x} ${y}${shape}`);
+  Object.assign(context, { strokeStyle: "#fff", lineWidth: 4 });
+  context.stroke(path);
+  Object.assign(context, { strokeStyle: colour, fillStyle: open ? colour : "#fff", lineWidth: 1.5 });
+  context.fill(path);
+  context.stroke(path);
 }
 
 // Where an alert happened; for a range shift, the old range and the new.
@@ -92,7 +110,7 @@ export function drawAlert(context, view, alert) {
   }
   alert.ranges.forEach(([lat, lon, metres], isNew) => {
     const [x, y] = at(lat, lon);
-    const radius = Math.max(8, (metres * view.scale) / (EQUATOR * Math.cos((lat * Math.PI) / 180)));
+    const radius = Math.max(8, pixelsOf(metres, lat, view.scale));
     drawRing(context, x, y, radius, INK, isNew ? [] : [5, 4]);
     drawLabel(context, x - 28, y - radius - 10, isNew ? "new range" : "old range", INK);
   });

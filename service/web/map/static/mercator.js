@@ -7,6 +7,10 @@ export function toY(lat) {
   return 0.5 - Math.atanh(sine) / (2 * Math.PI);
 }
 
+const EQUATOR = 40_075_017; // metres
+
+export const pixelsOf = (metres, lat, scale) => (metres * scale) / (EQUATOR * Math.cos((Math.min(85, Math.abs(lat)) * Math.PI) / 180));
+
 // The copy of x that is closest to `other`; the map repeats east and west.
 export const nearest = (x, other) => x + Math.round(other - x);
 export const nearestLon = (lon, other) => 360 * nearest(lon / 360, other / 360);

@@ -1,11 +1,14 @@
 // Painting the fleet. The more tracks are in view, the plainer each is drawn.
 
+import { labelGraticule } from "./basemap.js";
 import { remaining } from "./fleet.js";
 import { kindName } from "./format.js";
-import { drawAlert, drawMarker, drawRing, drawTrail, INK, labeller, URGENT } from "./marks.js";
+import { drawAlert, drawMarker, drawRing, drawSite, drawTrail, INK, labeller, URGENT } from "./marks.js";
 import { Overlay } from "./overlay.js";
 
 const MOST_LABELS = 20;
+const MOST_NAMES = 100; // up to this many in view, tracks that have a name show it
+const MOST_RINGS = 300;
 const MOST_GLIDING = 100;
 const MOST_MARKERS = 1500;
 const REACH = 16; // pixels within which a click finds a track
@@ -14,11 +17,12 @@ const STILL = matchMedia("(prefers-reduced-motion: reduce)");
 export class Painter {
   selected = null; // an id
   alert = null;
-  flags = new Map(); // by id, the kind of an urgent alert that stands
+  flags = new Map(); // by id, its gravest open warning
+  sites = []; // places to visit
   #hovered = null;
 
-  constructor(map, fleet, colouring, mostTrails, onPick) {
-    Object.assign(this, { fleet, colouring, mostTrails });
+  constructor(map, fleet, colouring, zones, mostTrails, onPick) {
+    Object.assign(this, { map, fleet, colouring, zones, mostTrails });
     this.overlay = new Overlay(map, (...given) => this.#paint(...given));
     map.on("click", ({ containerPoint }) => {
       const track = this.#trackAt(containerPoint);
@@ -46,6 +50,7 @@ export class Painter {
   #inView(view) {
     const found = [];
     for (const track of this.fleet.tracks.values()) {
+      if (!track.shown) continue;
       const x = view.x(track.x);
       const y = view.y(track.y);
       if (x >= 0 && y >= 0 && x < view.width && y < view.height) found.push(track);
@@ -58,7 +63,7 @@ export class Painter {
     let [best, least] = [null, REACH ** 2];
     for (const track of this.fleet.tracks.values()) {
       const square = (view.x(track.x) - view.margin - point.x) ** 2 + (view.y(track.y) - view.margin - point.y) ** 2;
-      if (square < least) [best, least] = [track, square];
+      if (square < least && track.shown) [best, least] = [track, square];
     }
     return best;
   }
@@ -72,12 +77,14 @@ export class Painter {
       return [view.x(track.x) + left * (track.fromX - track.x), view.y(track.y) + left * (track.fromY - track.y)];
     };
     context.lineJoin = "round";
+    labelGraticule(context, view, this.map.getBounds());
     if (tracks.length > MOST_MARKERS) this.#paintDots(context, view, tracks);
     else this.#paintMarkers(context, view, tracks, at);
+    context.lineWidth = 3;
+    if (selected?.trail) drawTrail(context, view, ...at(selected), selected, this.colouring, 1);
+    for (const site of this.sites) drawSite(context, view, site);
     if (this.alert) drawAlert(context, view, this.alert);
     if (selected) {
-      context.lineWidth = 3;
-      if (selected.trail) drawTrail(context, view, ...at(selected), selected, this.colouring, 1);
       this.#paintMarker(context, at(selected), selected, 9);
       drawRing(context, ...at(selected), 15, INK);
     }
@@ -100,7 +107,7 @@ export class Painter {
   }
 
   #paintMarkers(context, view, tracks, at) {
-    const [width, strength] = tracks.length > MOST_LABELS ? [1.5, 0.5] : [2.25, 1];
+    const [width, strength] = tracks.length > MOST_LABELS ? [1.5, 0.5] : [1.75, 0.8];
     context.lineWidth = width;
     for (const track of tracks) {
       if (track.trail) drawTrail(context, view, ...at(track), track, this.colouring, strength);
@@ -111,20 +118,28 @@ export class Painter {
 
   #paintMarker(context, [x, y], track, size) {
     context.fillStyle = this.colouring.colour(track[this.colouring.field]);
-    drawMarker(context, x, y, track, size);
+    drawMarker(context, x, y, track, size, this.colouring.isMoving(track));
     context.strokeStyle = "#fff";
     context.lineWidth = 1;
     context.stroke();
   }
 
+  // Labels take the room that is left, so the most wanted come first.
   #paintLabels(context, view, tracks, pointedAt, at) {
-    const flagged = tracks.length > MOST_MARKERS ? [] : tracks.filter((track) => this.flags.has(track.id));
-    for (const track of flagged) drawRing(context, ...at(track), 11, URGENT);
-    const label = labeller(context, view);
-    for (const track of new Set([...pointedAt, ...(tracks.length > MOST_LABELS ? [] : [...flagged, ...tracks])])) {
-      const flag = this.flags.get(track.id);
-      const text = flag ? `${track.id}: ${kindName(flag).toLowerCase()}` : track.id;
-      label(...at(track), track.id === this.selected ? 19 : 14, text, flag ? URGENT : INK);
-    }
+    const critical = (track) => this.flags.get(track.id).severity === "critical";
+    const flagged = tracks.filter((track) => this.flags.has(track.id)).sort((one, other) => critical(other) - critical(one));
+    for (const track of flagged.slice(0, MOST_RINGS)) drawRing(context, ...at(track), 11, URGENT[this.flags.get(track.id).severity]);
+    const write = labeller(context, view);
+    const label = (track, style) => {
+      const [flag, name] = [this.flags.get(track.id), track.name ?? track.id];
+      const brief = name.length > 24 ? `${name.slice(0, 23)}…` : name;
+      const text = flag ? `${brief}: ${kindName(flag.kind).toLowerCase()}` : name;
+      write(...at(track), track.id === this.selected ? 19 : flag ? 14 : 10, text, flag ? URGENT[flag.severity] : INK, style);
+    };
+    const first = new Set([...pointedAt, ...flagged.slice(0, MOST_LABELS)]);
+    for (const track of first) label(track, "bold");
+    this.zones.label(view, write);
+    if (tracks.length > MOST_NAMES) return;
+    for (const track of tracks) if (!first.has(track) && (track.name || tracks.length <= MOST_LABELS)) label(track, "plain");
   }
 }

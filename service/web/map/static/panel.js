@@ -2,11 +2,53 @@
 
 import { ask } from "./api.js";
 import { drawChart } from "./chart.js";
-import { byId, html, setText, swatch } from "./dom.js";
-import { moment, place, speedUnit } from "./format.js";
+import { byId, html, setText } from "./dom.js";
+import { kindName, lasting, moment, place, spaced, speedUnit } from "./format.js";
+
+const PARTS = ["panel-who", "panel-state", "panel-open", "panel-facts", "panel-log", "panel-chart"];
+const STATUSES = {
+  ...["under way using engine", "at anchor", "not under command", "restricted in ability to manoeuvre"],
+  ...{ 4: "constrained by her draught", 5: "moored", 6: "aground", 7: "engaged in fishing", 8: "under way sailing" },
+  ...{ 11: "towing astern", 12: "pushing or towing alongside", 14: "distress beacon active" },
+};
+
+function log(caption, headings, rows, none) {
+  if (!rows.length) return [html("h3", {}, caption), html("p", { class: "quiet" }, none)];
+  const line = (tag, cells) => html("tr", {}, ...cells.map((cell) => html(tag, {}, cell)));
+  const body = html("tbody", {}, ...rows.map((cells) => line("td", cells)));
+  return [html("h3", {}, caption), html("table", { "aria-label": caption }, html("thead", {}, line("th", headings)), body)];
+}
+
+function stayLog({ stays, time }) {
+  const rows = stays.map(({ port, place: where, activity, arrival, departure, open }) => {
+    const until = departure ?? (open ? time.at(-1) : null);
+    return [
+      html("span", { title: [activity, where].filter(Boolean).join(", ") }, port ?? where ?? "at sea"),
+      arrival === null ? "–" : moment(arrival),
+      departure === null ? (open ? "still there" : "not seen") : moment(departure),
+      arrival === null || until === null ? "–" : lasting(until - arrival),
+    ];
+  });
+  return log("Stays", ["Port", "Arrival", "Departure", "Duration"], rows, "None seen yet.");
+}
+
+function clusterLog({ clusters }) {
+  const when = (text) => moment(Date.parse(text) / 1000);
+  const rows = clusters.toReversed().map((each) => [
+    `${each.lat.toFixed(5)}, ${each.lon.toFixed(5)}`,
+    when(each.first_visit),
+    each.open ? "in use" : when(each.last_visit),
+    `${each.fixes}`,
+    `${Math.round(100 * each.night_share)}%`,
+    `${each.returns}`,
+  ]);
+  const note = clusters.some(({ open }) => open) ? [html("small", { class: "quiet" }, "One in use has the figures of when it was found.")] : [];
+  return [...log("Clusters", ["Centre", "First visit", "Last visit", "Fixes", "Night", "Returns"], rows, "None seen yet."), ...note];
+}
 
 export class Panel {
   id = null;
+  clusters = [];
   #shown = null; // what the drawing depended on
   #opener = null;
   #node = byId("panel");
@@ -16,7 +58,7 @@ export class Panel {
     const close = () => {
       if (this.id === null) return;
       if (this.#node.contains(document.activeElement)) (this.#opener.isConnected ? this.#opener : byId("search")).focus();
-      this.id = null;
+      [this.id, this.clusters] = [null, []];
       this.#node.hidden = true;
       onClose();
     };
@@ -24,48 +66,68 @@ export class Panel {
     addEventListener("keydown", (event) => event.key === "Escape" && close());
   }
 
-  open(id, takeFocus) {
-    [this.id, this.#shown, this.#opener] = [id, null, document.activeElement];
+  open(id, name, takeFocus) {
+    [this.id, this.clusters, this.#shown, this.#opener] = [id, [], null, document.activeElement];
     this.#node.hidden = false;
-    setText(byId("panel-id"), id);
-    for (const part of ["panel-state", "panel-facts", "panel-chart"]) byId(part).replaceChildren();
+    setText(byId("panel-id"), name ?? id);
+    for (const part of PARTS) byId(part).replaceChildren();
     if (takeFocus) this.#node.focus({ preventScroll: true });
   }
 
-  // `news` is anything that differs when an alert may have come.
+  // `news` is anything that differs when an alert may have come. Returns whether it drew.
   async refresh(news) {
     const [id, chart] = [this.id, byId("panel-chart")];
     const wanted = JSON.stringify([id, this.fleet.tracks.get(id)?.time, chart.clientWidth, news]);
-    if (id === null || wanted === this.#shown) return;
+    if (id === null || wanted === this.#shown) return false;
     const details = await ask(`api/track?${new URLSearchParams({ id })}`);
-    if (id !== this.id) return;
-    this.#shown = wanted;
+    if (id !== this.id) return false;
+    [this.#shown, this.clusters] = [wanted, details?.clusters ?? []];
     if (!details) {
-      byId("panel-state").replaceChildren("No recent fixes.");
-      for (const part of ["panel-facts", "panel-chart"]) byId(part).replaceChildren();
-      return;
+      for (const part of PARTS) byId(part).replaceChildren();
+      byId("panel-state").append("No recent fixes.");
+      return true;
     }
+    this.#showWho(details);
+    this.#showFacts(details);
+    byId("panel-log").replaceChildren(...(this.fleet.profile === "vessel" ? stayLog : clusterLog)(details));
     const colourOf = (state) => this.colouring.colour(state, "state");
-    this.#showFacts(details, colourOf);
     chart.replaceChildren(drawChart(details, chart.clientWidth, chart.clientHeight, this.fleet.profile, colourOf));
+    return true;
   }
 
-  #showFacts({ latest, states, time }, colourOf) {
-    const probability = latest.probs?.[latest.state];
-    const state = latest.state === null ? "State not known yet" : latest.state + (probability ? `, ${Math.round(100 * probability)}%` : "");
-    byId("panel-state").replaceChildren(swatch(colourOf(states.indexOf(latest.state))), ` ${state}`);
+  #showWho({ latest, open }) {
+    const { name, track, type, flag, length } = latest;
+    setText(byId("panel-id"), name ?? track);
+    const who = [type && spaced(type), length && `${Math.round(length)} m`, flag && `flag ${flag}`, name && name !== track && track];
+    setText(byId("panel-who"), who.filter(Boolean).join(", "));
+    const activity = this.colouring.listed("activity").findIndex(([word]) => word === latest.activity);
+    byId("panel-state").replaceChildren(...(activity < 0 ? [] : this.colouring.badge(activity, "activity")));
+    byId("panel-open").replaceChildren(
+      ...open
+        .filter(({ kind, severity }) => severity !== "info" || !["stay", "cluster"].includes(kind))
+        .map(({ kind, severity, time, message }) => html("li", { class: `chip ${severity}`, title: message }, `${kindName(kind)} since ${moment(time)}`)),
+    );
+  }
+
+  #showFacts({ latest, states, time }) {
+    const { colouring } = this;
+    const [state, probability] = [states.indexOf(latest.state), latest.probs?.[latest.state]];
     const [unit, factor] = speedUnit(this.fleet.profile);
     const course = latest.course === null ? "" : ` on ${Math.round(latest.course)}°`;
+    const described = (field) => colouring.words[field]?.[latest[field]];
     const facts = {
-      Speed: latest.speed === null ? null : `${(latest.speed * factor).toFixed(unit === "kn" ? 1 : 2)} ${unit}${course}`,
+      Speed: latest.speed !== null && `${(latest.speed * factor).toFixed(unit === "kn" ? 1 : 2)} ${unit}${course}`,
+      Heading: latest.heading !== null && `${Math.round(latest.heading)}°`,
+      Reports: STATUSES[latest.status],
       Position: place(latest.lat, latest.lon),
       "Last fix": `${moment(time.at(-1))} UTC`,
-      EMbC: this.colouring.listed("embc").find(([name]) => name.startsWith(latest.embc))?.[0] ?? null,
-      Mode: latest.mode,
-      Route: latest.route,
-      Pattern: latest.pattern,
+      State: html("span", {}, ...colouring.badge(state, "state"), probability ? `, ${Math.round(100 * probability)}%` : ""),
+      Movement: described("mode"),
+      Lately: described("pattern"),
+      Route: described("route"),
+      EMbC: colouring.listed("embc").find(([name]) => name.startsWith(latest.embc))?.[0],
     };
-    const known = Object.entries(facts).filter(([, value]) => value !== null);
-    byId("panel-facts").replaceChildren(...known.flatMap(([name, value]) => [html("dt", {}, name), html("dd", {}, `${value}`)]));
+    const known = Object.entries(facts).filter(([, value]) => value);
+    byId("panel-facts").replaceChildren(...known.flatMap(([name, value]) => [html("dt", {}, name), html("dd", {}, value)]));
   }
 }

@@ -1,0 +1,28 @@
+"""What the map takes from the model: words for its numbers, and when the engine lets a track expire."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from wakeline.service.config.engine_settings import EngineSettings
+    from wakeline.service.engine.model import Model
+
+
+class Wording(NamedTuple):
+    label: str = ""
+    # By field, then by number. For `state` it is the typical speed of each, slowest first.
+    descriptions: Mapping[str, Mapping[int, str]] = {}
+    expire_after: float | None = None
+
+
+def wording_of(model: "Model", settings: "EngineSettings") -> Wording:
+    from wakeline.service.engine.descriptions import descriptions
+    from wakeline.service.engine.profiles import limits_for
+    from wakeline.service.engine.wiring import build_annotators
+
+    words = descriptions(model, settings)
+    for walk in (each for each in build_annotators(model, settings) if each.name == "walk"):
+        words["state"] = {
+            number: str(row["typical_speed"]) for number, row in enumerate(walk.describe()["states"])
+        }
+    return Wording(model.label, words, limits_for(model.profile, model.step, settings).expire_after)
