@@ -223,7 +223,7 @@ def two(header, first, second):
         ),
         (two("id,name,time", "1,Sea,{t}", "2,Sea,{early}"), {"1", "2"}),
     ],
-    ids=lambda value: str(value)[:40],
+    ids=lambda value: value[:40] if isinstance(value, str) else "",
 )
 def test_the_track_is_judged_by_its_values(text, tracks, write):
     fixes, rejects, _ = read(write(text))
