@@ -33,10 +33,10 @@ _METRES_A_DEGREE = 111_195.0
 _NEW_RANGE = -10_000 + 44_000j  # metres east and north
 _GPS_NOISE = 6.0
 # Resting, foraging and travelling, by the hour.
-_TRANSITIONS = np.array([[0.66, 0.31, 0.03], [0.14, 0.81, 0.05], [0.03, 0.17, 0.80]])
-_MEAN_STEP = np.array([18.0, 130.0, 560.0])
+_TRANSITIONS = np.array([[0.58, 0.39, 0.03], [0.14, 0.81, 0.05], [0.03, 0.17, 0.80]])
+_MEAN_STEP = np.array([18.0, 220.0, 650.0])
 _MIGRATING_STEP = 1100.0
-_PERSISTENCE = np.array([0.0, 0.8, 4.0])
+_PERSISTENCE = np.array([0.0, 2.0, 4.0])
 _RANGE_RADIUS = 1200.0
 
 

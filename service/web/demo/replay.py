@@ -36,7 +36,7 @@ class Replay:
     def view(self) -> list[tuple[float, float]]:
         """A box round nearly all the early fixes, from before any animal migrates."""
         early = self._fixes.take(slice(len(self._fixes) // 3))
-        corners = np.quantile([early.lat, early.lon], [0.04, 0.97], axis=1)
+        corners = np.quantile([early.lat, early.lon], [0.06, 0.95], axis=1)
         return [(lat, lon) for lat, lon in corners.tolist()]
 
     async def play(self, scene: Scene, pace: Pace, on_tick: Callable[[list[Alert]], None]) -> None:

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
+from wakeline.models.units import say_duration
+
 if TYPE_CHECKING:
     from wakeline.service.config.engine_settings import EngineSettings
     from wakeline.service.engine.model import Model
@@ -21,8 +23,11 @@ def wording_of(model: "Model", settings: "EngineSettings") -> Wording:
     from wakeline.service.engine.wiring import build_annotators
 
     words = descriptions(model, settings)
+    # A model for any interval reads sparse fixes as if they were a step apart, and its speeds are for those.
+    rescales = getattr(model.methods.get("walk"), "any_interval", False)
+    proviso = f" with fixes {say_duration(model.step)} apart" if rescales else ""
     for walk in (each for each in build_annotators(model, settings) if each.name == "walk"):
         words["state"] = {
-            number: str(row["typical_speed"]) for number, row in enumerate(walk.describe()["states"])
+            number: f"{row['typical_speed']}{proviso}" for number, row in enumerate(walk.describe()["states"])
         }
     return Wording(model.label, words, limits_for(model.profile, model.step, settings).expire_after)

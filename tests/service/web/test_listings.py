@@ -3,13 +3,17 @@
 import csv
 import io
 import json
+import re
 from xml.etree import ElementTree
 
 import msgpack
 import pytest
 
 from tests.service.web.stage import Stage, alert, all_clear, cluster_facts, get, opening, request, state
+from wakeline.service import load_model
+from wakeline.service.config.engine_settings import EngineSettings
 from wakeline.service.web.map import listings
+from wakeline.service.web.map.wording import wording_of
 
 DEGREE = 111_195.08  # metres
 CLUSTER = {"kind": "cluster", "severity": "info"}
@@ -75,3 +79,13 @@ def test_the_morning_view_keeps_the_gravest_of_many_and_follows_each_new_fix(mon
         moved = get(stage.address, "/api/animals")["animals"][-1]
     assert ([row["track"] for row in first["animals"]], first["count"]) == (["e", "d", "a"], 5)
     assert (first["animals"][-1]["net"], moved["net"]) == (0, pytest.approx(DEGREE))
+
+
+@pytest.mark.parametrize(
+    ("name", "speed"), [("vessel", r"[\d.]+ kn"), ("wildlife", r".*m/h with fixes .* apart")]
+)
+def test_each_state_of_a_bundled_model_has_its_typical_speed(name, speed):
+    with Stage() as stage:
+        stage.scene.wording = wording_of(load_model(name), EngineSettings())
+        speeds = get(stage.address, "/api/words")["state"]
+    assert list(speeds) == ["0", "1", "2"] and all(re.fullmatch(speed, each) for each in speeds.values())

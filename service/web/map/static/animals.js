@@ -5,6 +5,7 @@ import { byId, html, setText, swatch } from "./dom.js";
 import { ago, count, day, distance, kindName, moment, spaced } from "./format.js";
 import { Rows } from "./rows.js";
 
+export const SITES = ["cluster", "mortality"]; // kinds of alert, in the order of painting
 const REST = 1000; // milliseconds between two requests
 const LABELS = ["Status", "Last fix", "Fix success", "Last day", "Last week", "Net from start", "Open alerts"];
 const POOR_SUCCESS = 0.8;
@@ -40,7 +41,8 @@ export class MorningView {
       this.#asked = { news, at: performance.now() };
     }
     if (!wanted) this.#animals = [];
-    this.sites = this.#animals.flatMap(({ open }) => open).filter(({ kind }) => ["cluster", "mortality"].includes(kind));
+    const open = this.#animals.flatMap((animal) => animal.open);
+    this.sites = SITES.flatMap((kind) => open.filter((alert) => alert.kind === kind));
     this.show();
     return due;
   }
@@ -85,7 +87,7 @@ export class MorningView {
     ];
     const button = row.querySelector("button");
     setText(button, track.name ?? track.id);
-    button.title = [track.type && spaced(track.type), track.id].filter(Boolean).join(", ");
+    button.title = [track.name, track.type && spaced(track.type), track.id].filter(Boolean).join(", ");
     cells.forEach((content, place) => row.cells[place + 1].replaceChildren(...content));
   }
 }

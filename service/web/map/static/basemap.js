@@ -31,7 +31,7 @@ export function labelGraticule(context, view, bounds) {
   const [left, bottom] = [view.margin, view.height - view.margin];
   for (let lon = Math.ceil(bounds.getWest() / step) * step; lon < bounds.getEast(); lon += step) {
     const x = view.x(toX(lon));
-    if (x > left + 130) drawLabel(context, x + 3, bottom - 28, said(lon - 360 * Math.round(lon / 360), "EW"), "#566573", "plain");
+    if (x > left) drawLabel(context, x + 3, bottom - 28, said(lon - 360 * Math.round(lon / 360), "EW"), "#566573", "plain");
   }
   for (let lat = Math.ceil(bounds.getSouth() / step) * step; lat < bounds.getNorth(); lat += step) {
     const y = view.y(toY(lat));
@@ -72,7 +72,7 @@ export function createMap(container, setup) {
   container.style.background = setup.colours.water;
   const map = L.map(container, { minZoom: 2, maxZoom: 18, fadeAnimation: false }).setView([25, 0], 2);
   map.attributionControl.setPrefix("Leaflet");
-  L.control.scale({ imperial: false }).addTo(map);
+  L.control.scale({ imperial: false, position: "topright" }).addTo(map);
   const coast = L.gridLayer({ tileSize: TILE, attribution: setup.coastCredit });
   coast.createTile = (place, done) => {
     const ratio = Math.min(devicePixelRatio, 2);

@@ -81,6 +81,6 @@ export function drawChart(details, width, height, profile, colourOf) {
     ...marks,
     label(LEFT, HEADING - 6, `Speed, ${speedUnit(profile)[0]}`),
     label(LEFT, middle + HEADING - 6, "Probability of each state"),
-    label(right, HEADING - 6, "Dashes mark change points", "end"),
+    label(right, HEADING - 6, width < 300 ? "Dashes: changes" : "Dashes mark change points", "end"),
   );
 }

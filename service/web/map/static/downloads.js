@@ -9,7 +9,7 @@ export function startDownloads() {
   for (const [list, name] of Object.entries(LISTS)) {
     const link = (format) =>
       html("a", { href: `api/${list}.${format.toLowerCase()}`, download: "", "aria-label": `${name} as ${format}` }, format);
-    byId("files").append(html("p", { class: list }, html("span", {}, name), ...["CSV", "GeoJSON", "GPX"].map(link)));
+    byId("files").append(html("p", { "data-list": list }, html("span", {}, name), ...["CSV", "GeoJSON", "GPX"].map(link)));
   }
   addEventListener("click", ({ target }) => menu.contains(target) || (menu.open = false));
   addEventListener("keydown", ({ key }) => {

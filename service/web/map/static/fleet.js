@@ -22,7 +22,7 @@ export class Fleet {
       const [x, y] = [toX(lon), toY(lat)];
       let track = this.tracks.get(id);
       if (!track) {
-        track = { id, x, y, fromX: x, fromY: y, movedAt: -GLIDE, trail: null, shown: true };
+        track = { id, x, y, fromX: x, fromY: y, movedAt: -GLIDE, trail: null, shown: true, flagged: false };
         this.tracks.set(id, track);
       }
       const left = remaining(track, now);

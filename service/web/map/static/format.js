@@ -38,6 +38,11 @@ export const ago = (seconds) => (seconds < -60 ? `${duration(-seconds)} ahead` :
 // The unit's name, and how many of it make 1 m/s.
 export const speedUnit = (profile) => (profile === "vessel" ? ["kn", 1 / KNOT] : ["km/h", 3.6]);
 
+export function pace(speed, profile) {
+  const [unit, factor] = speedUnit(profile);
+  return unit === "km/h" && speed * factor < 1 ? `${Math.round(speed * 3600)} m/h` : `${(speed * factor).toFixed(1)} ${unit}`;
+}
+
 export function place(lat, lon) {
   return `${Math.abs(lat).toFixed(4)}°${lat < 0 ? "S" : "N"} ${Math.abs(lon).toFixed(4)}°${lon < 0 ? "W" : "E"}`;
 }

@@ -1,7 +1,7 @@
 // The legend, with how many tracks have each colour, and the filters.
 
 import { addOptions, byId, html, setText, swatch } from "./dom.js";
-import { count, short, spaced, speedUnit } from "./format.js";
+import { count, pace, spaced } from "./format.js";
 
 const NO_TYPE = " "; // no type is this, as each is trimmed
 const MOST_TYPES = 100;
@@ -16,7 +16,8 @@ export function applyFilters(fleet, colouring, flags) {
     const own = track.type || NO_TYPE;
     if (types.size < MOST_TYPES) types.add(own);
     activities.add(track.activity);
-    track.shown = ((!type || own === type) && (!activity || track.activity === Number(activity))) || flags.has(track.id);
+    track.flagged = flags.has(track.id);
+    track.shown = ((!type || own === type) && (!activity || track.activity === Number(activity))) || track.flagged;
     left += track.shown;
   }
   addOptions(byId("only-type"), [...types].map((each) => [each, each === NO_TYPE ? "not given" : spaced(each)]));
@@ -36,12 +37,11 @@ export function showLegend(fleet, colouring) {
     group.tracks++;
     group.speeds += track.speed;
   }
-  const [unit, factor] = speedUnit(fleet.profile);
   const unknownLast = (value) => (value < 0 ? Infinity : value);
   const rows = [...groups]
     .sort(([one], [other]) => unknownLast(one) - unknownLast(other))
     .map(([value, { tracks, speeds }]) => [
-      colouring.name(value) ?? `now averaging ${short((factor * speeds) / tracks)} ${unit}`,
+      colouring.name(value) ?? `now averaging ${pace(speeds / tracks, fleet.profile)}`,
       colouring.colour(value),
       tracks,
     ]);

@@ -1,7 +1,7 @@
 // Joins the parts, and asks the server for what has changed.
 
 import { AlertLists } from "./alerts.js";
-import { MorningView } from "./animals.js";
+import { MorningView, SITES } from "./animals.js";
 import { ask, poll } from "./api.js";
 import { createMap } from "./basemap.js";
 import { Colouring } from "./colouring.js";
@@ -133,8 +133,8 @@ class Page {
 
   #goTo(id, alert, takeFocus = true) {
     this.#select(id, alert, takeFocus);
-    // A cluster is a place to visit, wherever its animal has gone since.
-    const place = alert?.kind === "cluster" ? alert : (this.fleet.tracks.get(id) ?? alert);
+    // These are places to visit, wherever the last fix was.
+    const place = SITES.includes(alert?.kind) ? alert : (this.fleet.tracks.get(id) ?? alert);
     if (alert?.ranges) {
       this.#frame([place, ...alert.ranges.map(([lat, lon]) => ({ lat, lon }))], this.map.getSize().y / 7);
     } else if (place) {

@@ -58,6 +58,19 @@ export function drawRing(context, x, y, radius, colour, dashes = []) {
   context.setLineDash([]);
 }
 
+const sprites = new Map();
+
+// The ring of an open warning. Copying one is quicker than stroking each of hundreds.
+export function ringSprite(colour) {
+  if (!sprites.has(colour)) {
+    const context = new OffscreenCanvas(52, 52).getContext("2d");
+    context.scale(2, 2);
+    drawRing(context, 13, 13, 11, colour);
+    sprites.set(colour, context.canvas);
+  }
+  return sprites.get(colour);
+}
+
 const FONTS = { bold: "600 12px", plain: "11px", italic: "italic 600 11px" };
 const fontOf = (style) => `${FONTS[style]} system-ui, sans-serif`;
 

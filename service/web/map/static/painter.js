@@ -3,7 +3,7 @@
 import { labelGraticule } from "./basemap.js";
 import { remaining } from "./fleet.js";
 import { kindName } from "./format.js";
-import { drawAlert, drawMarker, drawRing, drawSite, drawTrail, INK, labeller, URGENT } from "./marks.js";
+import { drawAlert, drawMarker, drawRing, drawSite, drawTrail, INK, labeller, ringSprite, URGENT } from "./marks.js";
 import { Overlay } from "./overlay.js";
 
 const MOST_LABELS = 20;
@@ -78,11 +78,10 @@ export class Painter {
     };
     context.lineJoin = "round";
     labelGraticule(context, view, this.map.getBounds());
-    if (tracks.length > MOST_MARKERS) this.#paintDots(context, view, tracks);
-    else this.#paintMarkers(context, view, tracks, at);
-    context.lineWidth = 3;
-    if (selected?.trail) drawTrail(context, view, ...at(selected), selected, this.colouring, 1);
+    this.#paintTrails(context, view, tracks, selected, at);
     for (const site of this.sites) drawSite(context, view, site);
+    if (tracks.length > MOST_MARKERS) this.#paintDots(context, view, tracks);
+    else for (const track of tracks) this.#paintMarker(context, at(track), track, tracks.length < this.mostTrails ? 7.5 : 5);
     if (this.alert) drawAlert(context, view, this.alert);
     if (selected) {
       this.#paintMarker(context, at(selected), selected, 9);
@@ -106,14 +105,14 @@ export class Painter {
     }
   }
 
-  #paintMarkers(context, view, tracks, at) {
+  #paintTrails(context, view, tracks, selected, at) {
     const [width, strength] = tracks.length > MOST_LABELS ? [1.5, 0.5] : [1.75, 0.8];
     context.lineWidth = width;
     for (const track of tracks) {
       if (track.trail) drawTrail(context, view, ...at(track), track, this.colouring, strength);
     }
-    const size = tracks.length < this.mostTrails ? 7.5 : 5;
-    for (const track of tracks) this.#paintMarker(context, at(track), track, size);
+    context.lineWidth = 3;
+    if (selected?.trail) drawTrail(context, view, ...at(selected), selected, this.colouring, 1);
   }
 
   #paintMarker(context, [x, y], track, size) {
@@ -127,8 +126,11 @@ export class Painter {
   // Labels take the room that is left, so the most wanted come first.
   #paintLabels(context, view, tracks, pointedAt, at) {
     const critical = (track) => this.flags.get(track.id).severity === "critical";
-    const flagged = tracks.filter((track) => this.flags.has(track.id)).sort((one, other) => critical(other) - critical(one));
-    for (const track of flagged.slice(0, MOST_RINGS)) drawRing(context, ...at(track), 11, URGENT[this.flags.get(track.id).severity]);
+    const flagged = tracks.filter((track) => track.flagged).sort((one, other) => critical(other) - critical(one));
+    for (const track of flagged.slice(0, MOST_RINGS)) {
+      const [[x, y], colour] = [at(track), URGENT[this.flags.get(track.id).severity]];
+      context.drawImage(ringSprite(colour), x - 13, y - 13, 26, 26);
+    }
     const write = labeller(context, view);
     const label = (track, style) => {
       const [flag, name] = [this.flags.get(track.id), track.name ?? track.id];

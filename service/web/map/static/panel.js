@@ -3,7 +3,7 @@
 import { ask } from "./api.js";
 import { drawChart } from "./chart.js";
 import { byId, html, setText } from "./dom.js";
-import { kindName, lasting, moment, place, spaced, speedUnit } from "./format.js";
+import { kindName, lasting, moment, pace, place, spaced } from "./format.js";
 
 const PARTS = ["panel-who", "panel-state", "panel-open", "panel-facts", "panel-log", "panel-chart"];
 const STATUSES = {
@@ -42,7 +42,7 @@ function clusterLog({ clusters }) {
     `${Math.round(100 * each.night_share)}%`,
     `${each.returns}`,
   ]);
-  const note = clusters.some(({ open }) => open) ? [html("small", { class: "quiet" }, "One in use has the figures of when it was found.")] : [];
+  const note = clusters.some(({ open }) => open) ? [html("small", { class: "quiet" }, "While a cluster is in use, its figures date from its alert.")] : [];
   return [...log("Clusters", ["Centre", "First visit", "Last visit", "Fixes", "Night", "Returns"], rows, "None seen yet."), ...note];
 }
 
@@ -112,11 +112,10 @@ export class Panel {
   #showFacts({ latest, states, time }) {
     const { colouring } = this;
     const [state, probability] = [states.indexOf(latest.state), latest.probs?.[latest.state]];
-    const [unit, factor] = speedUnit(this.fleet.profile);
     const course = latest.course === null ? "" : ` on ${Math.round(latest.course)}°`;
     const described = (field) => colouring.words[field]?.[latest[field]];
     const facts = {
-      Speed: latest.speed !== null && `${(latest.speed * factor).toFixed(unit === "kn" ? 1 : 2)} ${unit}${course}`,
+      Speed: latest.speed !== null && pace(latest.speed, this.fleet.profile) + course,
       Heading: latest.heading !== null && `${Math.round(latest.heading)}°`,
       Reports: STATUSES[latest.status],
       Position: place(latest.lat, latest.lon),

@@ -19,6 +19,8 @@ function read({ properties: { name, severity, radius }, geometry: { type, coordi
   return { name, colour: COLOURS[severity ?? "warning"], lines, reach, left, right, top, bottom, x, y: y - reach };
 }
 
+const across = (part) => Math.max(part.right - part.left, part.bottom - part.top);
+
 function draw(context, { lines, reach, colour }, left, top, scale) {
   const circle = lines[0].length === 1;
   Object.assign(context, { fillStyle: `${colour}1f`, strokeStyle: colour, lineWidth: 1.25, lineCap: "round", lineJoin: "round" });
@@ -37,7 +39,7 @@ function draw(context, { lines, reach, colour }, left, top, scale) {
 }
 
 export class Zones {
-  #parts = [];
+  #parts = []; // the largest first
   #layer = L.gridLayer({ tileSize: TILE, zIndex: 5 });
 
   constructor(map) {
@@ -46,29 +48,30 @@ export class Zones {
   }
 
   set({ features }) {
-    this.#parts = features.map(read);
+    this.#parts = features.map(read).sort((one, other) => across(other) - across(one));
     this.#layer.remove();
     if (features.length) this.#layer.addTo(this.map);
   }
 
   // Names the largest in view, each once.
   label(view, write) {
-    const size = (part) => Math.max(part.right - part.left, part.bottom - part.top) * view.scale;
+    const size = (part) => across(part) * view.scale;
     const [near, far] = [view.margin + 12, view.height - view.margin];
     const found = [];
     for (const part of this.#parts) {
+      if (size(part) < LEAST_NAMED) break;
       const left = view.x((part.left + part.right) / 2) - ((part.right - part.left) * view.scale) / 2;
       const right = left + (part.right - part.left) * view.scale;
       const inView = view.y(part.bottom) > near && view.y(part.top) < far && right > view.margin && left < view.width - view.margin;
-      if (inView && size(part) >= LEAST_NAMED) found.push([part, left + (part.x - part.left) * view.scale]);
+      if (inView) found.push([part, left + (part.x - part.left) * view.scale]);
     }
     const named = new Set();
-    for (const [part, x] of found.sort(([one], [other]) => size(other) - size(one))) {
+    for (const [part, x] of found) {
       if (named.has(part.name) || named.size >= MOST_NAMES) continue;
       named.add(part.name);
-      const across = Math.max(view.margin + 2, Math.min(x, view.width - view.margin - 2));
+      const middle = Math.max(view.margin + 2, Math.min(x, view.width - view.margin - 2));
       const places = [Math.max(near, view.y(part.y) - 8), Math.min(far - 12, view.y(part.bottom) + 9)];
-      places.some((y) => write(across, y, 0, part.name, part.colour, "italic"));
+      places.some((y) => write(middle, y, 0, part.name, part.colour, "italic"));
     }
   }
 
