@@ -17,6 +17,7 @@ VELOCITY_NOISE = 0.05  # what GPS error leaves in the quick average
 
 # Stays
 SPOT = 100.0  # a ship that keeps within this is not going anywhere
+TRAVELLED = 10  # spots in a row, which is more ground than a swing at anchor covers
 MARGIN = 50.0  # around her spot, for GPS error
 SHIFT = 400.0  # moving less, from one berth to the next, is the same stay
 UNKNOWN_LENGTH, LEAST_LENGTH = 250.0, 60.0  # so that a swing is not underrated

@@ -28,7 +28,7 @@ SHIP = np.dtype(
         ("port", "u2"),
         ("activity", "u1"),
         ("berth", "u1"),  # STOPPED, MOORED or ANCHORED, during a stay
-        ("travelled", "?"),  # she has been seen under way
+        ("spots", "u1"),  # that she has left without staying, up to TRAVELLED
         ("announced", "?"),  # her stay began with an alert
     ]
 )
@@ -87,6 +87,12 @@ def _is_fishing(ship: Record, who: Record, motion: Record) -> bool:
 
 
 @inline
+def _travelled(ship: Record) -> bool:
+    """Whether she has been seen under way."""
+    return ship.spots == tuning.TRAVELLED
+
+
+@inline
 def _on_open_water(ship: Record) -> bool:
     return ship.shore > tuning.OFFSHORE and ship.port > tuning.OPEN_WATER
 
@@ -118,11 +124,12 @@ def _follow_arrival(
     if not stays.keeps_to(spot, fix, who, motion, ship.shore):
         stays.begin(spot)
         stay.phase = episodes.QUIET
-        ship.travelled |= motion.speed > tuning.UNDER_POWER or tuning.SPARSE < fix.interval < np.inf
+        plainly = motion.speed > tuning.UNDER_POWER or tuning.SPARSE < fix.interval < np.inf
+        ship.spots = tuning.TRAVELLED if plainly else min(ship.spots + 1, tuning.TRAVELLED)
     change = follow(stay, fix, HOLDS, Patience(wait, 0.0, np.inf))
     if change:
         stays.begin(spot)
-        ship.announced, ship.berth = ship.travelled, stays.kind_of_stay(spot, who, ship.shore)
+        ship.announced, ship.berth = _travelled(ship), stays.kind_of_stay(spot, who, ship.shore)
     return change
 
 
@@ -144,7 +151,7 @@ def _activity(ship: Record, spot: Record, own: Array, fix: Record, motion: Recor
         return stays.STOPPED if arrived else UNDER_WAY
     # A ship that has not been seen under way may be swinging to her anchor.
     still = tuning.STILL * (2.0 if ship.activity == stays.STOPPED else 1.0)
-    if motion.speed < (still if ship.travelled else tuning.UNDER_POWER):
+    if motion.speed < (still if _travelled(ship) else tuning.UNDER_POWER):
         return stays.STOPPED
     if motion.speed > (0.85 if ship.activity == UNDER_WAY else 1.15) * tuning.UNDER_WAY:
         return UNDER_WAY
@@ -182,11 +189,11 @@ def _advance(seen: Seen, row: int, ship: Record, spot: Record, own: Array, waits
 
     if (fishing or spot.settled) and not is_open(drift):
         drift.phase = episodes.QUIET
-    elif _follow_drift(drift, ship, fix, who, motion, is_open(stay) or not ship.travelled, waits.adrift):
+    elif _follow_drift(drift, ship, fix, who, motion, is_open(stay) or not _travelled(ship), waits.adrift):
         episodes.end(stay, fix.time)  # what looked like a stop was a slow drift
     if stay.phase == episodes.QUIET:
         episodes.end(drag, fix.time)
-        ship.travelled = True
+        ship.spots = tuning.TRAVELLED
 
     activity = _activity(ship, spot, own, fix, motion, fishing)
     ship.spells *= 1.0 - min(fix.interval / tuning.WORKING_MEMORY, 1.0)

@@ -111,6 +111,11 @@ def test_going_slowly_on_purpose_is_no_drift(knots, heading, kind, expected):
     assert (alerts, activity[-1]) == ([], expected)
 
 
+def test_a_tow_that_is_first_seen_going_slowly_is_not_stopped_for_long():
+    _, activity, alerts = watch(Voyage().go(1.4, 60).fixes(type="tug"))
+    assert (alerts, set(activity[30:])) == ([], {"manoeuvring"})
+
+
 def test_fixes_hours_apart_still_tell_a_passage_from_a_stay():
     voyage = Voyage().go(12, 600).swing(400, 40).go(12, 600)
     _, activity, alerts = watch(voyage.fixes(3 * 3600, heading=False))
