@@ -17,6 +17,7 @@ SMOOTHED = np.dtype(
         ("unsteady", "f4"),  # the usual difference between the two, in m/s
         ("unlooked", "u2"),  # metres gone since the chart was last looked at
         ("heading", "u2"),  # at her last fix, plus one; 0 if unknown
+        ("askew", "u1"),  # fixes at speed in a row, up to ASKEW, whose heading was far from their course
         ("fixes", "u1"),  # stops counting at 2
     ]
 )
@@ -84,7 +85,10 @@ def smooth_motion(fixes: Array, headings: Array, ships: Array, out: Array) -> No
         motion.speed, motion.unsteady = speed, ship.unsteady
         motion.made_good = _length(ship.slow_east, ship.slow_north)
         motion.leeway, motion.astern = np.nan, 0.0
-        if speed < tuning.UNDER_WAY and not math.isnan(heading):
+        if speed > tuning.ON_COURSE and not math.isnan(heading + fix.course):
+            off = abs((heading - fix.course + 540.0) % 360.0 - 180.0)
+            ship.askew = min(ship.askew + 1, tuning.ASKEW) if off > tuning.LEEWAY else 0
+        if speed < tuning.UNDER_WAY and not math.isnan(heading) and ship.askew < tuning.ASKEW:
             ahead, abeam = _along_and_across(east, north, heading)
             motion.leeway = abs(math.degrees(math.atan2(abeam, ahead)))
             if last_heading >= 0.0:

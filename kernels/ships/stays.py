@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from wakeline.kernels.jit import Record, inline
+from wakeline.kernels.rows import SHIP_CLASSES
 from wakeline.kernels.rules.episodes import FAILS, HOLDS, UNCLEAR
 from wakeline.kernels.ships import tuning
 
@@ -26,7 +27,11 @@ SPOT = np.dtype(
     ]
 )
 STOPPED, MOORED, ANCHORED = range(3)
-_REPORTS_ANCHORED, _REPORTS_MOORED = 2, 6  # as WHO has them
+REPORTS_ANCHORED, _REPORTS_MOORED = 2, 6  # as WHO has them
+_TUG = SHIP_CLASSES.index("tug")
+# By class: those that only lie still off the shore when at anchor, and those that often do so at work.
+_ANCHORS = np.array([name in ("", "cargo", "tanker") for name in SHIP_CLASSES])
+_WORKS = np.array([name in ("fishing", "dredger") for name in SHIP_CLASSES])
 
 
 @inline
@@ -59,7 +64,8 @@ def _stretch(offset: float, half: float) -> tuple[float, float]:
 @inline
 def swing_radius(who: Record) -> float:
     """The most that a ship of her length can swing. A tug may have a barge on her anchor too."""
-    length = max(who.length, tuning.LEAST_LENGTH) if who.length > 0.0 else tuning.UNKNOWN_LENGTH
+    known = who.length > 0.0 and who.ship_class != _TUG
+    length = max(who.length, tuning.LEAST_LENGTH) if known else tuning.UNKNOWN_LENGTH
     return length + min(tuning.CABLE, 2.0 * length)
 
 
@@ -95,6 +101,14 @@ def under_power(motion: Record, berth: int) -> bool:
 
 
 @inline
+def _uses_anchor(who: Record) -> bool:
+    """A work boat that holds her place by engine, and then edges away, is not dragging."""
+    if who.status == REPORTS_ANCHORED or _ANCHORS[who.ship_class]:
+        return True
+    return who.status == 0 and not _WORKS[who.ship_class]
+
+
+@inline
 def staying(spot: Record, fix: Record, who: Record, motion: Record, berth: int) -> int:
     """Whether a ship's stay goes on."""
     away, swing = outside(spot), swing_radius(who) + 2.0 * tuning.MARGIN
@@ -106,7 +120,7 @@ def staying(spot: Record, fix: Record, who: Record, motion: Record, berth: int) 
         return FAILS if away > tuning.SHIFT else UNCLEAR
     if berth == MOORED:
         return FAILS if away > tuning.SHIFT else HOLDS
-    could_drag = spot.settled and berth == ANCHORED and away < tuning.LONGEST_DRAG
+    could_drag = spot.settled and berth == ANCHORED and _uses_anchor(who) and away < tuning.LONGEST_DRAG
     return HOLDS if could_drag or _widened(spot) <= swing else FAILS
 
 
@@ -145,7 +159,11 @@ def lie(spot: Record, fix: Record, who: Record, motion: Record, heading: float, 
 def dragging(spot: Record, who: Record, motion: Record) -> int:
     """Whether a ship at anchor is creeping out of her swing."""
     beyond = _widened(spot) > _widest_swing(spot, who) or spot.astern > tuning.ASTERN
-    if not (spot.settled and beyond) or spot.shifting or motion.made_good < tuning.SLOWEST_DRAG:
+    if (
+        not (spot.settled and beyond and _uses_anchor(who))
+        or spot.shifting
+        or motion.made_good < tuning.SLOWEST_DRAG
+    ):
         return FAILS
     if math.isnan(motion.leeway):
         return HOLDS if motion.made_good < tuning.FASTEST_BLIND_DRAG else UNCLEAR
@@ -162,5 +180,5 @@ def kind_of_stay(spot: Record, who: Record, shore: float) -> int:
     if spot.lain >= tuning.TELLING:
         anchor -= 2 * int(_radius(spot) < tuning.MADE_FAST)
         anchor -= 2 * int(spot.heading > 0 and spot.swung <= tuning.HEADING_HELD)
-    anchor += int(who.status == _REPORTS_ANCHORED) - 2 * int(who.status == _REPORTS_MOORED)
+    anchor += int(who.status == REPORTS_ANCHORED) - 2 * int(who.status == _REPORTS_MOORED)
     return ANCHORED if anchor >= 2 else MOORED if anchor <= -1 else STOPPED

@@ -42,6 +42,7 @@ LONGEST_DRAG = 3000.0  # further, and the anchor is not holding her at all
 # Drifting
 BLIND_PATIENCE = 1.5  # with no heading, drifting and dragging must last this many times as long
 LEEWAY = 30.0  # a ship with steerage way makes good within this of her heading, in all but strong tides
+ON_COURSE, ASKEW = 6.0 * _KNOT, 5  # more leeway at this speed, so many fixes running, is a faulty compass
 SLOWEST_DRIFT, FASTEST_BLIND_DRIFT = 0.2 * _KNOT, 2.5 * _KNOT  # blind: with no heading to go by
 SEA_ROOM = 300.0  # nearer the shore, a ship that moves sideways is berthing
 BLIND_SEA_ROOM, OPEN_WATER = 2000.0, 5000.0  # from land and from port; inshore, a slow ship is merely slow

@@ -187,9 +187,10 @@ def _advance(seen: Seen, row: int, ship: Record, spot: Record, own: Array, waits
         if _follow_arrival(stay, spot, ship, fix, who, motion, wait) and is_open(drift):
             episodes.end(drift, stay.since)
 
+    may_swing = is_open(stay) or not _travelled(ship) or who.status == stays.REPORTS_ANCHORED
     if (fishing or spot.settled) and not is_open(drift):
         drift.phase = episodes.QUIET
-    elif _follow_drift(drift, ship, fix, who, motion, is_open(stay) or not _travelled(ship), waits.adrift):
+    elif _follow_drift(drift, ship, fix, who, motion, may_swing, waits.adrift):
         episodes.end(stay, fix.time)  # what looked like a stop was a slow drift
     if stay.phase == episodes.QUIET:
         episodes.end(drag, fix.time)

@@ -111,6 +111,25 @@ def test_going_slowly_on_purpose_is_no_drift(knots, heading, kind, expected):
     assert (alerts, activity[-1]) == ([], expected)
 
 
+@pytest.mark.parametrize(
+    ("details", "raised"),
+    [
+        ({"type": "cargo", "status": 0}, True),
+        ({"type": "sailing"}, True),
+        ({"type": "dredger", "status": 1}, True),
+        ({"type": "dredger"}, False),
+        ({"type": "other", "status": 3}, False),
+    ],
+)
+def test_a_work_boat_drags_only_if_she_says_that_she_is_at_anchor(details, raised):
+    voyage = Voyage().go(10, 30).go(0, 8).swing(100, 3).swing(100, 0.5, drag=0.8)
+    assert ("+dragging" in story(watch(voyage.fixes(**details))[2])) == raised
+
+
+def test_a_stuck_compass_makes_no_drift():
+    assert watch(Voyage().go(9, 30, heading=0).go(3.2, 60, heading=0).fixes(type="passenger"))[2] == []
+
+
 def test_a_tow_that_is_first_seen_going_slowly_is_not_stopped_for_long():
     _, activity, alerts = watch(Voyage().go(1.4, 60).fixes(type="tug"))
     assert (alerts, set(activity[30:])) == ([], {"manoeuvring"})
