@@ -108,6 +108,9 @@ class Statistics(NamedTuple):
 
 
 SAMPLE_ROWS = 64
+# An entry of `sums` whose name begins so holds rows that do not add. The learner keeps the newest, and now
+# and then passes them to `learn`, which can look there for what the model has no part for yet.
+EXAMPLES = "examples of "
 
 
 @dataclass
@@ -154,6 +157,10 @@ class Annotator(ABC, Generic[P, O]):
     def arrays(self) -> dict[str, TrackArray]:
         """Its per-track arrays. Their shapes stay the same in every learnt version."""
 
+    def learning_arrays(self) -> dict[str, TrackArray]:
+        """More arrays, which `advance` gets only when learning. They are not stored, and start as zeros."""
+        return {}
+
     def columns(self) -> tuple[Column, ...]:
         """Its output, named as in `fields`."""
         return ()
@@ -188,6 +195,18 @@ class Annotator(ABC, Generic[P, O]):
     def learn(self, sums: Mapping[str, Array]) -> P:
         """The parameters after one natural-gradient step on summed statistics."""
         return self.parameters
+
+    def resumed(self, abandoned: P) -> P:
+        """The parameters to learn on from, after going back to them from a later version."""
+        return self.parameters
+
+    def changes(self, old: P) -> list[str]:
+        """What differs notably from these earlier parameters, each as a clause in plain units."""
+        return [] if old == self.parameters else ["its parameters differ; inspect each model to see them"]
+
+    def drift(self, old: P) -> dict[str, float]:
+        """For each part that learns, its distance from these earlier parameters, from 0 to 1."""
+        return {}
 
     def score(self, sample: Array) -> float:
         """Mean log predictive density of sampled observations."""

@@ -4,7 +4,7 @@ import math
 import re
 from typing import Any, Self
 
-from wakeline.models.units import say_distance, say_duration, say_speed
+from wakeline.models.units import HOUR, KNOT, say_distance, say_duration, say_speed
 
 
 class Figure(str):
@@ -36,6 +36,36 @@ def angle(radians: float, before: str = "", after: str = "") -> Figure:
 
 def share(fraction: float, decimals: int = 0) -> Figure:
     return Figure(f"{fraction:.{decimals}%}", fraction=float(fraction))
+
+
+def span(low: float, high: float, factor: float = 1.0, unit: str = "", name: str = "") -> Figure:
+    """An interval, with enough decimals to tell its ends apart. `name` is the unit of its numbers."""
+    decimals = min(max(-math.floor(math.log10(max((high - low) * factor, 1e-9) / 2)), 0), 4)
+    numbers = {f"low_{name}".strip("_"): float(low), f"high_{name}".strip("_"): float(high)}
+    return Figure(f"{low * factor:.{decimals}f} to {high * factor:.{decimals}f}{unit}", **numbers)
+
+
+def speed_span(low: float, high: float, profile: str) -> Figure:
+    factor, unit = (
+        (1 / KNOT, "kn") if profile == "vessel" else (HOUR, "m/h") if high * HOUR < 1000 else (3.6, "km/h")
+    )
+    return span(low, high, factor, f" {unit}", "m_s")
+
+
+def share_span(count: float, total: float) -> Figure:
+    """The 95% interval of a Beta posterior, from Jeffreys' prior."""
+    from scipy.special import betaincinv
+
+    low, high = betaincinv(count + 0.5, max(total - count, 0.0) + 0.5, [0.025, 0.975])
+    return span(low, high, 100, "%", "fraction")
+
+
+def by(was: float, now: float, more: str, less: str) -> str:
+    """Such as "12% faster", or "3.1 times longer"."""
+    ratio = now / was
+    return (
+        f"{ratio:.1f} times {more}" if ratio >= 2.5 else f"{abs(ratio - 1):.0%} {more if ratio > 1 else less}"
+    )
 
 
 def with_numbers(described: Any) -> Any:

@@ -75,3 +75,10 @@ groups:
         labels: {severity: warn}
         annotations:
           summary: Learnt versions keep failing their guards. The feed may have changed in kind.
+
+      - alert: WakelineModelDrifted
+        expr: max by (method, part) (wakeline_model_drift{part=~"speeds|directions|modes"}) > 0.3
+        for: 30m
+        labels: {severity: warn}
+        annotations:
+          summary: "The learnt {{ $labels.part }} are far from the published model's. See `wakeline inspect OLD NEW`."

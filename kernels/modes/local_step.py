@@ -11,19 +11,27 @@ _NEGLIGIBLE = -40.0  # a log responsibility that no sum can feel
 
 @vector_kernel
 def sum_responsibilities(
-    velocity: Array, spans: Array, shapes: Array, log_weights: Array, counts: Array, moments: Array
+    velocity: Array,
+    spans: Array,
+    shapes: Array,
+    log_weights: Array,
+    counts: Array,
+    moments: Array,
+    weights: Array,
+    labels: Array,
 ) -> float:
     """Weigh each velocity against every mode, and return the sum of the log normalisers.
 
     spans: (tracks, 3) start, stop and stride. A row counts once for each row that it stands for.
     shapes: (modes, 6) mean, precision (xx, xy, yy) and constant of the expected log density.
     log_weights: (tracks, modes). Adds to counts (tracks, modes) and moments (modes, 5: x y xx xy yy).
+    Unless they are empty, `weights` scale what each row adds, and `labels` gets each row's likeliest mode.
     """
     modes = len(shapes)
     x, y = np.empty(_BLOCK), np.empty(_BLOCK)
     best, total = np.empty(_BLOCK), np.empty(_BLOCK)
     share = np.empty((modes, _BLOCK))
-    near = np.empty(modes, np.bool_)
+    near, likeliest = np.empty(modes, np.bool_), np.empty(_BLOCK, np.int64)
     evidence = 0.0
     for track in range(len(spans)):
         start, stop, stride = spans[track, 0], spans[track, 1], spans[track, 2]
@@ -40,6 +48,11 @@ def sum_responsibilities(
                     value = level - (xx * dx + xy * dy) * dx - yy * dy * dy
                     share[k, i] = value
                     best[i] = value if value > best[i] else best[i]
+            for k in range(modes if len(labels) else 0):
+                for i in range(size):
+                    likeliest[i] = k if share[k, i] >= best[i] or k == 0 else likeliest[i]
+            for i in range(size if len(labels) else 0):
+                labels[first + i * stride] = likeliest[i]
             for k in range(modes):
                 felt = 0
                 for i in range(size):
@@ -54,6 +67,8 @@ def sum_responsibilities(
                 block += best[i] + fast_log(total[i])
                 total[i] = stride / total[i]
             evidence += stride * block
+            for i in range(size if len(weights) else 0):
+                total[i] *= weights[first + i * stride]
             for k in range(modes):
                 if near[k]:
                     count = sum_x = sum_y = xx = xy = yy = 0.0

@@ -29,6 +29,7 @@ from wakeline.kernels.modes.ou import (
 )
 
 ROUTES = 8
+NO_ROUTE = -1e30  # the log weight of a place that is not in use
 
 WATCH = np.dtype(
     [
@@ -56,7 +57,7 @@ X, Y, BEFORE_X, BEFORE_Y, DURATION, MOVE_COLUMNS = range(6)
 
 class Routes(NamedTuple):
     log_shares: Array  # (ROUTES, PLACES)
-    log_weights: Array  # very low for a place not in use
+    log_weights: Array
 
 
 class Alarm(NamedTuple):
@@ -218,4 +219,6 @@ def follow_routes(
                 best, top = c, scores[slot, c] + log_weights[c]
         for c in range(ROUTES):
             total += fast_exp(scores[slot, c] + log_weights[c] - top)
+            # A route that is founded later starts level with the track's best.
+            scores[slot, c] = scores[slot, best] if log_weights[c] == NO_ROUTE else scores[slot, c]
         route[row], route_prob[row] = best, 1.0 / total

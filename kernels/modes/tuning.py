@@ -72,6 +72,8 @@ RESTARTS = 3
 POOLING_LOSS, STEPS_PER_DRAW = 0.04, 3.0
 # The share of a mode's steps that must be in lasting runs. Among many tracks, one long run can be chance.
 LEAST_LASTING = 0.02
+# The share of all steps, in lasting runs that fit no mode, at which training adds one for them.
+LEAST_MISSED = 0.01
 # Of the live learner's own step, so that learning starts near where it would settle.
 POLISHING_PASSES = 10
 
@@ -109,3 +111,73 @@ EVERYDAY = 0.2
 UNDER_WAY = 10.0
 # Radians a step that are added to the yardstick, or every bend of a fast boat would be odd.
 EVERYDAY_TURN = 0.1
+
+# --- Learning: the natural-gradient step
+
+# The most steps that a mode's posterior stands on, and that the modes' weights do. They are the floor under
+# the step size: a shorter memory follows a change sooner, and a longer one is less noisy.
+MODE_MEMORY, WEIGHT_MEMORY = 2000.0, 40_000.0
+# The same in voyages, for a route and for the routes' weights.
+VOYAGE_MEMORY, ROUTE_WEIGHT_MEMORY = 100.0, 200.0
+# However large the fleet, one version moves no more than this share of the way.
+LARGEST_STEP = 0.5
+# The weight of the unused sticks together. Those of the modes take a step about five standard deviations
+# from every mode, and those of the routes a voyage that would be one in hundreds.
+UNUSED_WEIGHT, UNUSED_ROUTE_WEIGHT = 1e-3, 5e-3
+# The unused modes spread as far as the fastest mode, and at least so many times the noise of a velocity.
+LEAST_REACH = 50.0
+# A recall's rates, an interval. Outside them a mode's memory cannot be measured.
+RECALL_RANGE = (0.005, 5.0)
+# A spin is fitted only if the two axes together keep this much of a velocity from step to step.
+LEAST_KEPT = 0.2
+# In the own frame, the rate at which a turn builds up, an interval.
+TURN_RATE = 1.0
+
+# --- Learning: what is kept without data, and for how long
+
+# A mode learns only if it is the likeliest for so many steps, and for this share of those that it is given.
+LEAST_WINS, LEAST_WINNING = 3.0, 0.2
+# With less than this part of its usual share, and no track staying in it, a mode is starved.
+STARVED = 0.05
+# A mode keeps this part of its usual weight, which is the mean over so many steps of time: a ship's week.
+# A night in port then does not make the morning's departures a surprise.
+KEPT_WEIGHT, USUAL_STEPS = 0.3, 10_080
+# Of a route's time in any mode, and of all voyages, so that one odd visit or a quiet day rules no route out.
+LEAST_SHARE, LEAST_ROUTE_WEIGHT = 1e-3, 1e-3
+# What has been idle for this many seconds and steps retires. For hourly fixes that outlasts the seasons.
+RETIRE_SECONDS, RETIRE_STEPS = 30 * 86_400.0, 10_000
+# If something new finds every place taken, what has been idle for this many steps of time makes way.
+CROWDED_OUT = 1440
+
+# --- Learning: founding a mode
+
+# Steps in a stretch that is kept as an example: as many as make a stay, within these bounds.
+STRETCH_STEPS = (10, 20)
+# A new mode or route needs this many tracks, if the feed has so many, so that no one track can found it.
+FOUNDING_TRACKS = 3
+# Step 2: so many stretches must stay in a new mode, and hold this share of its steps.
+FOUNDING_STAYS, STAYING = 4, 0.2
+# The mean squared change over a stretch, in variances. It is at most 2 in a stationary process.
+MOST_CROSSED = 2.5
+# Nats that a new mode must gain in all, and more for each step of its memory, as chance gains grow with that.
+MODE_NATS, NATS_A_STEP_OF_MEMORY = 50.0, 5.0
+# Nats that it must gain on each of its steps. Real traffic is never Gaussian, so a mode can always be
+# refined, and the last few places go only to a novelty or a plain gain.
+MODE_GAIN, RESERVED_PLACES, CROWDED_GAIN = 0.1, 4, 2.0
+# Steps' worth of each known mode that hold it in place while a new one is tried.
+ANCHOR_STEPS = 20.0
+# A mode whose steps all go to a new one within this share of its velocity, and this factor of its spread,
+# has moved. It keeps its number.
+TWIN_CHANGE, TWIN_SPREAD = 0.35, 2.5
+
+# --- Learning: voyages, and founding a route
+
+# Steps of silence that end a voyage. A shorter gap is more often poor reception.
+VOYAGE_GAP = 60
+# A voyage with a larger share of steps that fit no mode says little of its route.
+MOST_STRAYS = 0.25
+# A voyage is first looked at after this share of the usual length, so that a fleet which sails together need
+# not all come home first. It counts then only if each route visits one of its modes more rarely than this.
+PREVIEW, RARE_USE = 0.75, 0.1
+# A new route needs so many voyages, and must gain so many nats in all, and on each.
+FOUNDING_VOYAGES, ROUTE_NATS, ROUTE_GAIN = 5, 20.0, 1.5

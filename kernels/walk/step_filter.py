@@ -9,13 +9,11 @@ from wakeline.kernels.fastmath import fast_exp, fast_log
 from wakeline.kernels.jit import Array, Record, inline, lean_kernel
 from wakeline.kernels.walk import tuning
 from wakeline.kernels.walk.chain import Chain
+from wakeline.kernels.walk.step_sums import Weighed
 from wakeline.kernels.walk.von_mises import bessel
 
 # One state. A speed `excess` above the floor has log density moved + power * log(excess) - rate * excess.
 EMISSION = np.dtype([(name, "f8") for name in ("moved", "still", "power", "rate", "log_bessel", "stray")])
-# Columns of the sums that a state learns from.
-MOVED, STILL, LOG_EXCESS, EXCESS, TURNS, STEERED, COSINE = range(7)
-SUMS = 7
 
 
 class LiveWalk(NamedTuple):
@@ -40,8 +38,7 @@ class Found(NamedTuple):
     shares: Array  # (fixes, states)
     likeliest: Array  # (fixes,)
     evidence: Array  # (steps + 1, states): log likelihoods less their largest. The last row is scratch.
-    sums: Array  # (states, SUMS); no rows unless learning
-    moves: Array  # expected transitions on each edge of the chain
+    weighed: Weighed  # with no rows unless learning
 
 
 class Scratch(NamedTuple):
@@ -127,30 +124,12 @@ def _update(walk: LiveWalk, scratch: Scratch) -> None:
 
 
 @inline
-def _count_states(chain: Chain, seen: Seen, weight: float, scratch: Scratch, sums: Array) -> None:
-    for phase in range(len(chain.state)):
-        state, share = chain.state[phase], scratch.phases[phase] * weight
-        sums[state, MOVED if seen.excess > 0.0 else STILL] += share
-        sums[state, LOG_EXCESS] += share * seen.log_excess
-        sums[state, EXCESS] += share * seen.excess
-        if seen.trust:
-            sums[state, TURNS] += share * seen.trust
-            sums[state, STEERED] += share * seen.trust * scratch.steered[state]
-            sums[state, COSINE] += share * seen.trust * scratch.steered[state] * seen.cosine
-
-
-@inline
-def _count_moves(chain: Chain, before: Array, weight: float, likelihoods: Array, moves: Array) -> None:
-    """Add each edge's chance of having been taken, given the steps so far."""
-    total = 0.0
-    for adding in (False, True):
-        for phase in range(len(chain.state)):
-            for edge in range(chain.bounds[phase], chain.bounds[phase + 1]):
-                flow = before[chain.source[edge]] * chain.chance[edge] * likelihoods[chain.state[phase]]
-                if adding:
-                    moves[edge] += weight * flow / total
-                else:
-                    total += flow
+def _keep(seen: Seen, scratch: Scratch, index: int, out: Weighed) -> None:
+    for place, term in enumerate((seen.excess, seen.log_excess, seen.trust, seen.cosine)):
+        out.terms[index, place] = term
+    for state in range(len(scratch.likelihoods)):
+        out.likelihoods[index, state] = scratch.likelihoods[state]
+        out.steered[index, state] = scratch.steered[state] if seen.trust else 0.0
 
 
 @lean_kernel
@@ -178,10 +157,8 @@ def _advance(walk: LiveWalk, given: Filtering, row: int, found: Found, scratch: 
     if observed:
         _weigh(walk, seen, given, index, found.evidence[index], scratch)
         _update(walk, scratch)
-    if len(found.sums) and index >= 0:
-        _count_states(walk.chain, seen, given.steps[index].weight, scratch, found.sums)
-        if transitions == 1:
-            _count_moves(walk.chain, stored, given.steps[index].weight, scratch.likelihoods, found.moves)
+    if len(found.weighed.terms) and index >= 0:
+        _keep(seen, scratch, index, found.weighed)
     for phase in range(len(stored)):
         stored[phase] = scratch.phases[phase]
 

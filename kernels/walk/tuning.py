@@ -69,3 +69,24 @@ EDGE_OF_TRAVEL = 90.0
 FASTEST_REST, FORAGING_SPEEDS = 0.15, (100 / 3600, 1000 / 3600)
 # Seconds. A longer step holds more than one bout, so it shows where the animal got to and not what it did.
 LONGEST_REST, LONGEST_FORAGING = 4 * 3600.0, 2 * 3600.0
+
+# --- Learning
+
+# The most and the fewest steps that the posterior stands on, shared among the states. The first is the floor
+# under the step size: a shorter memory follows a change sooner, and a longer one is less noisy.
+MEMORY, LEAST_MEMORY = 5000.0, 200.0
+# However large the fleet, one version moves no more than this share of the way.
+LARGEST_STEP = 0.25
+# Where states overlap, the chain's step is larger, by at most the inverse of this.
+LEAST_SEEN = 0.2
+# The most numbers that a track may keep for smoothing what is learnt. It allows a Markov chain of six states.
+MOST_OWED = 500
+# The fastest of three or more states may not learn to be still more often than this. It would swallow short
+# stops, and no longer be what its name says.
+MOST_STILL = 0.001
+# A state with less than this part of its usual share of steps is starved.
+STARVED = 0.05
+# The precision of a weak prior on each change of a pull, for a target that the steps say nothing about.
+PULL_PRIOR = 0.01
+# One version changes the pulls by at most this share of their length, plus as much again of 1.
+PULL_REACH = 0.2

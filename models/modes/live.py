@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from pydantic import Field
@@ -19,10 +20,8 @@ from wakeline.kernels.modes.mode_filter import (
     log_predictive,
     smooth_modes,
 )
-from wakeline.kernels.modes.mode_sums import empty_sums, sum_moves, sum_routes
 from wakeline.models import figures
 from wakeline.models.annotator import (
-    SAMPLE_ROWS,
     Annotation,
     Annotator,
     Batch,
@@ -30,18 +29,18 @@ from wakeline.models.annotator import (
     Event,
     Saved,
     Scale,
-    Statistics,
     TrackArray,
     Tracks,
 )
-from wakeline.models.modes.descriptions import say_mode, say_route, spread
-from wakeline.models.modes.online import learnt
-from wakeline.models.modes.saved_modes import Mode, ModesParameters, Route
-from wakeline.models.units import DAY, MINUTE, Duration, say_duration, say_speed
+from wakeline.models.modes.descriptions import in_words, say_mode, tables
+from wakeline.models.modes.learning import changes
+from wakeline.models.modes.saved_modes import ModesParameters, Route, numbers_by_place
+from wakeline.models.units import DAY, Duration, say_duration, say_speed
 
-_NAMES = tuple(map(str, range(PLACES)))
+if TYPE_CHECKING:
+    from wakeline.models.modes.learning.evidence import Gatherer
+
 _LEVELS = tuple(round(22 * 1.1**rung, 1) for rung in range(40))  # squared standard deviations
-_COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 
 
 class ModesOptions(Saved):
@@ -63,6 +62,14 @@ class ModesOptions(Saved):
         description="In training: some track must stay this long in a mode; by default 10 minutes, "
         "held to between three and ten steps.",
     )
+    max_routes: int = Field(
+        watch.ROUTES, ge=1, le=watch.ROUTES, description="In training: the most routes to find."
+    )
+    retire_after: Annotated[Duration, Field(gt=0)] | None = Field(
+        None,
+        description="In learning: how long a mode or route may go unused before it retires; by default "
+        "30 days, and at least 10,000 steps.",
+    )
 
 
 class Modes(Annotator[ModesParameters, ModesOptions]):
@@ -76,6 +83,8 @@ class Modes(Annotator[ModesParameters, ModesOptions]):
     def __init__(self, parameters: ModesParameters, options: ModesOptions, scale: Scale) -> None:
         super().__init__(parameters, options, scale)
         self._bank, self._routes = parameters.bank(scale), parameters.route_arrays()
+        self._numbers = numbers_by_place(parameters.modes, PLACES)
+        self._route_numbers = numbers_by_place(parameters.routes, watch.ROUTES)
         accepted = options.false_alerts or tuning.FALSE_ALERTS[scale.profile]
         level = next(
             (level for level, rate in parameters.alarms if rate <= accepted), parameters.alarms[-1][0]
@@ -86,25 +95,31 @@ class Modes(Annotator[ModesParameters, ModesOptions]):
     @classmethod
     def fit(cls, batch: Batch, options: ModesOptions, scale: Scale, seed: int) -> ModesParameters:
         from wakeline.models.modes import training
+        from wakeline.models.modes.learning.evidence import usual_stay
 
         rng, floor = np.random.default_rng(seed), training.velocity_floor(scale)
-        usual = min(max(10 * MINUTE, 3 * scale.step), 10 * scale.step)
-        lasting = usual if options.min_duration is None else options.min_duration
+        lasting = usual_stay(scale) if options.min_duration is None else options.min_duration
         modes = training.fit_modes(batch.steps, options.max_modes, lasting, options.directions, scale, rng)
         shares = tuple(mode.weight for mode in modes)
         draft = ModesParameters(
             modes=tuple(modes),
-            trained=len(modes),
-            routes=(Route(weight=1.0, shares=shares, home=shares),),
+            routes=(
+                Route(number=0, place=0, weight=1.0, shares=shares, uses=shares, voyages=1.0, draws=1.0),
+            ),
+            next_mode=len(modes),
+            next_route=1,
+            steps=sum(mode.steps for mode in modes),
+            trained_means=tuple(mode.mean for mode in modes),
+            lasting=int(np.clip(round(lasting / scale.step), 1, 10**6)),
             floor=floor,
             manoeuvre=None if options.directions else training.everyday_manoeuvre(batch.steps, scale),
-            top_speed=max(50 * math.sqrt(floor), *(math.hypot(*mode.mean) + spread(mode) for mode in modes)),
             alarms=((_LEVELS[0], 0.0),),
         )
         trial = cls(draft, options, scale)
         seen = trial._filter(batch, trial._blank(batch))
-        routes = training.fit_routes(batch.steps, seen.mode[batch.steps["fix"]], len(modes), rng)
-        return draft.model_copy(update={"routes": tuple(routes), "alarms": trial._alarm_rates(batch, seen)})
+        labels = seen.mode[batch.steps["fix"]]
+        routes = training.fit_routes(batch.steps, labels, len(modes), options.max_routes, scale, rng)
+        return draft.model_copy(update=routes | {"alarms": trial._alarm_rates(batch, seen)})
 
     def arrays(self) -> dict[str, TrackArray]:
         return {
@@ -114,17 +129,20 @@ class Modes(Annotator[ModesParameters, ModesOptions]):
             "routes": TrackArray(np.float32, (watch.ROUTES,)),
         }
 
+    def learning_arrays(self) -> dict[str, TrackArray]:
+        return self._gatherer.arrays()
+
     def columns(self) -> tuple[Column, ...]:
         return (
             Column("mode", "integer"),
-            Column("mode_probs", "shares", _NAMES, least=0.01),
+            Column("mode_probs", "shares", tuple(map(str, self._numbers[:-1].tolist())), least=0.01),
             Column("route", "integer"),
             Column("route_prob", "number"),
             Column("surprise", "number", decimals=2),
         )
 
     def meaning(self) -> str:
-        return repr([mode.home.mean for mode in self.parameters.modes[: self.parameters.trained]])
+        return repr(list(self.parameters.trained_means))
 
     def advance(self, batch: Batch, tracks: Tracks, learning: bool) -> Annotation:
         fixes, arrays = batch.fixes, tracks.arrays
@@ -135,20 +153,42 @@ class Modes(Annotator[ModesParameters, ModesOptions]):
         )
         moves, oddness = self._moves(batch, arrays["watch"])
         found = self._anomalies(batch, seen, oddness, self._alarm, arrays["watch"])
-        values = {"mode": seen.mode, "mode_probs": seen.probs, "surprise": seen.surprise}
-        annotation = Annotation(values | {"route": route, "route_prob": route_prob})
+        values = {"mode": self._numbers[seen.mode], "mode_probs": seen.probs, "surprise": seen.surprise}
+        annotation = Annotation(values | {"route": self._route_numbers[route], "route_prob": route_prob})
         annotation.events = [self._event(anomaly, fixes, seen) for anomaly in found]
         if learning and len(moves):
-            annotation.statistics = self._statistics(batch.steps, moves, annotation.values)
+            modes = seen.mode[batch.steps["fix"]]
+            annotation.statistics = self._gatherer.statistics(batch.steps, moves, modes, tracks)
         return annotation
+
+    @cached_property
+    def _gatherer(self) -> "Gatherer":
+        # Learning needs scipy, which a plain run is quicker without.
+        from wakeline.models.modes.learning.evidence import Gatherer
+
+        return Gatherer(self.parameters, self.scale)
 
     def hindsight(self, batch: Batch) -> dict[str, Array]:
         seen = self._filter(batch, self._blank(batch), for_smoothing=True)
         smooth_modes(seen)
-        return {"mode": seen.mode, "mode_probs": seen.probs}
+        return {"mode": self._numbers[seen.mode], "mode_probs": seen.probs}
 
     def learn(self, sums: Mapping[str, Array]) -> ModesParameters:
-        return learnt(self.parameters, sums, self.scale.step)
+        from wakeline.models.modes.learning.step import learnt
+
+        usual = max(tuning.RETIRE_SECONDS, tuning.RETIRE_STEPS * self.scale.step)
+        return learnt(self.parameters, sums, self.scale, self.options.retire_after or usual)
+
+    def resumed(self, abandoned: ModesParameters) -> ModesParameters:
+        names = ("next_mode", "next_route")
+        reached = {name: max(getattr(each, name) for each in (self.parameters, abandoned)) for name in names}
+        return self.parameters.model_copy(update=reached)
+
+    def changes(self, old: ModesParameters) -> list[str]:
+        return changes.changes(old, self.parameters, self.scale)
+
+    def drift(self, old: ModesParameters) -> dict[str, float]:
+        return changes.drift(old, self.parameters)
 
     def score(self, sample: Array) -> float:
         if not len(sample):
@@ -156,46 +196,14 @@ class Modes(Annotator[ModesParameters, ModesOptions]):
         return log_predictive(self._bank, np.array(sample, np.float64, order="C"), np.zeros(1, ESTIMATE))
 
     def descriptions(self) -> dict[str, dict[int, str]]:
-        modes = [say_mode(mode, self.parameters, self.scale.profile) for mode in self.parameters.modes]
-        routes = [say_route(route.shares, modes) for route in self.parameters.routes]
-        return {"mode": dict(enumerate(modes)), "route": dict(enumerate(routes))}
+        return in_words(self.parameters, self.scale.profile)
 
     def describe(self) -> dict[str, Any]:
-        profile, words = self.scale.profile, self.descriptions()
-        modes = [
-            {
-                "mode": number,
-                "share": figures.share(mode.weight, 1),
-                "speed": figures.speed(math.hypot(*mode.mean), profile),
-                "course": _course(mode, self.parameters.directions),
-                "spread": figures.speed(spread(mode), profile),
-                "memory": figures.duration(2 / (mode.recall[0][0] + mode.recall[1][1])),
-                "origin": "trained" if number < self.parameters.trained else "learnt",
-                "description": words["mode"][number],
-            }
-            for number, mode in enumerate(self.parameters.modes)
-        ]
-        routes = [
-            {
-                "route": number,
-                "share of tracks": figures.share(route.weight),
-                "main modes": figures.Figure(
-                    ", ".join(
-                        f"{k} ({route.shares[k]:.0%})"
-                        for k in np.argsort(route.shares)[:-5:-1]
-                        if route.shares[k] >= 0.05
-                    ),
-                    fractions=list(route.shares),
-                ),
-                "description": words["route"][number],
-            }
-            for number, route in enumerate(self.parameters.routes)
-        ]
         held = figures.duration(self._alarm.hold * self.scale.step)
         level = math.sqrt(self._alarm.level)
         text = f"{level:.1f} standard deviations from every mode for {held}"
         anomaly = figures.Figure(text, deviations=level, hold_s=held.numbers["s"])
-        return {"anomaly": anomaly, "modes": modes, "routes": routes}
+        return {"anomaly": anomaly} | tables(self.parameters, self.scale)
 
     def _blank(self, batch: Batch) -> dict[str, Array]:
         tracks = batch.fixes["slot"].max(initial=-1) + 1
@@ -240,16 +248,6 @@ class Modes(Annotator[ModesParameters, ModesOptions]):
                 break
         return tuple(rates)
 
-    def _statistics(self, steps: Array, moves: Array, values: Mapping[str, Array]) -> Statistics:
-        sums, routes, weights = empty_sums(), np.zeros((watch.ROUTES, PLACES)), steps["weight"].copy()
-        sum_moves(self._bank, moves, weights, self.parameters.top_speed, sums)
-        sum_routes(steps, values["mode_probs"], values["route"], values["route_prob"], routes)
-        # Evenly spaced by weight, so that a track which crowds the batch does not also judge the version.
-        mass = np.cumsum(weights)
-        count = min(SAMPLE_ROWS, math.ceil(mass[-1]))
-        sample = moves[np.searchsorted(mass, (np.arange(count) + 0.5) * (mass[-1] / max(count, 1)))]
-        return Statistics({"modes": sums.modes, "cells": sums.cells, "routes": routes}, sample)
-
     def _event(self, anomaly: Record, fixes: Array, seen: Filtered) -> Event:
         row, elapsed, speed = int(anomaly["fix"]), float(anomaly["elapsed"]), float(anomaly["speed"])
         lasted, said = say_duration(elapsed + self.scale.step), say_speed(speed, self.scale.profile)
@@ -259,12 +257,12 @@ class Modes(Annotator[ModesParameters, ModesOptions]):
             cause, odd = "velocity", "has held an unusual speed or course"
         else:
             cause, odd = "velocity", "has held an unusual speed"
-        calm, message = anomaly["calm_mode"] >= 0, f"{odd} for {lasted}, and is making {said}."
+        calm = next((mode for mode in self.parameters.modes if mode.place == anomaly["calm_mode"]), None)
+        message = f"{odd} for {lasted}, and is making {said}."
         if calm:
-            mode = self.parameters.modes[anomaly["calm_mode"]]
-            message = f"was {say_mode(mode, self.parameters, self.scale.profile)}, but {message}"
+            message = f"was {say_mode(calm, self.parameters, self.scale.profile)}, but {message}"
         before = {
-            "mode": int(anomaly["calm_mode"]) if calm else None,
+            "mode": calm.number if calm else None,
             "speed": round(float(anomaly["calm_speed"]), 3) if calm else None,
         }
         surprise = float(seen.surprise[row])
@@ -275,11 +273,3 @@ class Modes(Annotator[ModesParameters, ModesOptions]):
         }
         place = round(float(anomaly["lat"]), 5), round(float(anomaly["lon"]), 5)
         return Event(row, "anomaly", float(fixes["time"][row]) - elapsed, *place, before, after, message)
-
-
-def _course(mode: Mode, directions: bool) -> figures.Figure:
-    if not directions or math.hypot(*mode.mean) < spread(mode):
-        return figures.Figure("any", degrees=None)
-    exact = math.degrees(math.atan2(*mode.mean)) % 360
-    degrees = round(exact) % 360
-    return figures.Figure(f"{degrees:03d}° {_COMPASS[round(degrees / 45) % 8]}", degrees=exact)

@@ -1,6 +1,6 @@
 """Step 1: velocities as independent draws from modes, and tracks as draws from clusters of mode weights."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import digamma, gammaln, softmax, xlogy
@@ -12,44 +12,78 @@ from wakeline.models.modes import sticks
 from wakeline.models.modes.series import Series
 
 
+def natural_step(held: Array, found: Array, step: Any, scale: Any) -> Array:
+    """SVI's global step on expected sufficient statistics. `scale` takes a batch's up to the whole data's."""
+    return (1 - step) * held + step * scale * found
+
+
+class Gaussians(NamedTuple):
+    """The modes' expected sufficient statistics. Added to the prior's, they give a Gaussian-Wishart each."""
+
+    sizes: Array
+    moments: Array  # (modes, 5): sums of x, y, xx, xy, yy
+    prior_scatter: float = tuning.PRIOR_SCATTER
+
+    @classmethod
+    def with_laws(cls, sizes: Array, means: Array, covariances: Array, prior_scatter: float) -> "Gaussians":
+        """The inverse of `laws`."""
+        sums = means * (sizes + tuning.PRIOR_COUNT)[:, None]
+        squares = covariances * (sizes + tuning.PRIOR_DEGREES)[:, None, None] - prior_scatter * np.eye(2)
+        squares += sums[:, :, None] * means[:, None, :]
+        return cls(sizes, np.column_stack([sums, squares.reshape(-1, 4)[:, [0, 1, 3]]]), prior_scatter)
+
+    def joined(self, more: "Gaussians") -> "Gaussians":
+        return self._replace(
+            sizes=np.r_[self.sizes, more.sizes], moments=np.vstack([self.moments, more.moments])
+        )
+
+    def scatters(self) -> tuple[Array, Array]:
+        """Each mode's mean and scatter matrix (the inverse of the Wishart's scale)."""
+        mean = self.moments[:, :2] / (self.sizes + tuning.PRIOR_COUNT)[:, None]
+        scatter = self.moments[:, 2:] - self.moments[:, [0, 0, 1]] * mean[:, [0, 1, 1]]
+        return mean, scatter[:, [0, 1, 1, 2]].reshape(-1, 2, 2) + self.prior_scatter * np.eye(2)
+
+    def laws(self) -> tuple[Array, Array]:
+        """Each mode's expected mean, and the inverse of its expected precision."""
+        mean, scatter = self.scatters()
+        return mean, scatter / (self.sizes + tuning.PRIOR_DEGREES)[:, None, None]
+
+    def shapes(self) -> Array:
+        """The expected log density of each mode, as `sum_responsibilities` takes it."""
+        mean, scatter = self.scatters()
+        xx, xy, _, yy = scatter.reshape(-1, 4).T
+        degrees, determinant = self.sizes + tuning.PRIOR_DEGREES, xx * yy - xy * xy
+        log_det = digamma(degrees / 2) + digamma((degrees - 1) / 2) - np.log(determinant / 4)
+        constant = 0.5 * log_det - 1 / (self.sizes + tuning.PRIOR_COUNT) - np.log(2 * np.pi)
+        return np.column_stack([mean, *np.array([yy, -xy, xx]) * (degrees / determinant), constant])
+
+    def log_evidence(self) -> float:
+        def normaliser(count: Array, log_det: Array) -> Array:
+            half = (count + tuning.PRIOR_DEGREES) / 2
+            return gammaln(half) + gammaln(half - 0.5) - half * log_det - np.log(count + tuning.PRIOR_COUNT)
+
+        prior = normaliser(np.zeros(1), 2 * np.log([self.prior_scatter]))
+        found = normaliser(self.sizes, np.linalg.slogdet(self.scatters()[1])[1])
+        return float((found - prior - self.sizes * np.log(np.pi)).sum())
+
+
 class Posterior(NamedTuple):
     """Expected sufficient statistics. Added to the prior's, they are the natural parameters."""
 
     tracks: Array  # (clusters,)
     counts: Array  # (clusters, modes)
-    moments: Array  # (modes, 5): sums of x, y, xx, xy, yy
+    moments: Array  # as in `Gaussians`
+
+    @property
+    def modes(self) -> Gaussians:
+        return Gaussians(self.counts.sum(axis=0), self.moments)
 
     def towards(self, target: "Posterior", step: float, scale: float = 1.0) -> "Posterior":
-        """A natural-gradient step to `target`, scaled up to the size of the whole data set."""
-        return Posterior(*((1 - step) * a + step * scale * b for a, b in zip(self, target, strict=True)))
-
-    def gaussians(self) -> tuple[Array, Array, Array]:
-        """Each mode's count, mean and scatter matrix (the inverse of the Wishart's scale)."""
-        count = self.counts.sum(axis=0)
-        mean = self.moments[:, :2] / (count + tuning.PRIOR_COUNT)[:, None]
-        scatter = self.moments[:, [2, 3, 3, 4]].reshape(-1, 2, 2) + tuning.PRIOR_SCATTER * np.eye(2)
-        return count, mean, scatter - self.moments[:, :2, None] * mean[:, None, :]
-
-    def shapes(self) -> Array:
-        """The expected log density of each mode, as `sum_responsibilities` takes it."""
-        count, mean, scatter = self.gaussians()
-        degrees = count + tuning.PRIOR_DEGREES
-        precision = (np.linalg.inv(scatter) * degrees[:, None, None]).reshape(-1, 4)[:, [0, 1, 3]]
-        log_det = digamma(degrees / 2) + digamma((degrees - 1) / 2) - np.linalg.slogdet(scatter / 2)[1]
-        constant = 0.5 * log_det - 1 / (count + tuning.PRIOR_COUNT) - np.log(2 * np.pi)
-        return np.column_stack([mean, precision, constant])
+        return Posterior(*(natural_step(a, b, step, scale) for a, b in zip(self, target, strict=True)))
 
     def log_evidence(self) -> float:
         """The ELBO, less the entropy of the assignments that gave these statistics."""
-
-        def normaliser(count: Array, log_det: Array) -> Array:
-            half = (count + tuning.PRIOR_DEGREES) / 2
-            return gammaln(half) + gammaln(half - 0.5) - half * log_det - np.log(count + tuning.PRIOR_COUNT)
-
-        count, _, scatter = self.gaussians()
-        prior = normaliser(np.zeros(1), 2 * np.log([tuning.PRIOR_SCATTER]))
-        modes = normaliser(count, np.linalg.slogdet(scatter)[1]) - prior - count * np.log(np.pi)
-        return float(modes.sum()) + sticks.log_evidence(self.counts) + sticks.log_evidence(self.tracks)
+        return self.modes.log_evidence() + sticks.log_evidence(self.counts) + sticks.log_evidence(self.tracks)
 
 
 class Mixture(NamedTuple):
@@ -74,9 +108,11 @@ def local_step(
         log_weights = np.tile(np.log(shares / shares.sum()), (len(spans), 1))
     else:
         log_weights = membership @ sticks.expected_log_weights(posterior.counts)
-    shapes = posterior.shapes()
+    shapes = posterior.modes.shapes()
     counts, moments = np.zeros(log_weights.shape), np.zeros(posterior.moments.shape)
-    evidence = sum_responsibilities(velocity, spans, shapes, log_weights, counts, moments)
+    evidence = sum_responsibilities(
+        velocity, spans, shapes, log_weights, counts, moments, np.empty(0), np.empty(0, int)
+    )
     fit = counts @ sticks.expected_log_weights(posterior.counts).T
     membership = softmax(fit + sticks.expected_log_weights(posterior.tracks), axis=1)
     found = Posterior(membership.sum(axis=0), membership.T @ counts, moments)
@@ -85,14 +121,7 @@ def local_step(
 
 
 def _expected_log_density(shapes: Array, found: Posterior) -> float:
-    mean_x, mean_y, xx, xy, yy, constant = shapes.T
-    count, (sum_x, sum_y, sum_xx, sum_xy, sum_yy) = found.counts.sum(axis=0), found.moments.T
-    squares = (
-        xx * (sum_xx - 2 * mean_x * sum_x + count * mean_x**2)
-        + 2 * xy * (sum_xy - mean_x * sum_y - mean_y * sum_x + count * mean_x * mean_y)
-        + yy * (sum_yy - 2 * mean_y * sum_y + count * mean_y**2)
-    )
-    return float((count * constant - squares / 2).sum())
+    return float((coefficients(shapes) * np.column_stack(found.modes[:2])).sum())
 
 
 def fit_mixture(
@@ -136,17 +165,17 @@ def absorb(series: Series, posterior: Posterior, rng: np.random.Generator, least
 def _reseeded(series: Series, posterior: Posterior, rng: np.random.Generator) -> Posterior:
     """Move the least used mode to where new rows are explained worst, so that it can take them."""
     some = series.velocity[rng.integers(len(series.velocity), size=2000)]
-    worst = some[np.argsort(_log_densities(posterior.shapes(), some).max(axis=1))[:20]]
+    worst = some[np.argsort(_log_densities(posterior.modes.shapes(), some).max(axis=1))[:20]]
     spare = posterior.counts.sum(axis=0).argmin()
     counts, moments = posterior.counts.copy(), posterior.moments.copy()
     counts[:, spare] = len(worst) / len(counts)
-    moments[spare] = _terms(worst).sum(axis=0)
+    moments[spare] = terms(worst)[:, 1:].sum(axis=0)
     return Posterior(posterior.tracks, counts, moments)
 
 
 def likeliest_modes(mixture: Mixture, series: Series, rows: Array) -> Array:
     """The mode with the greatest responsibility for each of `rows`."""
-    shapes = mixture.posterior.shapes()
+    shapes = mixture.posterior.modes.shapes()
     log_weights = mixture.membership @ sticks.expected_log_weights(mixture.posterior.counts)
     labels = []
     for part in np.array_split(rows, len(rows) // 10_000 + 1):
@@ -161,9 +190,18 @@ def _log_densities(shapes: Array, velocity: Array) -> Array:
     return constant - (xx * x * x + 2 * xy * x * y + yy * y * y) / 2
 
 
-def _terms(velocity: Array) -> Array:
+def terms(velocity: Array) -> Array:
+    """Each velocity's sufficient statistics: 1, then those of `Gaussians.moments`."""
     x, y = velocity.T
-    return np.column_stack([x, y, x * x, x * y, y * y])
+    return np.column_stack([np.ones(len(x)), x, y, x * x, x * y, y * y])
+
+
+def coefficients(shapes: Array) -> Array:
+    """Each mode's expected log density is the product of its row with `terms`."""
+    mean_x, mean_y, xx, xy, yy, constant = shapes.T
+    pull_x, pull_y = xx * mean_x + xy * mean_y, xy * mean_x + yy * mean_y
+    level = constant - (pull_x * mean_x + pull_y * mean_y) / 2
+    return np.column_stack([level, pull_x, pull_y, -xx / 2, -xy, -yy / 2])
 
 
 def spread_out(points: Array, count: int, rng: np.random.Generator) -> Array:
@@ -186,7 +224,7 @@ def _start(series: Series, modes: int, clusters: int, rng: np.random.Generator) 
     mode = spread_out(velocity, modes, rng)
     counts, moments = np.zeros((len(rows), modes)), np.zeros((modes, 5))
     np.add.at(counts, (track, mode), 1.0)
-    np.add.at(moments, mode, _terms(velocity))
+    np.add.at(moments, mode, terms(velocity)[:, 1:])
     shares = counts / counts.sum(axis=1, keepdims=True)
     membership = np.eye(clusters)[spread_out(np.sqrt(shares), clusters, rng)]
     return Posterior(membership.sum(axis=0), membership.T @ counts, moments)

@@ -8,6 +8,11 @@ import numpy as np
 from wakeline.kernels.jit import Array
 from wakeline.kernels.modes.ou import TABLE_ROWS, TRANSITION_ROWS
 
+# Gauss-Hermite quadrature of a standard normal in the plane.
+_NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
+GRID = np.stack(np.meshgrid(_NODES, _NODES), axis=-1).reshape(-1, 2)
+GRID_WEIGHTS = np.outer(_NODE_WEIGHTS, _NODE_WEIGHTS).ravel() / (2 * np.pi)
+
 
 class Process(NamedTuple):
     mean: Array

@@ -31,10 +31,13 @@ class Usage(NamedTuple):
         rows, visits = np.zeros((2, len(series.starts) - 1, modes))
         np.add.at(rows, places, runs.rows)
         np.add.at(visits, places, runs.rows >= tuning.LEAST_RUN)
-        shares = rows / rows.sum(axis=1, keepdims=True)
-        draws = (
-            shares * np.maximum(visits.sum(axis=1, keepdims=True), 1.0) * _draws_per_visit(runs, places[0])
-        )
+        return cls.counted(rows, visits, draws_per_visit(series, labels))
+
+    @classmethod
+    def counted(cls, rows: Array, visits: Array, per_visit: float) -> "Usage":
+        """From each track's rows in each mode, and its visits to each."""
+        shares = rows / np.maximum(rows.sum(axis=1, keepdims=True), 1.0)
+        draws = shares * np.maximum(visits.sum(axis=1, keepdims=True), 1.0) * per_visit
         return cls(np.ones(len(rows)), draws, ((visits > 0) | (shares > 0.2)).astype(float))
 
     def summed(self, membership: Array) -> "Usage":
@@ -61,8 +64,10 @@ class Usage(NamedTuple):
         return float(shares + uses) + sticks.log_evidence(np.r_[np.sort(self.tracks)[::-1], 0.0])
 
 
-def _draws_per_visit(runs: Runs, track: Array) -> float:
+def draws_per_visit(series: Series, labels: Array) -> float:
     """Up to 2 where a track's visits to a mode all last about as long, so that its shares vary less."""
+    runs = Runs.of(series, labels)
+    track = np.searchsorted(series.starts, runs.first, side="right") - 1
     whole = np.r_[False, (track[:-2] == track[2:]), False][: len(track)] & (runs.rows >= tuning.LEAST_RUN)
     group = np.unique((track * (runs.mode.max() + 1) + runs.mode)[whole], return_inverse=True)[1]
     logs, sizes = np.log(runs.duration[whole]), np.bincount(group)
@@ -71,14 +76,28 @@ def _draws_per_visit(runs: Runs, track: Array) -> float:
     return max(1.0, 1.0 / (0.5 + variance))
 
 
-def assign(usage: Usage, clusters: Usage) -> Array:
-    """Each track's probability of each cluster."""
+def fits(usage: Usage, clusters: Usage) -> Array:
+    """Each track's expected log likelihood under each cluster."""
     draws = clusters.draws + tuning.ROUTE_PRIOR
     fit = usage.draws @ (digamma(draws) - digamma(draws.sum(axis=1, keepdims=True))).T
     whole = digamma(clusters.tracks + 2 * tuning.ROUTE_PRIOR)[:, None]
     fit += usage.uses @ (digamma(clusters.uses + tuning.ROUTE_PRIOR) - whole).T
     fit += usage.unused() @ (digamma(clusters.unused() + tuning.ROUTE_PRIOR) - whole).T
-    return softmax(fit + digamma(clusters.tracks + 1e-3), axis=1)
+    return fit
+
+
+def prior_fits(usage: Usage) -> Array:
+    """Each track's log likelihood as the first of a cluster."""
+    whole = tuning.ROUTE_PRIOR * usage.draws.shape[1]
+    shares = (gammaln(usage.draws + tuning.ROUTE_PRIOR) - gammaln(tuning.ROUTE_PRIOR)).sum(axis=1)
+    return (
+        shares - gammaln(usage.draws.sum(axis=1) + whole) + gammaln(whole) - usage.draws.shape[1] * np.log(2)
+    )
+
+
+def assign(usage: Usage, clusters: Usage) -> Array:
+    """Each track's probability of each cluster."""
+    return softmax(fits(usage, clusters) + digamma(clusters.tracks + 1e-3), axis=1)
 
 
 def _converge(usage: Usage, membership: Array, known: Usage | None, passes: int) -> tuple[Array, float]:

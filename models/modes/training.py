@@ -1,24 +1,23 @@
 """Training for the live method. Its modes stay regions of velocity, which online learning can follow."""
 
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
 from wakeline.kernels.jit import Array
-from wakeline.kernels.modes import tuning
-from wakeline.kernels.modes.mode_sums import MOMENTS, empty_sums, sum_moves
+from wakeline.kernels.modes import trails, tuning
 from wakeline.kernels.modes.mode_watch import MOVE_COLUMNS, ROUTES, WATCH, list_moves
 from wakeline.models.annotator import CannotFit, Scale
-from wakeline.models.modes import mixture, routes, saved_modes
-from wakeline.models.modes.likelihood import fit_process, pair_count, pair_moments
-from wakeline.models.modes.process import Process, likeliest, log_density
+from wakeline.models.modes import mixture, routes
+from wakeline.models.modes.learning.evidence import voyage_gap
+from wakeline.models.modes.learning.posterior import Weigher, route_fields
+from wakeline.models.modes.learning.recall import fit_recall
+from wakeline.models.modes.mixture import Gaussians
+from wakeline.models.modes.process import GRID, GRID_WEIGHTS, likeliest, log_density
 from wakeline.models.modes.refinement import Runs
 from wakeline.models.modes.saved_modes import Mode, Route
 from wakeline.models.modes.series import Series, prepare
-
-_NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
-_GRID = np.stack(np.meshgrid(_NODES, _NODES), axis=-1).reshape(-1, 2)
-_GRID_WEIGHTS = np.outer(_NODE_WEIGHTS, _NODE_WEIGHTS).ravel() / (2 * np.pi)
 
 
 def velocity_floor(scale: Scale) -> float:
@@ -47,45 +46,49 @@ def fit_modes(
     if (linked := np.count_nonzero(~steps["starts_burst"])) < tuning.LEAST_STEPS:
         raise CannotFit(f"it needs {tuning.LEAST_STEPS} steps that follow another, and there are {linked}")
     floor = velocity_floor(scale)
-    true = _moves(steps, directions)[:, :2]
+    moves = _moves(steps, directions)
+    true = moves[:, :2]
     blurred = true + rng.normal(0.0, np.sqrt(floor), true.shape)
     data = prepare(blurred, np.cumsum(steps["duration"]), np.cumsum(steps["starts_burst"]))
     series, rows = data.series.sample(tuning.MOST_STEPS, rng)
     first = mixture.fit_mixture(series, most, ROUTES, tuning.RESTARTS, rng)
-    shares = first.posterior.counts.sum(axis=0)
-    _, means, scatters = first.posterior.gaussians()
+    found = first.posterior.modes
     centre, speed, time, _ = data.units
     series = Series(blurred[rows], series.interval * time, series.starts)
     components = [
-        _moments(count, centre + speed * mean, speed**2 * scatter / (count + 3))
-        for count, mean, scatter in zip(shares, means, scatters, strict=True)
+        _moments(count, centre + speed * mean, speed**2 * covariance)
+        for count, mean, covariance in zip(found.sizes, *found.laws(), strict=True)
         if count > 2
     ]
     moments = np.array(_pooled(components))
     runs = Runs.of(series, _likeliest(moments, series.velocity))
     lasting = np.flatnonzero(runs.lasting_shares(min_duration) > tuning.LEAST_LASTING)
-    moments = _polished(moments[lasting] if len(lasting) else moments, true[rows], floor, scale)
-    moments = moments[np.argsort((moments[:, 3] + moments[:, 5]) / moments[:, 0])]
-    labels = _likeliest(moments, series.velocity)
+    moments = moments[lasting] if len(lasting) else moments
+    modes = _polished(Gaussians(moments[:, 0], moments[:, 1:], floor), true[rows])
+    modes, labels = _with_missed(modes, Series(true[rows], *series[1:]), min_duration, most)
     labels[Runs.of(series, labels).first] = -1
-    modes = []
-    for sums, pairs in zip(moments, pair_moments(series, series.velocity, labels, len(moments)), strict=True):
-        law = saved_modes.gaussian(sums, 0.0)
-        recall = np.eye(2) / scale.step
-        if pair_count(pairs) >= tuning.LEAST_PAIRS:
-            recall = fit_process(pairs, law)[0].recall + 1e-3 * recall
-        if not directions:
-            recall = _own_recall(recall, law[1], scale.step)
-        modes.append(
-            saved_modes.new_mode(saved_modes.region(*law, sums[0] / moments[:, 0].sum()), recall, sums[0])
+    pairs, weights = np.zeros((len(modes.sizes) + 1, trails.PAIR_SUMS)), modes.sizes / modes.sizes.sum()
+    trails.add_moves(moves[rows], labels, np.ones(len(rows)), pairs)
+    return [
+        Mode(
+            number=k,
+            place=k,
+            weight=weights[k],
+            usual=weights[k],
+            mean=mean.tolist(),
+            covariance=covariance.tolist(),
+            recall=fit_recall(pairs[k], mean, covariance, floor, scale.step, directions).tolist(),
+            steps=modes.sizes[k],
         )
-    return modes
+        for k, (mean, covariance) in enumerate(zip(*modes.laws(), strict=True))
+    ]
 
 
-def _own_recall(recall: Array, covariance: Array, step: float) -> Array:
-    """In its own frame a track starts each interval on course, and its turn builds up over about a step."""
-    root = np.linalg.cholesky(covariance)
-    return root @ np.diag([max(recall[0, 0], 0.005 / step), 1 / step]) @ np.linalg.inv(root)
+def _law(moments: Array) -> tuple[Array, Array]:
+    """Mean and covariance from sums of 1, x, y, xx, xy, yy."""
+    mean = moments[1:3] / moments[0]
+    covariance = moments[[3, 4, 4, 5]].reshape(2, 2) / moments[0] - np.outer(mean, mean)
+    return mean, covariance + 1e-9 * (mean @ mean) * np.eye(2)
 
 
 def _moments(count: float, mean: Array, covariance: Array) -> Array:
@@ -93,17 +96,17 @@ def _moments(count: float, mean: Array, covariance: Array) -> Array:
 
 
 def _likeliest(moments: Array, velocity: Array) -> Array:
-    return likeliest([saved_modes.gaussian(sums, 0.0) for sums in moments], moments[:, 0], velocity)
+    return likeliest([_law(sums) for sums in moments], moments[:, 0], velocity)
 
 
 def _pooling_loss(one: Array, other: Array) -> float:
     """The divergence of two components' mixture from their pooled Gaussian, by Gauss-Hermite quadrature."""
-    laws, both = [saved_modes.gaussian(sums, 0.0) for sums in (one, other)], one + other
+    laws, both = [_law(sums) for sums in (one, other)], one + other
     shares = np.array([one[0], other[0]]) / both[0]
-    points = np.vstack([mean + _GRID @ np.linalg.cholesky(covariance).T for mean, covariance in laws])
+    points = np.vstack([mean + GRID @ np.linalg.cholesky(covariance).T for mean, covariance in laws])
     logs = [np.log(share) + log_density(*law, points) for share, law in zip(shares, laws, strict=True)]
-    mixed = np.outer(shares, _GRID_WEIGHTS).ravel() @ np.logaddexp(*logs)
-    return float(mixed - saved_modes.log_likelihood(both, 0.0) / both[0])
+    mixed = np.outer(shares, GRID_WEIGHTS).ravel() @ np.logaddexp(*logs)
+    return float(mixed + np.log(2 * np.pi * np.e) + np.linalg.slogdet(_law(both)[1])[1] / 2)
 
 
 def _pooled(components: list[Array]) -> list[Array]:
@@ -127,38 +130,54 @@ def _pooled(components: list[Array]) -> list[Array]:
     return list(parts.values())
 
 
-def _polished(moments: Array, velocity: Array, floor: float, scale: Scale) -> Array:
-    """A few passes of the live learner's own sums, which leave out the steps between modes."""
-    moves = np.column_stack([velocity, np.full((len(velocity), 3), np.nan)])
+def _polished(modes: Gaussians, velocity: Array) -> Gaussians:
+    """Full-batch passes of the live local step, which leaves out the steps between modes. Slowest first."""
     for _ in range(tuning.POLISHING_PASSES):
-        processes = [Process(*saved_modes.gaussian(sums, 0.0), np.eye(2)) for sums in moments]
-        found = empty_sums()
-        sum_moves(
-            saved_modes.make_bank(processes, moments[:, 0], floor, scale, None),
-            moves,
-            np.ones(len(moves)),
-            1.0,
-            found,
-        )
-        sums = found.modes
-        moments = sums[:MOMENTS, sums[0] >= min(3.0, sums[0].max())].T
-        moments[:, [3, 5]] += floor * moments[:, :1]
-    return moments
+        sizes, moments, floor = Weigher.of(modes, modes.sizes).weigh(velocity).found
+        kept = np.flatnonzero(sizes >= min(tuning.LEAST_WINS, sizes.max()))
+        kept = kept[np.argsort((moments[kept, 2] + moments[kept, 4]) / sizes[kept])]
+        modes = Gaussians(sizes[kept], moments[kept], floor)
+    return modes
 
 
-def fit_routes(steps: Array, labels: Array, modes: int, rng: np.random.Generator) -> list[Route]:
-    """Clusters of tracks by their steps' modes. A long track counts once for each span of the live memory."""
-    steps, labels = steps[labels >= 0], labels[labels >= 0]
-    begins = np.r_[
-        True, (np.diff(steps["slot"]) != 0) | (np.diff(steps["number"] // tuning.ROUTE_MEMORY) != 0)
-    ]
-    series = Series(np.empty((0, 2)), steps["duration"], np.r_[np.flatnonzero(begins), len(steps)])
+def _with_missed(modes: Gaussians, series: Series, min_duration: float, most: int) -> tuple[Gaussians, Array]:
+    """The modes, with any that were dropped in error, and each row's label.
+
+    If step 1 cuts a mode into many pieces, no piece lasts. Its steps then show as long runs of strays.
+    """
+    for tries_left in range(most - len(modes.sizes), -1, -1):
+        labels = Weigher.of(modes, modes.sizes).weigh(series.velocity).labels
+        runs = Runs.of(series, labels)
+        missed = runs.rows * ((runs.mode == len(modes.sizes)) & (runs.duration >= min_duration))
+        if not tries_left or missed.sum() <= tuning.LEAST_MISSED * len(labels):
+            break
+        first = runs.first[missed.argmax()]
+        sums = mixture.terms(series.velocity[first : first + missed.max()]).sum(axis=0, keepdims=True)
+        modes = _polished(modes.joined(Gaussians(sums[:, 0], sums[:, 1:])), series.velocity)
+    return modes, labels
+
+
+def fit_routes(
+    steps: Array, labels: Array, modes: int, most: int, scale: Scale, rng: np.random.Generator
+) -> dict[str, Any]:
+    """Clusters of voyages, which are cut as they are live, as fields of the saved form."""
+    steps, labels, rows = steps[labels >= 0], labels[labels >= 0], np.arange(np.count_nonzero(labels >= 0))
+    paused = np.diff(steps["time"]) - steps["duration"][1:] > voyage_gap(scale)
+    began = np.maximum.accumulate(rows * np.r_[True, paused | (np.diff(steps["slot"]) != 0)])
+    starts = np.r_[np.flatnonzero((rows - began) % tuning.ROUTE_MEMORY == 0), len(steps)]
+    series = Series(np.empty((0, 2)), steps["duration"], starts)
     usage = routes.Usage.of(series, labels, modes)
-    clusters = routes.find_routes(usage, rng.dirichlet(np.ones(ROUTES), len(usage.tracks)), None, rng)
-    counts = np.zeros((clusters.max() + 1, modes))
-    np.add.at(counts, (clusters[np.cumsum(begins) - 1], labels), 1.0)
-    shares = (counts / counts.sum(axis=1, keepdims=True)).round(6).tolist()
-    weights = np.bincount(clusters) / len(clusters)
-    return [
-        Route(weight=weight, shares=each, home=each) for weight, each in zip(weights, shares, strict=True)
-    ]
+    clusters = routes.find_routes(usage, rng.dirichlet(np.ones(most), len(usage.tracks)), None, rng)
+    summed = usage.summed(np.eye(clusters.max() + 1)[clusters])
+    found = tuple(
+        Route.model_validate(
+            {"number": c, "place": c, "weight": count / len(clusters)} | route_fields(summed, c)
+        )
+        for c, count in enumerate(summed.tracks)
+    )
+    return {
+        "routes": found,
+        "next_route": len(found),
+        "voyage_steps": int(np.median(np.diff(starts))),
+        "draws_per_visit": routes.draws_per_visit(series, labels),
+    }

@@ -10,21 +10,20 @@ import numpy as np
 
 from wakeline.kernels.jit import Array, Record
 from wakeline.kernels.tracks.steps import REPORT_HOLDS
-from wakeline.kernels.walk import state_watch, step_filter, tuning
+from wakeline.kernels.walk import state_watch, step_filter, step_sums, tuning
 from wakeline.models import figures
 from wakeline.models.annotator import (
-    SAMPLE_ROWS,
     Annotation,
     Annotator,
     Batch,
     Column,
     Event,
     Scale,
-    Statistics,
     TrackArray,
     Tracks,
 )
 from wakeline.models.units import DAY, MINUTE, say_duration, say_speed
+from wakeline.models.walk import descriptions
 from wakeline.models.walk import observations as row
 from wakeline.models.walk.fitting.likelihood import (
     linear_terms,
@@ -35,9 +34,10 @@ from wakeline.models.walk.fitting.likelihood import (
 )
 from wakeline.models.walk.fitting.residuals import Residuals, pseudo_residuals
 from wakeline.models.walk.intervals import at_model_step, rescale
+from wakeline.models.walk.learning import evidence
+from wakeline.models.walk.learning.step import learn_walk
 from wakeline.models.walk.naming import median_speeds
 from wakeline.models.walk.observations import Observations
-from wakeline.models.walk.online import learn_walk
 from wakeline.models.walk.places import Compass
 from wakeline.models.walk.saved_walk import WalkOptions, WalkParameters
 from wakeline.models.walk.training import fit_live_walk, observe_steps, state_names
@@ -100,6 +100,9 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
             "watch": TrackArray(state_watch.WATCH),
         } | self._compass.arrays()
 
+    def learning_arrays(self) -> dict[str, TrackArray]:
+        return evidence.trail_arrays(self._live)
+
     def meaning(self) -> str:
         return f"{len(self.names)} {self.parameters.memory}"
 
@@ -113,8 +116,9 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
             shares=np.empty((len(batch.fixes), states), np.float32),
             likeliest=np.empty(len(batch.fixes), np.int32),
             evidence=np.empty((len(batch.steps) + 1, states)),
-            sums=np.zeros((states * learning, step_filter.SUMS)),
-            moves=np.zeros(len(chain.chance)),
+            weighed=step_sums.Weighed(
+                *(np.empty((len(batch.steps) * learning, n)) for n in (4, states, states))
+            ),
         )
         given = step_filter.Filtering(batch.fixes, steps, targets, tracks.arrays["phases"])
         scratch = step_filter.Scratch(*np.empty((2, len(chain.state))), *np.empty((2, states)))
@@ -126,13 +130,7 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
         events = [self._event(change, batch.steps, found) for change in changes[:count]]
         annotation = Annotation({"state": found.likeliest, "probs": found.shares}, events)
         if learning and len(batch.steps):
-            moves = np.zeros((states, states))
-            np.add.at(
-                moves, (chain.state[chain.source], np.repeat(chain.state, np.diff(chain.bounds))), found.moves
-            )
-            some = steps[:: -(-len(steps) // SAMPLE_ROWS)]
-            sample = np.column_stack([some["speed"], some["turn"], some["weight"]])
-            annotation.statistics = Statistics({"states": found.sums, "moves": moves}, sample)
+            annotation.statistics = evidence.statistics(self._live, steps, targets, found.weighed, tracks)
         return annotation
 
     def _event(self, change: Record, steps: Array, found: step_filter.Found) -> Event:
@@ -184,12 +182,12 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
         return learn_walk(self.parameters, sums)
 
     def score(self, sample: Array) -> float:
-        speed, turn, weight = sample.T
-        excess, nowhere = np.maximum(speed - self.parameters.floor, 0.0), np.empty((len(speed), 0))
-        data = Observations.from_turns(
-            excess, np.where(excess > 0, turn, np.nan), nowhere, nowhere, excess < 0, False
-        )
-        densities = log_densities(replace(self._walk, kappa=self._walk.kappa[:, :1]), data)
+        (speed, turn, weight), off_target = sample[:, :3].T, sample[:, 3:]
+        excess = np.maximum(speed - self.parameters.floor, 0.0)
+        turn = np.where(excess > 0, turn, np.nan)
+        data = Observations.from_turns(excess, turn, off_target, np.ones_like(off_target), excess < 0, False)
+        # A sample of format 1 has no targets.
+        densities = log_densities(replace(self._walk, kappa=self._walk.kappa[:, : len(data.sines)]), data)
         mixed = np.logaddexp.reduce(densities + np.log(self.parameters.each("share") + 1e-9)[:, None], axis=0)
         return float(np.average(np.maximum(mixed, -30.0), weights=weight + 1e-9))
 
@@ -243,16 +241,10 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
 
     def describe(self) -> dict[str, Any]:
         parameters, walk = self.parameters, self._walk
-        pulls = [
-            "persistence",
-            *(target.name for target in parameters.targets),
-            *["memory"] * bool(parameters.memory),
-        ]
-        speeds = walk.mean_length + parameters.floor * (1 - walk.zero_mass / 2)
-        stays = (
-            1 / np.maximum(walk.hazards[:, 0], 1e-9)
-            if walk.dwell is None
-            else 1 + walk.dwell[:, 0] * (1 / walk.dwell[:, 1] - 1)
+        pulls, speeds, stays = (
+            descriptions.pull_names(parameters),
+            descriptions.mean_speeds(parameters),
+            walk.mean_stay,
         )
         states = [
             {
@@ -277,4 +269,11 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
             "still_below_m_s": parameters.floor,
             "states": states,
             "transitions": transitions,
+            "95% intervals": descriptions.intervals(parameters, self.names, self.scale),
         }
+
+    def changes(self, old: WalkParameters) -> list[str]:
+        return descriptions.changes(old, self.parameters, self.names, self.scale)
+
+    def drift(self, old: WalkParameters) -> dict[str, float]:
+        return descriptions.drift(old, self.parameters)

@@ -42,6 +42,13 @@ class Walk:
             factor = np.array([math.gamma(1 + 1 / shape) for shape in self.shape])
         return (1 - self.zero_mass) * factor * self.scale
 
+    @property
+    def mean_stay(self) -> Array:
+        """In steps."""
+        if self.dwell is None:
+            return 1 / np.maximum(self.hazards[:, 0], 1e-9)
+        return 1 + self.dwell[:, 0] * (1 / self.dwell[:, 1] - 1)
+
     @cached_property
     def hazards(self) -> Array:
         """(states, phases a state): the chance that a stay ends after each phase."""

@@ -40,6 +40,16 @@ class WalkOptions(Saved):
     )
 
 
+class Counts(Saved):
+    """What a state's posterior stands on. With the estimates, they give its Dirichlet and Beta parameters."""
+
+    steps: float = Field(ge=0)  # for its speeds and directions
+    moves: float = Field(ge=0)  # for its stays, and where they lead
+    curvature: tuple[tuple[float, ...], ...] | None = (
+        None  # of the likelihood of `kappa`, a step; with targets
+    )
+
+
 class State(Saved):
     name: Name
     share: Chance  # of the training steps
@@ -52,6 +62,7 @@ class State(Saved):
     stray: Chance = 0.0
     transition: tuple[Chance, ...]
     dwell: tuple[Positive, Annotated[float, Field(gt=0, lt=1)]] | None = None
+    counts: Counts | None = None  # format 1 has none
 
 
 class Target(Saved):
@@ -83,6 +94,9 @@ class WalkParameters(Saved):
                 raise ValueError(f"{state.name}: transition needs a chance for each state, summing to 1")
             if len(state.kappa) != pulls:
                 raise ValueError(f"{state.name}: kappa needs {pulls} values, for persistence and each target")
+            curvature = state.counts and state.counts.curvature
+            if curvature is not None and [len(row) for row in curvature] != [pulls] * pulls:
+                raise ValueError(f"{state.name}: curvature needs {pulls} rows of {pulls} values")
             if (state.dwell is None) != (self.states[0].dwell is None):
                 raise ValueError("either every state has a dwell, or none")
         if len({state.name for state in self.states}) < len(self.states):
@@ -92,6 +106,12 @@ class WalkParameters(Saved):
     def each(self, name: str) -> Any:
         """One field of every state, as an array."""
         return np.array([getattr(state, name) for state in self.states], float)
+
+    def counts(self) -> list[Counts]:
+        shared = self.each("share") * self.evidence
+        return [
+            state.counts or Counts(steps=n, moves=n) for state, n in zip(self.states, shared, strict=True)
+        ]
 
     def walk(self) -> Walk:
         """As the batch code holds it, with speeds above the floor for lengths."""

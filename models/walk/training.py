@@ -2,20 +2,23 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from wakeline.kernels.jit import Array
 from wakeline.kernels.walk import tuning
+from wakeline.kernels.walk.von_mises import consensus_score
 from wakeline.models.annotator import Scale
 from wakeline.models.walk import observations as row
 from wakeline.models.walk.fitting.likelihood import log_densities, run_smoother
+from wakeline.models.walk.fitting.maximise import steered_weights
 from wakeline.models.walk.fitting.search import climb, em_pass, flat_walk, search, with_dwell
 from wakeline.models.walk.naming import usual_names
 from wakeline.models.walk.observations import Observations
 from wakeline.models.walk.parameters import Walk
 from wakeline.models.walk.places import Compass, read_targets
-from wakeline.models.walk.saved_walk import State, WalkOptions, WalkParameters
+from wakeline.models.walk.saved_walk import Counts, State, WalkOptions, WalkParameters
 
 
 def observe_steps(
@@ -57,6 +60,7 @@ def fit_live_walk(steps: Array, options: WalkOptions, scale: Scale, seed: int) -
     evidence = float(len(steps))
     if len(data.lengths) < tuning.STEPS_A_STATE * count:
         walk, evidence = _generic_walk(count, len(data.sines), scale), 0.0
+        counts = [Counts(steps=0, moves=0)] * count
     else:
         part = data.sample(10_000, rng)
         part = part if len(part.lengths) >= count else data
@@ -81,9 +85,10 @@ def fit_live_walk(steps: Array, options: WalkOptions, scale: Scale, seed: int) -
         walk = climb(
             lambda each: em_pass(each, data, False), walk, 200, 10 * tuning.PRECISION * len(data)
         ).walk.sorted_by_length()
+        counts = _counts(walk, data)
     names = state_names(options, usual_names(walk, floor, scale))
     return WalkParameters(
-        states=saved_states(walk, names, walk.by_state(walk.stationary_phases)),
+        states=saved_states(walk, names, walk.by_state(walk.stationary_phases), counts),
         floor=floor,
         turn_trust=turn_trust,
         forgetting=0.0 if walk.dwell is not None else forgetting,
@@ -94,7 +99,24 @@ def fit_live_walk(steps: Array, options: WalkOptions, scale: Scale, seed: int) -
     )
 
 
-def saved_states(walk: Walk, names: tuple[str, ...], shares: Array) -> tuple[State, ...]:
+def _counts(walk: Walk, data: Observations) -> list[Counts]:
+    weights, counts = run_smoother(walk, log_densities(walk, data), data.starts).states, []
+    sizes = weights @ (data.table[row.MOVED] + data.table[row.STILL])
+    for kappa, size, moves, steered in zip(
+        walk.kappa, sizes, weights.sum(axis=1), steered_weights(walk, data, weights)[1], strict=True
+    ):
+        curvature: Any = None
+        if not data.simple:
+            curvature = np.zeros((len(kappa), len(kappa)))
+            consensus_score(data.cosines, data.sines, steered, kappa, np.zeros(len(kappa)), curvature)
+            curvature = (curvature / max(size, 1.0)).tolist()
+        counts.append(Counts(steps=size, moves=moves, curvature=curvature))
+    return counts
+
+
+def saved_states(
+    walk: Walk, names: tuple[str, ...], shares: Array, counts: list[Counts]
+) -> tuple[State, ...]:
     transition = np.maximum(walk.transition, tuning.LEAST_TRANSITION) * (
         1.0 if walk.dwell is None else 1 - np.eye(walk.states)
     )
@@ -112,6 +134,7 @@ def saved_states(walk: Walk, names: tuple[str, ...], shares: Array) -> tuple[Sta
             stray=0.0 if walk.stray is None else walk.stray[state],
             transition=tuple(transition[state]),
             dwell=None if walk.dwell is None else tuple(walk.dwell[state]),
+            counts=counts[state],
         )
         for state, name in enumerate(names)
     )

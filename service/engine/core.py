@@ -82,7 +82,7 @@ class Engine:
         limits = limits_for(model.profile, model.step, self.settings)
         running = build_annotators(model, self.settings)
         if self._collector:
-            self._collector.follow(model.id)
+            self._collector.follow(model.id, running)
         self.model, self._limits, self._annotators = model, limits, running
         self._gate = Gate(self._table, limits)
         self._attributes = Attributes(self._table, model.profile)
@@ -197,7 +197,8 @@ class Engine:
         times, slots = batch.fixes["time"], batch.fixes["slot"]
         for annotator in self._annotators:
             started = self._timer()
-            annotation = annotator.advance(batch, self._table[annotator.name], self._collector is not None)
+            tracks = self._collector.tracks_of(annotator) if self._collector else self._table[annotator.name]
+            annotation = annotator.advance(batch, tracks, self._collector is not None)
             known |= annotation.values
             self._layout.fill(annotation.values, matrix)
             if self._collector and annotation.statistics:

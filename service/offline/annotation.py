@@ -78,6 +78,9 @@ class Run:
         )
         for name, column in values.items():
             values[name] = column[found]
+            if column.ndim == 2:  # a run that learnt also has shares for what has since retired
+                spare = states.values[name].shape[1] - column.shape[1]
+                values[name] = np.pad(values[name], ((0, 0), (0, spare)))
             values[name][found < 0] = states.values[name][found < 0]
         return states.revised(values)
 

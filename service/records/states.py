@@ -154,20 +154,39 @@ class States:
         self._layout.fill(values, matrix)
         return States(self._layout, self._ids, self._fixes, self._who, matrix)
 
+    def _matrix_in(self, layout: StateLayout) -> Array:
+        """The matrix under a layout whose columns have more names."""
+        matrix = np.zeros((len(self), layout.width), np.float32)
+        for name, own in self._layout.columns.items():
+            block, target = self._matrix[:, self._layout.places[name]], matrix[:, layout.places[name]]
+            names = layout.columns[name].names
+            if own.names == names:
+                target[:] = block
+            elif own.kind == "shares":
+                target[np.isnan(block[:, 0])] = np.nan
+                target[:, [names.index(each) for each in own.names]] = block
+            else:
+                places = np.array([*map(names.index, own.names), np.nan])
+                target[:, 0] = places[np.nan_to_num(block[:, 0], nan=-1).astype(int)]
+        return matrix
+
     @staticmethod
     def concatenate(parts: Sequence["States"]) -> "States":
-        """Internal: join the batches of one run, whose layouts differ at most in the model's version."""
-        layout = parts[0]._layout
-        models = list(dict.fromkeys(name for part in parts for name in part._layout.columns["model"].names))
-        matrices = [part._matrix.copy() for part in parts]
-        for part, matrix in zip(parts, matrices, strict=True):
-            places = np.array([models.index(name) for name in part._layout.columns["model"].names])
-            matrix[:, layout.places["model"].start] = places[part.values["model"]]
-        columns = layout.columns | {"model": replace(layout.columns["model"], names=tuple(models))}
+        """Internal: join the batches of one run, whose columns differ at most in their names."""
+        last = parts[-1]._layout
+        columns = []
+        for name, column in last.columns.items():
+            # Shares keep the last version's places, which hindsight fills. Labels keep their first order.
+            names = [each for part in parts for each in part._layout.columns[name].names]
+            columns.append(
+                replace(
+                    column, names=tuple(dict.fromkeys([*column.names * (column.kind == "shares"), *names]))
+                )
+            )
+        layout = StateLayout(last.names, columns)
+        matrices = [part._matrix_in(layout) for part in parts]
         lengths = np.concatenate([[0], *(np.diff(part._ids.bounds) for part in parts)])
         ids = Packed(np.concatenate([part._ids.data for part in parts]), np.cumsum(lengths))
         fixes = np.concatenate([part._fixes for part in parts], dtype=parts[0]._fixes.dtype)
         who = np.concatenate([part._who for part in parts])
-        return States(
-            StateLayout(layout.names, list(columns.values())), ids, fixes, who, np.concatenate(matrices)
-        )
+        return States(layout, ids, fixes, who, np.concatenate(matrices))

@@ -101,3 +101,9 @@ class _StatusCollector(Collector):
             for key, number in values.items():
                 family.add_metric([str(key)], number)
             yield family
+        text = "Distance of the learnt model from the published one, from 0 to 1."
+        family = GaugeMetricFamily("wakeline_model_drift", text, labels=["method", "part"])
+        for method, parts in status.drift.items():
+            for part, distance in parts.items():
+                family.add_metric([method, part], distance)
+        yield family

@@ -50,7 +50,7 @@ def test_the_scene_in_which_every_rule_fires_counts_every_rule():
 
 def test_rules_and_docs_name_only_what_a_fresh_worker_exports():
     metrics = Metrics()
-    metrics.watch(lambda: Status(None, lag={0: 0}))
+    metrics.watch(lambda: Status(None, lag={0: 0}, drift={"modes": {"modes": 0.0}}))
     page = generate_latest(metrics.registry).decode()
     rules = (DEPLOY / "prometheus/rules.yml").read_text()
     for name in re.findall(r"wakeline_\w+", rules):

@@ -25,7 +25,7 @@ def maximise(walk: Walk, data: Observations, smoothed: Smoothed, free_initial: b
     moves = smoothed.moves.reshape(walk.states, DWELL_PHASES, walk.states, DWELL_PHASES).sum(axis=3)
     stays = moves[np.arange(walk.states), :, np.arange(walk.states)]
     ends = moves.sum(axis=2) - stays
-    dwell = np.array([_best_dwell(*each) for each in zip(walk.dwell, stays, ends, strict=True)])
+    dwell = np.array([best_dwell(*each) for each in zip(walk.dwell, stays, ends, strict=True)])
     return replace(walk, initial=initial, transition=switches(moves.sum(axis=1)), dwell=dwell)
 
 
@@ -36,10 +36,8 @@ def maximise_emissions(walk: Walk, data: Observations, weights: Array) -> Walk:
     )
     sums, steered, stray = weights @ data.table.T, weights, walk.stray
     if stray is not None or data.trust is not None:
-        steered = directed = weights * direction_weights(data)
+        directed, steered = steered_weights(walk, data, weights)
         if stray is not None:
-            consensus = (1 - stray[:, None]) * np.exp(consensus_log_densities(walk, data))
-            steered = directed * consensus / (consensus + stray[:, None] / (2 * np.pi))
             stray = np.clip(
                 1 - steered.sum(axis=1) / (directed.sum(axis=1) + _LEAST_WEIGHT), *tuning.STRAY_RANGE
             )
@@ -61,6 +59,15 @@ def maximise_emissions(walk: Walk, data: Observations, weights: Array) -> Walk:
             directed = steered[state] * data.table[row.DIRECTED]
             kappa[state] = _better_kappa(kappa[state], data, directed, walk.largest_kappa)
     return replace(walk, shape=shape, scale=scale, zero_mass=zero_mass, kappa=kappa, stray=stray)
+
+
+def steered_weights(walk: Walk, data: Observations, weights: Array) -> tuple[Array, Array]:
+    """Each state's weight on each direction, and the part of it that is not put down to a random turn."""
+    directed = weights * direction_weights(data)
+    if walk.stray is None:
+        return directed, directed
+    consensus = (1 - walk.stray[:, None]) * np.exp(consensus_log_densities(walk, data))
+    return directed, directed * consensus / (consensus + walk.stray[:, None] / (2 * np.pi))
 
 
 def normalised(counts: Array) -> Array:
@@ -132,7 +139,7 @@ def _better_kappa(kappa: Array, data: Observations, weights: Array, largest: flo
     return kappa
 
 
-def _best_dwell(dwell: Array, stays: Array, ends: Array) -> tuple[float, float]:
+def best_dwell(dwell: Array, stays: Array, ends: Array) -> tuple[float, float]:
     from scipy.optimize import minimize
 
     def natural(free: Array) -> tuple[float, float]:

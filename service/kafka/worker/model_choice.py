@@ -5,6 +5,7 @@ from functools import partial
 
 import msgspec
 
+from wakeline.service.engine import comparison
 from wakeline.service.engine.core import Engine
 from wakeline.service.engine.model import Model
 from wakeline.service.engine.warm_up import rehearsal
@@ -43,6 +44,8 @@ class ModelChoice:
         self._base = b""  # the entry that `shared.model` is, or grew from
         self._verdicts: dict[bytes, Model | str] = {}  # for each entry: its model, or why it cannot run
         self._unreported: list[str] = []
+        self._measured: Model | None = None
+        self._drift: dict[str, dict[str, float]] = {}
 
     async def start(self, cluster: Cluster) -> None:
         """Raises InputError if the settings can run neither the topic's models nor the worker's own."""
@@ -89,6 +92,13 @@ class ModelChoice:
             await self.table.write(
                 cluster, {REFUSED: msgspec.json.encode(Refusal(lineage_of(base), verdict))}
             )
+
+    def drift(self) -> dict[str, dict[str, float]]:
+        """How far the model in use is from the one that it grew from."""
+        base, model = self._verdicts.get(self._base), self._shared.model
+        if isinstance(base, Model) and self._measured is not model:
+            self._measured, self._drift = model, comparison.drift(base, model)
+        return self._drift
 
     def rehearse(self, model: Model, whole: bool = True) -> None:
         """A whole rehearsal also compiles any kernel that only this model needs.

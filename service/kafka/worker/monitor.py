@@ -46,6 +46,7 @@ class Status:
     fit: dict[str, float] = field(default_factory=dict)
     learnt_steps: int = 0
     refused_versions: int = 0
+    drift: dict[str, dict[str, float]] = field(default_factory=dict)  # by method and part
 
 
 class Monitor:

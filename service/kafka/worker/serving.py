@@ -51,6 +51,7 @@ class Worker:
         reasons = ["stopping" if self._stopping else self._waiting_for, joining]
         status = Status(next(filter(None, reasons + [owner.waiting_for for owner in owners]), None))
         status.model_id, status.model_version = model.id, model.version
+        status.drift = self._models.drift()
         if learning and self._shared.learn:
             status.fit, status.learnt_steps = learning.fit, learning.steps
             status.refused_versions = learning.refused

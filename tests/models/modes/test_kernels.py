@@ -49,7 +49,9 @@ def test_responsibilities_sum_as_a_plain_softmax_does():
     velocity, log_weights = rng.normal(0, 2, (300, 2)), rng.normal(size=(1, 3))
     shapes = np.column_stack([rng.normal(size=(3, 2)), [1, 2, 3], [0.2, -0.5, 0], [2, 1, 9], [0, 1, 2]])
     counts, moments = np.zeros((1, 3)), np.zeros((3, 5))
-    evidence = sum_responsibilities(velocity, np.array([[0, 300, 1]]), shapes, log_weights, counts, moments)
+    evidence = sum_responsibilities(
+        velocity, np.array([[0, 300, 1]]), shapes, log_weights, counts, moments, np.empty(0), np.empty(0, int)
+    )
     x, y = velocity[:, :1] - shapes[:, 0], velocity[:, 1:] - shapes[:, 1]
     logs = (
         shapes[:, 5]

@@ -156,3 +156,15 @@ def test_help_and_a_plain_run_leave_heavy_libraries_alone(ships):
         "aiokafka",
         "pyais",
     }
+
+
+def test_inspect_says_what_changed_between_two_models(tmp_path):
+    saved = json.loads(load_model("vessel").to_json()) | {"version": 7}
+    saved["methods"]["walk"]["states"][2]["scale"] *= 1.122
+    (tmp_path / "new.json").write_text(json.dumps(saved))
+    said = wakeline("inspect", "vessel", tmp_path / "new.json").stdout
+    assert "@7\n\nwalk\n  transit is 12% faster: 13 kn, from 11 kn\n  drift" in said
+    assert "modes\n  nothing has changed much" in said
+    shown = json.loads(wakeline("inspect", "vessel", tmp_path / "new.json", "--json").stdout)
+    assert shown["drift"]["walk"]["speeds"] > 0.04 > 1e-6 > shown["drift"]["walk"]["stays"]
+    assert "cannot compare a model for vessel" in wakeline("inspect", "vessel", "wildlife", code=2).stderr

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from tests.service.engine.driving import only, vessel
 from tests.simulated import fleet
 from wakeline.service import Engine, InputError
-from wakeline.service.engine.learning import Evidence, Learner
+from wakeline.service.engine.learning import FORMAT, Evidence, Learner
 from wakeline.service.engine.store.checkpoint import NewerFormat
 
 WALK = only("walk")
@@ -83,4 +83,4 @@ def test_statistics_with_an_impossible_count_do_not_stall_learning(payloads, ste
 
 def test_a_newer_learner_is_refused():
     with pytest.raises(NewerFormat):
-        Learner.restore(msgpack.packb({"format": 2}))
+        Learner.restore(msgpack.packb({"format": FORMAT + 1}))

@@ -7,6 +7,7 @@ import msgpack
 from tests.service.kafka.broker import wait_for
 from tests.service.kafka.harness import DEMO, fix
 from wakeline import service
+from wakeline.service.engine.comparison import drift
 from wakeline.service.engine.learning import Learner
 from wakeline.service.formats.messages.message_decoder import encode_fixes
 
@@ -69,6 +70,10 @@ def test_workers_learn_one_model_and_count_each_step_once_though_the_folder_dies
         worker.until(lambda w=worker: label(w) == learnt.label, "it adopted the last version")
         worker.until(lambda w=worker: w.metric("learnt_steps_total") == expected, "it heard of all steps")
         assert worker.samples("model_fit")
+        drifts = {
+            (each.labels["method"], each.labels["part"]): each.value for each in worker.samples("model_drift")
+        }
+        assert drifts["modes", "modes"] == drift(service.load_model("vessel"), learnt)["modes"]["modes"] > 0
     assert len({state["model"] for state in site.records("states")}) >= 2
 
     # A rollback reaches both, and learning goes on from it under numbers that were never used.

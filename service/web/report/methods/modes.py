@@ -73,7 +73,7 @@ def _ellipses(findings: Findings) -> Figure:
         east, north = compact(steps["east"] * factor), compact(steps["north"] * factor)
         plot.scatter(east, north, size=3, color=colours.numbered(mode), alpha=0.4, line_color=None)
     rims = [ellipse(np.array(mode.mean), np.array(mode.covariance)) * factor for mode in modes]
-    shades = [colours.numbered(number) for number in range(len(modes))]
+    shades = [colours.numbered(mode.number) for mode in modes]
     for (east, north), shade, mode in zip(rims, shades, modes, strict=True):
         style = {"line_width": 2} if mode.weight >= _RARE else {"line_dash": "dotted"}
         plot.line(compact(east), compact(north), color=shade, **style)
@@ -85,7 +85,7 @@ def _ellipses(findings: Findings) -> Figure:
     # On the rim, away from the origin, as many modes can share one centre.
     places = np.array([rim[:, np.argmax(np.hypot(*rim))] for rim in rims])
     plot.scatter(*places.T, size=17, fill_color="white", line_color=shades, line_width=2)
-    numbers = [str(number) for number in range(len(modes))]
+    numbers = [str(mode.number) for mode in modes]
     plot.text(*places.T, numbers, anchor="center", text_font_size="10px", text_color=INK)
     reading = (
         "Each dot is a step's velocity. A numbered ellipse holds about 86% of one mode's: "

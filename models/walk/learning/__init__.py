@@ -1,0 +1,1 @@
+"""Learning the live walk from the stream."""

@@ -1,0 +1,61 @@
+"""A worker's part: what one batch of steps says of the walk, in sums that add across workers and versions."""
+
+import numpy as np
+
+from wakeline.kernels.jit import Array
+from wakeline.kernels.walk import step_sums, tuning
+from wakeline.kernels.walk.step_filter import LiveWalk
+from wakeline.kernels.walk.von_mises import consensus_score
+from wakeline.models.annotator import SAMPLE_ROWS, Statistics, TrackArray, Tracks
+
+
+def trail_arrays(walk: LiveWalk) -> dict[str, TrackArray]:
+    phases, totals = len(walk.chain.state), step_sums.SUMS * len(walk.kappa) + len(walk.chain.chance)
+    smoothed = phases * totals <= tuning.MOST_OWED
+    return {"plain": TrackArray("f4", (phases,)), "owed": TrackArray("f4", (phases, totals * smoothed))}
+
+
+def statistics(
+    walk: LiveWalk, steps: Array, targets: Array, seen: step_sums.Weighed, tracks: Tracks
+) -> Statistics:
+    states, chain = len(walk.kappa), walk.chain
+    trails, edges = step_sums.Trails(tracks.arrays["plain"], tracks.arrays["owed"]), step_sums.SUMS * states
+    tally = step_sums.Tally(
+        totals=np.zeros(edges + len(chain.chance)),
+        switches=np.zeros(2),
+        pulling=np.zeros((states, len(steps))),
+        phases=np.empty(len(chain.state)),
+        owed=np.empty(trails.owed.shape[1:]),
+    )
+    step_sums.sum_steps(chain, float(walk.step), steps, seen, trails, tally)
+    flows: Array = np.zeros((len(chain.state), states))
+    np.add.at(flows, (chain.source, np.repeat(chain.state, np.diff(chain.bounds))), tally.totals[edges:])
+    flows = flows.reshape(states, -1, states)  # from a state, at an age of its stay, to a state
+    sums = {"states": tally.totals[:edges].reshape(states, -1), "moves": flows.sum(axis=1)}
+    sums["switches"] = tally.switches
+    if flows.shape[1] > 1:
+        went_on = flows[np.arange(states), :, np.arange(states)]
+        sums["stays"] = np.array([went_on, flows.sum(axis=2) - went_on])
+    off_target = steps["heading"][:, None] - targets
+    if targets.shape[1]:
+        sums["pulls"] = pull_sums(walk.kappa, np.vstack([steps["turn"], off_target.T]), tally.pulling)
+    some = slice(None, None, -(-len(steps) // SAMPLE_ROWS))
+    columns = [steps[name][some] for name in ("speed", "turn", "weight")]
+    return Statistics(sums, np.column_stack([*columns, off_target[some]]))
+
+
+def pull_sums(kappa: Array, angles: Array, weights: Array) -> Array:
+    """(states, pulls + 1, pulls): the curvature of the pulls' likelihood, then its gradient at zero.
+
+    The gradient is carried from `kappa` to zero along the curvature, so sums from different versions add.
+    `angles` is (pulls, steps): the heading less each pull's direction. `weights` is (states, steps).
+    """
+    angles = np.ascontiguousarray(angles)
+    known = ~np.isnan(angles)
+    angles = np.where(known, angles, 0.0)
+    cosines, sines = known * np.cos(angles), known * -np.sin(angles)
+    sums = np.zeros((len(kappa), len(angles) + 1, len(angles)))
+    for own, at, weight in zip(sums, kappa, weights, strict=True):
+        consensus_score(cosines, sines, weight, at, own[-1], own[:-1])
+        own[-1] += own[:-1] @ at
+    return sums
