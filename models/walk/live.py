@@ -263,14 +263,14 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
             | {f"to_{other}": chance for other, chance in zip(self.names, state.transition, strict=True)}
             for name, state in zip(self.names, parameters.states, strict=True)
         ]
+        intervals = descriptions.intervals(parameters, self.names, self.scale)
         return {
             "dwell": "markov" if walk.dwell is None else "semi-markov",
             "steps_learnt_from": round(parameters.evidence),
             "still_below_m_s": parameters.floor,
             "states": states,
             "transitions": transitions,
-            "95% intervals": descriptions.intervals(parameters, self.names, self.scale),
-        }
+        } | ({"95% intervals": intervals} if parameters.evidence else {})
 
     def changes(self, old: WalkParameters) -> list[str]:
         return descriptions.changes(old, self.parameters, self.names, self.scale)
