@@ -46,6 +46,7 @@ _PATCH_SPREADS, _EDGE = 4.0, 2.5
 _SHORT_PATCHES, _MOVES_FADE = 2.0, 0.97
 # Further off than stray fixes land, so that even one fix there is a trip.
 _TRIP_PATCHES = 12.0
+_GONE_PATCHES = 200.0  # so far off that a second fix elsewhere clears the alert
 _AWAY_TO_LEAVE, _AWAY_TO_CLEAR, _BETWEEN_TRIPS = 2, 3, 3 * _DAY
 # An animal lingers when it is still for longer than any rest. A grazer lingers for under _RARELY of the
 # time that it moves, and a cat on its kills for many times that. A new animal is taken to linger.
@@ -117,7 +118,7 @@ def _weigh(spot: Record, fix: Record, error: float, patch: float) -> bool:
     if beyond > _EDGE * patch:
         spot.away, spot.strays = spot.away + 1, spot.strays + 1
         if spot.raised:
-            return spot.away >= _AWAY_TO_CLEAR
+            return spot.away >= (_AWAY_TO_LEAVE if beyond > _GONE_PATCHES * patch else _AWAY_TO_CLEAR)
         return spot.away >= _AWAY_TO_LEAVE or spot.evidence < 0.0 or beyond > _TRIP_PATCHES * patch
     trips_again = spot.away > 1 and fix.time - spot.tripped < _BETWEEN_TRIPS
     if trips_again or (spot.evidence < 0.0 and not spot.raised):

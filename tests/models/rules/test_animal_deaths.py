@@ -67,6 +67,11 @@ def test_walking_away_is_the_all_clear():
     ]
 
 
+@pytest.mark.parametrize(("far_fixes", "alerts"), [(1, 1), (2, 2)])
+def test_two_fixes_far_away_are_the_all_clear_and_one_is_not(far_fixes, alerts):
+    assert len(alerts_of("mortality", tracked(roaming(480), lying(48), lying(far_fixes) + 50_000))) == alerts
+
+
 def test_a_cat_that_lingers_on_its_kills_is_given_longer():
     hunts = [np.repeat(roaming(50, kill), ([1] * 9 + [15]) * 5) for kill in range(6)]
     feeds = [part for kill, hunt in enumerate(hunts) for part in (hunt, np.full(40 + 5 * kill, 500j * kill))]
