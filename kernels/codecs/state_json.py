@@ -189,15 +189,26 @@ def fill_columns(matrix: Array, first: int, values: Array, least: float) -> None
 
 @exact_lean_kernel
 def write_states(
-    rows: tuple[Array, Array, Array], ids: Packed, fields: Array, names: Packed, flags: Array, out: Packed
-) -> None:
-    """One record for each of `rows` (FIX, WHO and the fields' values). `out` has room for the longest."""
+    rows: tuple[Array, Array, Array],
+    ids: Packed,
+    fields: Array,
+    names: Packed,
+    flags: Array,
+    out: Packed,
+    longest: int,
+) -> int:
+    """One record for each of `rows` (FIX, WHO and the fields' values).
+
+    It stops when `out` has less than `longest` bytes left, and returns how many records it wrote.
+    """
     fixes, who, values = rows
     id_bytes, id_bounds = ids
     texts, ends = names
     data, bounds = out
     at = bounds[0] = int64(0)
     for row in range(len(fixes)):
+        if at + longest > len(data):
+            return row
         at = _put_fix(data, at, fixes[row], id_bytes, id_bounds[row], id_bounds[row + 1])
         for index in range(len(fields)):
             field = fields[index]
@@ -219,3 +230,4 @@ def write_states(
             else:
                 at = _put_shares(data, at, values, row, field, texts, ends)
         at = bounds[row + 1] = _put_byte(data, at, _END_BRACE)
+    return len(fixes)

@@ -38,6 +38,7 @@ class StateLayout:
         self.names, self.columns = tuple(names), {column.name: column for column in columns}
         self.places: dict[str, slice] = {}
         self.width, self.longest = 0, state_json.FIX_BYTES + 6 * (NAME_BYTES + TYPE_BYTES)
+        self.usual = 640  # bytes that records have kept within, on average
         fields, texts = [], list[bytes]()
         for name in names:
             first_text = len(texts)
@@ -137,11 +138,17 @@ class States:
 
     def json(self) -> Packed:
         """Internal: each record as JSON."""
-        # An escaped byte of an id takes six. Room that is never written costs no memory.
-        room = len(self) * self._layout.longest + 6 * len(self._ids.data) + state_json.SPILL
-        out = Packed(np.empty(room, np.uint8), np.empty(len(self) + 1, np.int64))
         rows, layout = (self._fixes, self._who, self._matrix), self._layout
-        state_json.write_states(rows, self._ids, layout.fields, layout.texts, _FLAG_BYTES, out)
+        # An escaped byte of an id takes six.
+        longest = layout.longest + 6 * int(np.diff(self._ids.bounds).max(initial=0)) + state_json.SPILL
+        # Room for the worst case is so large that the system would map it afresh for every batch.
+        for each in (layout.usual, longest):
+            out = Packed(np.empty(len(self) * each + longest, np.uint8), np.empty(len(self) + 1, np.int64))
+            if state_json.write_states(
+                rows, self._ids, layout.fields, layout.texts, _FLAG_BYTES, out, longest
+            ) == len(self):
+                break
+        layout.usual = max(layout.usual, int(1.1 * out.bounds[-1] / max(len(self), 1)))
         return Packed(out.data[: out.bounds[-1]], out.bounds)
 
     def msgpack(self) -> Packed:

@@ -83,3 +83,9 @@ def test_every_view_holds_the_same_records():
     assert list(map(msgpack.unpackb, unpack(states.msgpack()))) == records
     assert states.frame()["probs"].to_list() == [record["probs"] for record in records]
     assert states.track == [record["track"] for record in records]
+
+
+def test_records_far_longer_than_usual_are_written_whole():
+    names = ["\1" * 127 + end for end in "ab"]
+    states = Engine(vessel()).process(fleet(2, 100, names=names).fixes).states
+    assert [record["track"] for record in states] == [record["track"] for record in states] == names * 100
