@@ -13,7 +13,7 @@ from wakeline.service.engine.learning import Learner
 from wakeline.service.formats.messages.message_decoder import MessageDecoder
 from wakeline.service.records.reject import Source
 
-# The kinds of alert that there were when the files were recorded.
+# The kinds of alert that there were when format 1 was recorded.
 KINDS = {"state_change", "change_point", "range_shift", "anomaly", "immobile", "silent", "jump"}
 
 
@@ -27,7 +27,9 @@ def test_models_and_checkpoints_of_each_format_carry_on(path):
         assert Learner.restore(stored["learner"]).steps == stored["steps"]
         fixes = MessageDecoder().decode(stored["fixes"], np.arange(len(stored["fixes"])), Source()).fixes
         states, alerts, _ = engine.process(fixes)
-        assert [alert.id for alert in alerts if alert.kind in KINDS] == stored["alerts"] != []
+        if path.name.startswith("format-1."):
+            alerts = [alert for alert in alerts if alert.kind in KINDS]
+        assert [alert.id for alert in alerts] == stored["alerts"] != []
         for state, expected in zip(states, stored["states"], strict=True):
             for name, value in expected.items():
                 # Processors round vector sums differently.
