@@ -176,9 +176,9 @@ class Annotator(ABC, Generic[P, O]):
     def follow(self, earlier: Mapping[str, Column]) -> None:
         """Hear which columns of other annotators `Batch.known` will hold. May raise ValueError."""
 
-    def name_place(self, lat: float, lon: float) -> str | None:
-        """The name of a user's own area that holds this position."""
-        return None
+    def areas_at(self, lat: float, lon: float) -> tuple[str, ...]:
+        """The names of a user's own areas that hold this position, the smallest first."""
+        return ()
 
     def descriptions(self) -> dict[str, dict[int, str]]:
         """For each integer column whose numbers stand for something, a few words for each number."""

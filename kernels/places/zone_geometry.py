@@ -127,14 +127,15 @@ def sure_meeting(
 
 
 @lean_kernel
-def first_zone_at(index: ZoneIndex, lat: float, lon: float) -> int:
-    """The lowest number of a zone that holds the position, or -1."""
+def first_zone_at(index: ZoneIndex, lat: float, lon: float, least: int) -> int:
+    """The lowest number, from `least` up, of a zone that holds the position, or -1."""
     found, stop = -1, len(index.parts)
     for turn in TURNS:
         part = next_overlap(index.part_tree, int64(0), stop, (lon + turn, lat, lon + turn, lat))
         while part < stop:
             zone = index.parts[part].zone
-            if (found < 0 or zone < found) and metres_outside(index, part, lon + turn, lat, 0.0) == 0.0:
+            better = zone >= least and (found < 0 or zone < found)
+            if better and metres_outside(index, part, lon + turn, lat, 0.0) == 0.0:
                 found = zone
             part = next_overlap(index.part_tree, part + 1, stop, (lon + turn, lat, lon + turn, lat))
     return found

@@ -97,11 +97,13 @@ def _subjects(
 
 
 @lru_cache(4)
-def _zone_at(zones: Zones, lat: float, lon: float) -> str | None:
+def _zones_at(zones: Zones, lat: float, lon: float) -> tuple[str, ...]:
     """Cached, as one alert asks more than once."""
     ranked, _, shapes = zones.indexed
-    number = first_zone_at(shapes, lat, lon)
-    return ranked[number].name if number >= 0 else None
+    names, number = [], -1
+    while (number := first_zone_at(shapes, lat, lon, number + 1)) >= 0:
+        names.append(ranked[number].name)
+    return tuple(names)
 
 
 class Geofence(Rule[GeofenceOptions]):
@@ -149,9 +151,8 @@ class Geofence(Rule[GeofenceOptions]):
             "names": TrackArray(f"S{_NAME_BYTES}", (watch.PLACES,), watch.PLACES),
         }
 
-    def name_place(self, lat: float, lon: float) -> str | None:
-        """Of several zones there, the smallest."""
-        return _zone_at(self._zones, float(lat), float(lon)) if self._zones else None
+    def areas_at(self, lat: float, lon: float) -> tuple[str, ...]:
+        return _zones_at(self._zones, float(lat), float(lon)) if self._zones else ()
 
     def advance(self, batch: Batch, tracks: Tracks, learning: bool) -> Annotation:
         fixes, arrays = batch.fixes, tracks.arrays
@@ -196,7 +197,8 @@ class Geofence(Rule[GeofenceOptions]):
             after |= {"speed": round(speed, 2)} | ({"crossed": True} if what == watch.CROSSED else {})
         elif what in (watch.REMOVED, watch.CHANGED):
             after["reason"] = "removed" if what == watch.REMOVED else "changed"
-        area = name if kind == "zone" else ranked[zone].name if zone >= 0 else self.name_place(lat, lon)
+        area = name if kind == "zone" else ranked[zone].name if zone >= 0 else None
+        area = area or next(iter(self.areas_at(lat, lon)), None)
         where = area or describe_place(lat, lon)
         message = (_ZONE_MESSAGES if kind == "zone" else _RULE_MESSAGES)[what].format(
             name=name,

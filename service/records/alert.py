@@ -33,6 +33,14 @@ class Alert(msgspec.Struct):
     place: str | None = None
     episode: str | None = None
     other: str | None = None
+    type: str | None = None
+    zones: list[str] | None = None
+
+
+def old_severity(kind: str, model: str) -> Severity:
+    """Internal: for a record from before severities, when `immobile` was the only sign of a death."""
+    grave = ("jump",) if model.startswith("vessel") else ("jump", "immobile", "silent")
+    return "warning" if kind in grave else "info"
 
 
 @lru_cache(1024)

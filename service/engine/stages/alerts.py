@@ -41,16 +41,17 @@ class Alerts:
     ) -> None:
         self._table, self._muted, self._model = table, settings.mute, model
         self._severities = settings.severities()
-        self._namers = [each for each in running if type(each).name_place is not Annotator.name_place]
+        self._namers = [each for each in running if type(each).areas_at is not Annotator.areas_at]
 
     def groups(self) -> list[Group]:
         return [Group("episodes", {"open": TrackArray(_OPEN, (_MOST_OPEN,), _PAGES)}, optional=True)]
 
     def zone_at(self, lat: float, lon: float) -> str | None:
-        for each in self._namers:
-            if name := each.name_place(lat, lon):
-                return name
-        return None
+        """Of several zones there, the smallest."""
+        return next(iter(self._zones_at(lat, lon)), None)
+
+    def _zones_at(self, lat: float, lon: float) -> list[str]:
+        return [name for each in self._namers for name in each.areas_at(lat, lon)]
 
     def make(self, notices: list[Notice]) -> list[tuple[float, Alert]]:
         """Each alert with its time of detection. Call before the tracks leave the table."""
@@ -76,8 +77,9 @@ class Alerts:
         count = repeats[identity] = repeats.get(identity, 0) + 1
         if count > 1:
             identity += f"\0\0{count}"
+        zones = self._zones_at(lat, lon)
         if not place:
-            zone = self.zone_at(lat, lon)
+            zone = zones[0] if zones else None
             if place := zone or describe_place(lat, lon):
                 first, stop, rest = message.removesuffix(".").partition(". ")
                 message = f"{first}, {'in ' if zone else ''}{place}{stop}{rest}."
@@ -90,6 +92,8 @@ class Alerts:
             (severity or self._severities[kind]) if is_ship else "info",
             name,
             place,
+            type=type_,
+            zones=zones or None,
         )
         if cleared is not None:
             self._link(alert, slot, zlib.crc32(f"{kind}\0{subject}".encode()) or 1, happened)

@@ -16,7 +16,7 @@ from wakeline.service.web.map.track import Track
 from wakeline.service.web.vitals import status
 
 MOST_ANIMALS = 500
-_NEWER_FIELDS = ("name", "place", "episode", "other")
+_NEWER_FIELDS = ("name", "place", "episode", "other", "type", "zones")
 
 
 def alert_record(alert: Kept) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from msgspec import Meta, Struct, json
 
 from wakeline.models.annotator import SEVERITIES, Severity
 from wakeline.service.kafka.topic_values import decode_value
+from wakeline.service.records.alert import old_severity
 from wakeline.service.records.fix_batch import MAX_ID_BYTES
 
 _LONGEST_TEXT, _LARGEST_RECORD = 2000, 16_000
@@ -86,6 +87,8 @@ class SeenAlert(Struct, gc=False):
     place: str | None = None
     episode: Name | None = None
     other: Name | None = None
+    type: Name | None = None
+    zones: list[str] | None = None
 
     def __post_init__(self) -> None:
         # A zone's name has no limit, and a long one must not cost the warning.
@@ -114,7 +117,7 @@ class Kept:
 
     def __init__(self, seen: SeenAlert, value: bytes) -> None:
         self.seen, self.value, self.number = seen, bounded(value), 0
-        self.severity = seen.severity or _old_severity(seen)
+        self.severity = seen.severity or old_severity(seen.kind, seen.model)
         self.detected = self.heard = seen.detected.timestamp()  # `heard`: its track, when last looked up
         self.standing: str | None = None  # open, and then cleared, lapsed or past
         self.episode: str | None = None
@@ -140,12 +143,6 @@ class Kept:
             "opening": self.opening,
             "radius": sides[1].search_radius or sides[1].radius,
         }
-
-
-def _old_severity(seen: SeenAlert) -> Severity:
-    """For a record from before severities, when `immobile` was the only sign of a death."""
-    grave = ("jump",) if seen.model.startswith("vessel") else ("jump", "immobile", "silent")
-    return "warning" if seen.kind in grave else "info"
 
 
 def bounded(value: bytes) -> bytes:

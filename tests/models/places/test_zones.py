@@ -18,7 +18,7 @@ def zones_of(*features):
 
 def names_at(zones, places):
     ranked, _, index = zones.indexed
-    numbers = [first_zone_at(index, float(lat), float(lon)) for lon, lat in places]
+    numbers = [first_zone_at(index, float(lat), float(lon), 0) for lon, lat in places]
     return [ranked[number].name if number >= 0 else None for number in numbers]
 
 

@@ -280,3 +280,11 @@ def test_a_changed_rule_counts_its_time_afresh():
     assert not restarted(
         square(), rules=[SLOW | {"when": {"zone": "Park", "speed_below": "6 kn"}}], minutes=10
     )
+
+
+def test_an_alert_names_every_zone_that_holds_it_and_the_type_of_its_track():
+    engine = watching(square("Port", 0, 9000), square("Berth", 2000, 3000), square("Elsewhere", 20e3, 21e3))
+    alerts = engine.process(sail(np.arange(-500, 11_000, 300), type="tanker")).alerts
+    assert story(alerts) == ["Port", "Berth", "-Berth", "-Port"]
+    assert [alert.zones for alert in alerts] == [["Port"], ["Berth", "Port"], ["Port"], None]
+    assert {alert.type for alert in alerts} == {"tanker"}

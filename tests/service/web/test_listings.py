@@ -22,13 +22,18 @@ CLUSTER = {"kind": "cluster", "severity": "info"}
 def test_alerts_and_tracks_are_arrays_of_the_records_as_they_came():
     newest, packed = state("a", 60, surprise=1.5, unheard_of=[1]), json.loads(state("b"))
     broken = state("c", note="?").replace(b"?", b"\xff")
-    alerts = [opening("a", 5, name="A", place="here", other=None), alert("a", 1, "jump")]
+    alerts = [
+        opening("a", 5, name="A", place="here", other=None, type="tug", zones=["here"]),
+        alert("a", 1, "jump"),
+    ]
     with Stage() as stage:
         assert get(stage.address, "/api/alerts") == get(stage.address, "/api/tracks") == []
         stage.add([state("a"), newest, msgpack.packb(packed), broken], alerts)
         tracks, kept = get(stage.address, "/api/tracks"), get(stage.address, "/api/alerts")
     assert tracks[:2] == [json.loads(newest), packed] and tracks[2]["track"] == "c"
-    newer_fields = {"severity": "warning"} | dict.fromkeys(("name", "place", "episode", "other"))
+    newer_fields = {"severity": "warning"} | dict.fromkeys(
+        ("name", "place", "episode", "other", "type", "zones")
+    )
     assert kept == [json.loads(alerts[1]) | newer_fields, json.loads(alerts[0])]
 
 
