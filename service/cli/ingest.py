@@ -33,24 +33,20 @@ def command(
     """Send files or live feeds to the fixes topic, keyed by track."""
     import asyncio
 
-    from wakeline.service.config.kafka_settings import KafkaSettings
     from wakeline.service.config.log_settings import LogSettings
-    from wakeline.service.config.read_options import ReadOptions
     from wakeline.service.config.sections import Sources
-    from wakeline.service.kafka.ingest import Ingest, check_sources
-    from wakeline.service.kafka.tasks import exit_now, until_signalled
+    from wakeline.service.kafka.ingest import Ingest
     from wakeline.service.logs import start_logging
+    from wakeline.service.tasks import exit_now, until_signalled
 
     flags = {"bootstrap": bootstrap, "prefix": prefix, "partitions": partitions}
     sources = Sources(config, flags | read_flags, assignments)
     start_logging(sources.build(LogSettings))
-    kafka = sources.build(KafkaSettings)
-    check_sources(names, kafka, speed)
-    ingest = Ingest(kafka, sources.build(ReadOptions), speed)
-    interrupted = asyncio.run(until_signalled(ingest.run(names)))
+    ingest = Ingest(names, sources, speed)
+    interrupted = asyncio.run(until_signalled(ingest.run()))
     if feed := ingest.feed:
         ending = " before it was stopped" if interrupted else ""
-        lines = [*ingest.account.lines(feed.tracks), f"Sent {feed.sent:,} to {kafka.topics.fixes}{ending}."]
-        print(*lines, sep="\n", file=sys.stderr)
+        sent = f"Sent {feed.sent:,} to {ingest.settings.topics.fixes}{ending}."
+        print(*feed.account.lines(feed.tracks), sent, sep="\n", file=sys.stderr)
     if interrupted:
-        exit_now(1 if ingest.files_left else 0)
+        exit_now(1 if ingest.intake.files_left else 0)

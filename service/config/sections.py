@@ -27,6 +27,7 @@ SECTIONS = (
     "read_options:ReadOptions",
     "kafka_settings:KafkaSettings",
     "kafka_settings:WorkerSettings",
+    "source_settings:SourceSettings",
     "log_settings:LogSettings",
     "map_settings:MapSettings",
 )

@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import logging
 import os
 import socket
 import stat
@@ -23,12 +22,12 @@ from wakeline.service.errors import InputError, cause_of
 from wakeline.service.formats.context import MAX_RECORD_BYTES
 from wakeline.service.formats.messages.message_decoder import Decoded, MessageDecoder
 from wakeline.service.records.reject import Source
-
-log = logging.getLogger(__name__)
+from wakeline.service.sources.pace import Pace
+from wakeline.service.sources.source import TICK, FixSource, Setup, Trouble
 
 _READ_BYTES = 1 << 18
 _LONGEST_MESSAGE = 4000  # a first line of JSON that is longer is taken for a document
-_UDP_BACKLOG = 64 << 20  # bytes kept while Kafka is slow; a sender cannot be told to wait
+_UDP_BACKLOG = 64 << 20  # bytes kept while the store is slow; a sender cannot be told to wait
 _GPSD_FIX, _EPOCH_SECONDS = b'{"class":"TPV"', 0.5
 _GPSD_GREETING, _GPSD_WATCH = b'{"class":"VERSION"', b'?WATCH={"enable":true,"json":true,"scaled":true}\n'
 
@@ -102,35 +101,67 @@ async def stdin_pieces() -> AsyncIterator[bytes]:
     yield b""
 
 
-async def tcp_pieces(url: str) -> AsyncIterator[bytes]:
-    """Reconnects for ever."""
-    pause = 0.1
-    while True:
+class LineSource(FixSource):
+    def __init__(self, name: str, setup: Setup) -> None:
+        super().__init__(name, setup)
+        self._lines, self._pace = Lines(self.name, setup.options), Pace(setup.speed)
+
+    async def take(self, piece: bytes) -> None:
+        decoded = self._lines.decode(piece)
+        self.count(decoded, self._lines.decoder.layout)
+        async for part in self._pace.slices(decoded):
+            await self.deliver(part)
+        await asyncio.sleep(TICK if len(piece) < 10_000 else 0)
+
+
+class StandardInput(LineSource):
+    """A pipe of NMEA or JSON lines."""
+
+    async def read(self) -> None:
+        self.connected(None)
+        async for piece in stdin_pieces():
+            await self.take(piece)
+        if not self.setup.account.fixes:
+            example = next(iter(self.setup.account.examples.values()), None)
+            raise InputError("standard input held no usable fix" + (f": {example.detail}" if example else ""))
+
+
+class TcpSource(LineSource):
+    """`tcp://HOST:PORT`"""
+
+    def __init__(self, url: str, setup: Setup) -> None:
+        self._address = address_of(url)
+        super().__init__(_name_of("tcp", self._address), setup)
+
+    async def read(self) -> None:
         try:
-            reader, writer = await asyncio.wait_for(
-                asyncio.open_connection(*address_of(url), limit=_READ_BYTES), 15
-            )
+            opening = asyncio.open_connection(*self._address, limit=_READ_BYTES)
+            reader, writer = await asyncio.wait_for(opening, 15)
         except OSError as error:
-            log.warning("Cannot connect to %s, and will try again: %s", url, cause_of(error))
-        else:
-            log.info("Connected to %s", url)
+            raise Trouble(f"Cannot connect to {self.name}: {cause_of(error)}") from None
+        with contextlib.closing(writer):
             _keep_alive(writer.get_extra_info("socket"))
-            try:
-                greeting = True
-                while piece := await reader.read(_READ_BYTES):
-                    piece = await _with_rest_of_epoch(reader, piece)
-                    if greeting and piece.startswith(_GPSD_GREETING):
-                        writer.write(_GPSD_WATCH)  # gpsd says nothing more until it is asked
-                    greeting, pause = False, 0.1
-                    yield piece
-                log.warning("%s closed the connection; connecting again", url)
-            except OSError as error:
-                log.warning("Lost %s (%s); connecting again", url, cause_of(error))
-            finally:
-                writer.close()
-            yield b""
-        await asyncio.sleep(pause)
-        pause = min(2 * pause, 5)
+            self.connected()
+            ending = await self._follow(reader, writer)
+        await self.take(b"")
+        raise Trouble(ending)
+
+    async def _follow(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> str:
+        """Returns why the connection ended."""
+        greeting = True
+        try:
+            while piece := await asyncio.wait_for(
+                reader.read(_READ_BYTES), self.setup.settings.source_silence
+            ):
+                piece = await _with_rest_of_epoch(reader, piece)
+                if greeting and piece.startswith(_GPSD_GREETING):
+                    writer.write(_GPSD_WATCH)  # gpsd says nothing more until it is asked
+                greeting, self.problem = False, None
+                await self.take(piece)
+        except OSError as error:
+            silent = isinstance(error, TimeoutError) and not error.errno
+            return self.silence() if silent else f"Lost {self.name}: {cause_of(error)}"
+        return f"{self.name} closed the connection"
 
 
 async def _with_rest_of_epoch(reader: asyncio.StreamReader, piece: bytes) -> bytes:
@@ -152,36 +183,44 @@ def _keep_alive(connection: Any) -> None:
             connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
 
 
-class Datagrams(asyncio.DatagramProtocol):
-    """Each datagram holds whole lines."""
+class UdpSource(LineSource, asyncio.DatagramProtocol):
+    """`udp://HOST:PORT`. Each datagram holds whole lines."""
 
-    def __init__(self, url: str) -> None:
-        self._url, self._received, self._ready = url, bytearray(), asyncio.Event()
-        self._transport: Any = None
+    def __init__(self, url: str, setup: Setup) -> None:
+        self._address = address_of(url)
+        super().__init__(_name_of("udp", self._address), setup)
+        self._received, self._ready = bytearray(), asyncio.Event()
 
-    async def listen(self) -> None:
+    async def read(self) -> None:
         try:
-            opening = asyncio.get_running_loop().create_datagram_endpoint(lambda: self, address_of(self._url))
-            self._transport, _ = await opening
+            transport, _ = await asyncio.get_running_loop().create_datagram_endpoint(
+                lambda: self, self._address
+            )
         except OSError as error:
-            raise InputError(f"cannot listen on {self._url}: {cause_of(error)}") from None
-        self._transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4 << 20)
-        log.info("Listening on %s", self._url)
+            raise InputError(f"cannot listen on {self.name}: {cause_of(error)}") from None
+        with contextlib.closing(transport):
+            transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4 << 20)
+            self.connected("Listening on")
+            while True:
+                try:
+                    await asyncio.wait_for(self._ready.wait(), self.setup.settings.source_silence)
+                except TimeoutError:
+                    self.complain(self.silence())
+                    continue
+                piece, self.problem = bytes(self._received[:_READ_BYTES]), None
+                del self._received[:_READ_BYTES]
+                if not self._received:
+                    self._ready.clear()
+                await self.take(piece)
 
     def datagram_received(self, data: bytes, _: Any) -> None:
         if len(self._received) > _UDP_BACKLOG:
-            log.error("Dropped a datagram from %s, because Kafka is not keeping up", self._url)
+            self.complain(f"Datagrams to {self.name} are being dropped, as they cannot be stored fast enough")
             return
         self._received += data if data.endswith(b"\n") else data + b"\n"
         self._ready.set()
 
-    async def pieces(self) -> AsyncIterator[bytes]:
-        try:
-            while await self._ready.wait():
-                piece = bytes(self._received[:_READ_BYTES])
-                del self._received[:_READ_BYTES]
-                if not self._received:
-                    self._ready.clear()
-                yield piece
-        finally:
-            self._transport.close()
+
+def _name_of(scheme: str, address: Address) -> str:
+    host, port = address
+    return f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"

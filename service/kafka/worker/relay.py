@@ -1,93 +1,45 @@
 """Copying another topic to `fixes`, keyed by track. Fixes and source offsets commit together."""
 
-import asyncio
-import logging
 import math
-from functools import partial
+from collections.abc import Callable
 
-import numpy as np
-
-from wakeline.service.config.kafka_settings import KafkaSettings
 from wakeline.service.errors import InputError
-from wakeline.service.kafka.client.batches import Records
+from wakeline.service.formats.messages.message_decoder import Decoded
 from wakeline.service.kafka.client.cluster import Cluster, Partition
-from wakeline.service.kafka.client.producer import Producer
-from wakeline.service.kafka.client.wire import Refused, patiently
-from wakeline.service.kafka.feed import Feed
-from wakeline.service.kafka.tasks import finishing
-from wakeline.service.kafka.worker.inlet import Inlet
-from wakeline.service.kafka.worker.monitor import Monitor
+from wakeline.service.kafka.client.producer import Outgoing, Producer
+from wakeline.service.kafka.client.wire import Refused
+from wakeline.service.kafka.topic_source import TopicSource
 from wakeline.service.records.fix_batch import FixBatch
+from wakeline.service.records.reject import Reject
+from wakeline.service.sources.source import Setup, Trouble
+from wakeline.service.tasks import finishing
 
-log = logging.getLogger(__name__)
-
-_FETCH_BYTES = 1 << 20
-_PAUSE = 0.05  # between transactions once caught up
-_LOOK_AGAIN = 10.0  # for new partitions
-
-
-async def relay(settings: KafkaSettings, topic: str, feed: Feed) -> None:
-    name = f"{settings.prefix}.ingest.{topic}"  # both the group and the transactional id
-    while True:
-        with Cluster(settings) as cluster:
-            if not await patiently(partial(cluster.describe, [topic]), math.inf):
-                raise InputError(f"the topic {topic} does not exist")
-            try:
-                await _copy(await Producer.start(cluster, name, math.inf), topic, name, feed)
-            except Refused as error:
-                log.warning(
-                    "Starting again from the last commit. Is another ingest reading %s? %s", topic, error
-                )
-        await asyncio.sleep(2)
+Encode = Callable[[FixBatch, list[Reject]], list[Outgoing]]
 
 
-async def _copy(producer: Producer, topic: str, group: str, feed: Feed) -> None:
-    cluster, clock, look_at = producer.cluster, asyncio.get_running_loop().time, 0.0
-    inlets: list[Inlet] = []
+class Relay(TopicSource):
+    """Writes in a transaction of its own, and so gives nothing to the sink."""
 
-    async def open_new() -> None:
-        for number in range(len(inlets), (await cluster.describe([topic])).get(topic, 0)):
-            partition = Partition(topic, number)
-            offset = await cluster.group_offset(group, partition)
-            inlets.append(await Inlet.open(cluster, partition, offset, feed.options, Monitor()))
+    def __init__(self, url: str, setup: Setup, encode: Encode) -> None:
+        super().__init__(url, setup)
+        if self.topic in self.settings.topics:
+            raise InputError(
+                f"{self.topic} is one of wakeline's own topics, so reading it would feed on itself"
+            )
+        self._encode = encode
+        self._group = f"{self.settings.prefix}.ingest.{self.topic}"  # and the transactional id
 
-    async def fetch() -> list[Records]:
-        for inlet, offset in zip(inlets, starts, strict=True):
-            inlet.offset = offset
-        fetched = await cluster.fetch({inlet.partition: inlet.offset for inlet in inlets}, 0.25, _FETCH_BYTES)
-        return [await inlet.accept(fetched[inlet.partition]) for inlet in inlets]
+    async def follow(self, cluster: Cluster) -> None:
+        try:
+            self._producer = await Producer.start(cluster, self._group, math.inf)
+            await super().follow(cluster)
+        except Refused as error:
+            doubt = f"Starting again from the last commit. Is another ingest reading {self.topic}?"
+            raise Trouble(f"{doubt} {error}", wait=2) from None
 
-    while True:
-        if clock() >= look_at:
-            await patiently(open_new, math.inf)
-            look_at = clock() + _LOOK_AGAIN
-        starts = [inlet.offset for inlet in inlets]
-        fetches = _in_step(inlets, await patiently(fetch, math.inf))
-        offsets = {
-            i.partition: i.offset for i, start in zip(inlets, starts, strict=True) if i.offset != start
-        }
-        if not offsets:
-            continue
-        decoded = [inlet.decode(records) for inlet, records in zip(inlets, fetches, strict=True)]
-        fixes = FixBatch.concatenate([part.fixes for part in decoded])
-        rejects = [reject for part in decoded for reject in part.rejects]
-        outgoing = feed.records(fixes.in_time_order(), rejects)
-        feed.account.layouts[topic] = inlets[np.argmax([len(part.fixes) for part in decoded])].decoder.layout
-        feed.account.add_messages(fixes, sum(part.skipped for part in decoded))
-        await finishing(producer.commit(outgoing, group, offsets))
-        if not any(inlet.behind for inlet in inlets):
-            await asyncio.sleep(_PAUSE)
+    async def start_of(self, cluster: Cluster, partition: Partition) -> int | None:
+        return await cluster.group_offset(self._group, partition)
 
-
-def _in_step(inlets: list[Inlet], fetches: list[Records]) -> list[Records]:
-    """Under a backlog, cut every partition at the same time of writing: one track may be in them all."""
-    reached = [
-        records.timestamps.max() if inlet.behind and len(records) else math.inf
-        for inlet, records in zip(inlets, fetches, strict=True)
-    ]
-    kept = []
-    for inlet, records in zip(inlets, fetches, strict=True):
-        ahead = np.flatnonzero(records.timestamps > min(reached))
-        kept.append(records.before(int(records.offsets[ahead[0]])) if len(ahead) else records)
-        inlet.offset = kept[-1].next_offset
-    return kept
+    async def hand_over(self, decoded: Decoded, offsets: dict[Partition, int]) -> None:
+        outgoing = self._encode(decoded.fixes, decoded.rejects)
+        await finishing(self._producer.commit(outgoing, self._group, offsets))

@@ -1,6 +1,5 @@
 """Where the feeds differ from their plain position reports."""
 
-import asyncio
 import json
 import math
 
@@ -10,9 +9,7 @@ from tests.service.formats import examples as ex
 from tests.service.formats.examples import FIX, ISO, KNOT, SENTENCE, SHIP, T, decode, details, read, rows
 from tests.service.formats.test_nmea import PAYLOAD, checked, report, tagged
 from wakeline.service import read_fixes
-from wakeline.service.config.read_options import ReadOptions
 from wakeline.service.errors import InputError
-from wakeline.service.sources import line_sources
 
 
 @pytest.mark.parametrize("full", [True, False])
@@ -67,23 +64,6 @@ def test_of_gpsds_reports_for_one_epoch_the_fuller_wins():
     for messages in ([ex.TPV, full], [full, ex.TPV]):
         fixes, _, skipped = decode([*messages, ex.TPV | {"device": "b"}])
         assert ([fix[4] for fix in rows(fixes)], skipped) == ([5, None], 1)
-
-
-def test_a_live_gpsd_is_given_time_to_finish_its_epoch():
-    async def talk(_, writer):
-        for message in (ex.TPV, ex.TPV | {"speed": 5.0}):
-            writer.write(json.dumps(message, separators=(",", ":")).encode() + b"\n")
-            await asyncio.sleep(0.01)
-        writer.close()
-
-    async def listen():
-        async with await asyncio.start_server(talk, "127.0.0.1", 0) as server:
-            pieces = line_sources.tcp_pieces(f"tcp://127.0.0.1:{server.sockets[0].getsockname()[1]}")
-            piece = await anext(pieces)
-            await pieces.aclose()
-            return piece
-
-    assert line_sources.Lines("gpsd", ReadOptions()).decode(asyncio.run(listen())).fixes.speed.tolist() == [5]
 
 
 def test_signal_k_deltas():

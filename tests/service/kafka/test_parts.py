@@ -15,8 +15,9 @@ from wakeline.service.errors import InputError
 from wakeline.service.formats.context import MAX_RECORD_BYTES
 from wakeline.service.kafka.client.group import share_out
 from wakeline.service.kafka.feed import NOTABLE_GAP, FeedGaps
-from wakeline.service.kafka.ingest import LONGEST_PAUSE, Pace, check_sources
+from wakeline.service.kafka.ingest import Ingest
 from wakeline.service.sources.line_sources import Lines
+from wakeline.service.sources.pace import LONGEST_PAUSE, Pace
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -87,7 +88,7 @@ def test_an_endless_line_takes_bounded_memory():
     ("source", "speed", "message"),
     [
         ("nowhere.csv", None, "no file nowhere.csv"),
-        ("mqtt://host", None, "not a source"),
+        ("ftp://host", None, "not a source"),
         ("tcp://host", None, "tcp://HOST:PORT"),
         ("udp://:99999", None, "udp://HOST:PORT"),
         ("kafka://wakeline.fixes", None, "own topics"),
@@ -98,7 +99,7 @@ def test_an_endless_line_takes_bounded_memory():
 )
 def test_a_bad_source_is_named(source, speed, message):
     with pytest.raises(InputError, match=message):
-        check_sources([source], KafkaSettings(), speed)
+        Ingest([source], Sources(), speed)
 
 
 @pytest.mark.parametrize(
