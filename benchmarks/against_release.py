@@ -28,7 +28,9 @@ def main():
         for part in ("kernels", "models", "service"):
             Path(folder, "wakeline", part).symlink_to(checkout / part)
         broker.start()
-        ours, theirs = (Site(broker.bootstrap, uuid.uuid4().hex, broker.folder) for _ in range(2))
+        ours, theirs = (
+            Site(broker.bootstrap, uuid.uuid4().hex, logs) for logs in (broker.folder, Path(folder))
+        )
         with ours, theirs:
             ours.create("fixes", PARTITIONS)
             other = {"PYTHONPATH": folder, "WAKELINE_FIXES_TOPIC": ours.topic("fixes")}

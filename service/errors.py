@@ -1,6 +1,7 @@
 """Failures that a command reports in one line, without a traceback."""
 
 import os
+import sys
 
 
 class InputError(ValueError):
@@ -9,6 +10,13 @@ class InputError(ValueError):
 
 class ServiceError(RuntimeError):
     """Something outside the input stops the work, such as an unreachable broker. Exit 1."""
+
+
+def report_failure(error: Exception) -> int:
+    """Internal: say it in one line. Returns the exit code."""
+    print(f"wakeline: {error}", file=sys.stderr)
+    bad_path = FileNotFoundError | IsADirectoryError | NotADirectoryError | PermissionError
+    return 2 if isinstance(error, InputError | bad_path) else 1
 
 
 def cause_of(error: OSError) -> str:

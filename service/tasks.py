@@ -31,6 +31,19 @@ async def until_signalled(work: Awaitable[None]) -> bool:
     return task.cancelled() or bool(task.result())
 
 
+async def until_one_ends(*work: Awaitable[None]) -> None:
+    """Then cancel the rest, and wait for them. An error in any of them is raised."""
+    tasks = list(map(asyncio.ensure_future, work))
+    try:
+        await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait(tasks)
+        if errors := [error for task in tasks if not task.cancelled() and (error := task.exception())]:
+            raise errors[0]
+
+
 def exit_now(code: int) -> NoReturn:
     """After a signal. A usual exit can crash while a background thread compiles or reads standard input."""
     sys.stderr.flush()

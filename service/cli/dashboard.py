@@ -1,30 +1,16 @@
 """`wakeline dashboard`"""
 
-from pathlib import Path
-from typing import Annotated
-
-from typer import Option
-
 from wakeline.service.cli.common.flags import Config, Set, ZoneFiles
 from wakeline.service.cli.common.kafka_flags import Bootstrap, Prefix
+from wakeline.service.cli.common.map_flags import MapHost, MapPort, TokenFile
 
 
 def command(
     bootstrap: Bootstrap = None,
     prefix: Prefix = None,
-    host: Annotated[
-        str | None,
-        Option(
-            metavar="ADDRESS", help="Where to listen; beyond loopback it needs a token. [default: 127.0.0.1]"
-        ),
-    ] = None,
-    port: Annotated[
-        int | None, Option(metavar="N", help="The map's port. [default: 8050, or a free one]")
-    ] = None,
-    token_file: Annotated[
-        Path | None,
-        Option(metavar="FILE", help="Holds the token that viewers must give; or set WAKELINE_TOKEN."),
-    ] = None,
+    host: MapHost = None,
+    port: MapPort = None,
+    token_file: TokenFile = None,
     config: Config = None,
     assignments: Set = None,
     zones: ZoneFiles = None,

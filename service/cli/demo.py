@@ -5,6 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from wakeline.service.cli.common.flags import Config, Set, ZoneFiles
+from wakeline.service.cli.common.map_flags import Browser, MapPort
 
 
 def command(
@@ -13,10 +14,8 @@ def command(
         float | None,
         Option(metavar="X", help="Seconds of data a second. [default: 60 for ships, 28800 for the herd]"),
     ] = None,
-    port: Annotated[
-        int | None, Option(metavar="N", help="The map's port. [default: 8050, or a free one]")
-    ] = None,
-    browser: Annotated[bool, Option("--browser/--no-browser", help="Open the map in a browser.")] = True,
+    port: MapPort = None,
+    browser: Browser = True,
     exit_at_end: Annotated[
         bool, Option("--exit-at-end", help="Stop when the data ends, rather than start again.")
     ] = False,
@@ -29,7 +28,7 @@ def command(
 ) -> None:
     """Replay real AIS from New York harbour on a live map. Needs no broker."""
     from wakeline.service.config.sections import Sources
-    from wakeline.service.web.demo.running import run_demo
+    from wakeline.service.local.demo import run_demo
 
     sources = Sources(config, {"port": port, "zones": zones}, assignments)
     run_demo(sources, wildlife, speed, browser, exit_at_end, min_severity)

@@ -6,10 +6,11 @@ from importlib import import_module
 
 import typer
 
-from wakeline.service.errors import InputError, ServiceError
+from wakeline.service.errors import InputError, ServiceError, report_failure
 
 COMMANDS = (
     "demo",
+    "watch",
     "train",
     "annotate",
     "report",
@@ -57,6 +58,4 @@ def main() -> None:
     try:
         build_app(chosen or COMMANDS)(prog_name="wakeline")
     except (InputError, ServiceError, OSError) as error:
-        print(f"wakeline: {error}", file=sys.stderr)
-        bad_path = FileNotFoundError | IsADirectoryError | NotADirectoryError | PermissionError
-        sys.exit(2 if isinstance(error, InputError | bad_path) else 1)
+        sys.exit(report_failure(error))

@@ -34,7 +34,6 @@ def command(
 ) -> None:
     """Annotate the fixes on a Kafka topic, exactly once. Start more to scale out."""
     import asyncio
-    import hashlib
     import logging
 
     from wakeline.service.config.engine_settings import EngineSettings, RunSettings
@@ -47,7 +46,7 @@ def command(
     from wakeline.service.kafka.worker.serving import Worker
     from wakeline.service.kafka.worker.shared import Shared
     from wakeline.service.logs import start_logging
-    from wakeline.service.offline.model_files import BUNDLED, load_model
+    from wakeline.service.offline.model_files import fingerprint_of, load_model
     from wakeline.service.web.health import build_app, serving
     from wakeline.service.web.metrics import Metrics
 
@@ -61,11 +60,9 @@ def command(
     name = run.model or DEFAULT
     sections = (sources.build(WorkerSettings), sources.build(EngineSettings), sources.build(ReadOptions))
     shared = Shared(kafka, *sections, load_model(name), run.learn is not False, metrics)
-    # A bundled model goes by its name, so that an upgrade does not throw away what was learnt.
-    fingerprint = name if name in BUNDLED else hashlib.sha256(shared.model.to_json()).hexdigest()
 
     async def serve() -> None:
-        worker = Worker(shared, fingerprint if run.model else None)
+        worker = Worker(shared, fingerprint_of(name, shared.model) if run.model else None)
         metrics.watch(worker.status)
         async with serving(
             build_app(worker.status, metrics.registry), shared.worker.host, shared.worker.port

@@ -1,5 +1,6 @@
 """Reading and writing model files."""
 
+import hashlib
 import json
 import os
 import re
@@ -29,6 +30,12 @@ def load_model(name: str | os.PathLike[str]) -> Model:
         ) from None
     except InputError as error:
         raise InputError(f"cannot use {name}: {error}") from None
+
+
+def fingerprint_of(name: str, model: Model) -> str:
+    """Internal: tells a change of --model from a restart."""
+    # A bundled model goes by its name, so that an upgrade does not throw away what was learnt.
+    return name if name in BUNDLED else hashlib.sha256(model.to_json()).hexdigest()
 
 
 def save_model(model: Model, path: str | os.PathLike[str]) -> None:

@@ -16,20 +16,24 @@ log = logging.getLogger(__name__)
 DEFAULT_PORT = 9464
 
 
-def build_app(status: Callable[[], Status], registry: CollectorRegistry) -> web.Application:
+def monitoring_routes(status: Callable[[], Status], registry: CollectorRegistry) -> list[web.RouteDef]:
     async def metrics(_: web.Request) -> web.Response:
         return web.Response(body=generate_latest(registry), headers={"Content-Type": CONTENT_TYPE_LATEST})
-
-    async def healthy(_: web.Request) -> web.Response:
-        # A restart would not mend an absent broker, and a worker that cannot go on exits by itself.
-        return web.Response(text="ok\n")
 
     async def ready(_: web.Request) -> web.Response:
         reason = status().waiting_for
         return web.Response(text=f"{reason or 'ready'}\n", status=503 if reason else 200)
 
+    return [web.get("/metrics", metrics), web.get("/readyz", ready)]
+
+
+def build_app(status: Callable[[], Status], registry: CollectorRegistry) -> web.Application:
+    async def healthy(_: web.Request) -> web.Response:
+        # A restart would not mend an absent broker, and a worker that cannot go on exits by itself.
+        return web.Response(text="ok\n")
+
     app = web.Application()
-    app.add_routes([web.get("/metrics", metrics), web.get("/healthz", healthy), web.get("/readyz", ready)])
+    app.add_routes([*monitoring_routes(status, registry), web.get("/healthz", healthy)])
     return app
 
 

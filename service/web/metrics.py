@@ -79,6 +79,7 @@ class _StatusCollector(Collector):
 
     def collect(self) -> Iterator[Metric]:
         status = self._status()
+        sources, last_fixes = status.sources, {each.name: each.last_fix or 0 for each in status.sources}
         for name, text, value in (
             ("ready", "1 unless compiling, connecting or restoring.", status.waiting_for is None),
             ("live_tracks", "Tracks in memory.", status.live_tracks),
@@ -94,6 +95,8 @@ class _StatusCollector(Collector):
         )
         for name, text, label, values in (
             ("lag", "Input offsets not yet committed.", "partition", status.lag),
+            ("source_up", "1 unless it has a problem.", "source", {s.name: not s.problem for s in sources}),
+            ("source_last_fix_seconds", "When its last fix came, or 0.", "source", last_fixes),
             ("model_info", "The model in use.", "id", {status.model_id: 1}),
             ("model_fit", "Mean log predictive density of recent steps, in nats.", "method", status.fit),
         ):

@@ -4,6 +4,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Literal
 
+from wakeline.service.sources.source import SourceStatus
+
 Problem = Literal[
     "offsets_expired",
     "offset_ahead",
@@ -47,6 +49,7 @@ class Status:
     learnt_steps: int = 0
     refused_versions: int = 0
     drift: dict[str, dict[str, float]] = field(default_factory=dict)  # by method and part
+    sources: list[SourceStatus] = field(default_factory=list)  # of `watch`
 
 
 class Monitor:

@@ -1,19 +1,16 @@
-"""Playing fixes through the engine into a scene, at a pace."""
+"""A show's fixes as a source, at a pace that viewers can change."""
 
 import asyncio
 import time
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 
-import msgspec
 import numpy as np
 
-from wakeline.kernels.codecs.packed import unpack
 from wakeline.service.config.engine_settings import EngineSettings
 from wakeline.service.engine.core import Engine
-from wakeline.service.records.alert import Alert
+from wakeline.service.sources.intake import Delivery
 from wakeline.service.web.demo.shows import Show
 from wakeline.service.web.map.pace import Pace
-from wakeline.service.web.map.scene import Scene
 from wakeline.service.web.map.wording import wording_of
 
 _TICK = 0.1
@@ -25,11 +22,11 @@ class Replay:
     """Making one is slow: it loads the show and compiles the kernels."""
 
     def __init__(self, show: Show, settings: EngineSettings) -> None:
-        self._show, self._settings = show, settings
-        self._fixes, self._model = show.load(settings)
-        self.wording = wording_of(self._model, settings)
+        self._show, self.settings = show, settings
+        self._fixes, self.model = show.load(settings)
+        self.wording = wording_of(self.model, settings)
         # A rehearsal compiles just the kernels that the show needs, which is sooner done than all of them.
-        engine, half = Engine(self._model, settings), len(self._fixes) // 2
+        engine, half = Engine(self.model, settings), len(self._fixes) // 2
         for part in (slice(half), slice(half, None)):
             engine.process(self._fixes.take(part)).states.json()
 
@@ -39,10 +36,9 @@ class Replay:
         corners = np.quantile([early.lat, early.lon], [0.06, 0.95], axis=1)
         return [(lat, lon) for lat, lon in corners.tolist()]
 
-    async def play(self, scene: Scene, pace: Pace, on_tick: Callable[[list[Alert]], None]) -> None:
-        """Once through, from a clear scene."""
-        engine, times = Engine(self._model, self._settings), self._fixes.time
-        scene.clear()
+    async def play(self, pace: Pace, sink: Callable[[Delivery], Awaitable[None]]) -> None:
+        """Once through. `sink` is called at every tick, with or without fixes."""
+        times = self._fixes.time
         done, last_tick = 0, time.monotonic()
         pace.time = float(times[0]) + self._show.head_start
         while done < len(times):
@@ -50,14 +46,8 @@ class Replay:
             if due > done + _MOST_FIXES and done:
                 due = done + _MOST_FIXES
                 pace.time = float(times[due - 1])
-            alerts: list[Alert] = []
-            if due > done:
-                states, alerts, _ = engine.process(self._fixes.take(slice(done, due)))
-                scene.add_states(unpack(states.json()), live=done > 0)
-                scene.add_alerts(map(msgspec.json.encode, alerts))
-                scene.sweep()
-                done = due
-            on_tick(alerts)
+            await sink(Delivery(self._show.title, self._fixes.take(slice(done, due)), [], 0, None, None))
+            done = max(done, due)
             await asyncio.sleep(_TICK)
             elapsed, last_tick = time.monotonic() - last_tick, time.monotonic()
             if not pace.paused:

@@ -55,7 +55,7 @@ class Terminal:
         told = [alert for alert in alerts if alert.severity in self._told]
         self._untold += sum(alert.severity not in self._told and not _clears(alert) for alert in alerts)
         if told:
-            self.say("\n".join(map(_line, told)))
+            self.say("\n".join(map(alert_line, told)))
         if time.monotonic() >= self._next and (self._live or not self._pace.paused):
             self.show_counts()
 
@@ -96,7 +96,7 @@ def _clears(alert: "Alert") -> bool:
     return alert.after.get("cleared") is True
 
 
-def _line(alert: "Alert") -> str:
+def alert_line(alert: "Alert") -> str:
     grade = "all-clear" if _clears(alert) else alert.severity.upper() if alert.severity != "info" else "info"
     return (
         f"{alert.detected[:19].replace('T', ' ')}  {alert.kind:<12}  {grade:<9}  {printable(alert.message)}"

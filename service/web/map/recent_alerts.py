@@ -2,7 +2,7 @@
 
 import heapq
 from collections import OrderedDict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -83,6 +83,11 @@ class Alerts:
     def lapse(self, is_over: Callable[[Kept], bool]) -> None:
         for alert in list(filter(is_over, self.standing)):
             self.standing.end(alert, "lapsed" if alert.seen.opens else "past")
+
+    def forget(self, ids: Container[str]) -> None:
+        for room in self._rooms.values():
+            room.alerts = {key: alert for key, alert in room.alerts.items() if key not in ids}
+            room.ages = sorted(age for age in room.ages if age[-1] not in ids)
 
     def of_kind(self, kind: str) -> list[Kept]:
         standing = (alert for alert in self.standing if alert.seen.kind == kind)

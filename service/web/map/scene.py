@@ -4,7 +4,7 @@ import math
 import secrets
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from wakeline.models.places.zones import Zones
@@ -31,6 +31,8 @@ class Scene:
         self.unreadable = 0
         self.zones = Zones()
         self.wording = Wording()
+        # Pages of JSON, from a host that keeps more alerts than the map does.
+        self.kept_alerts: Callable[[], Iterator[list[bytes]]] | None = None
         self.clock = clock
         self.clear()
 

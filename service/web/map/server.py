@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import errno
 import os
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -24,6 +24,7 @@ from wakeline.service.web.map.shown import whole_record
 
 DEFAULT_PORT = 8050
 MOST_TRAILS = 300
+_PAGE = 1000  # records
 STATIC = Path(__file__).parent / "static"
 # Named here because the system's own table of types is often wrong about scripts.
 _TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
@@ -38,6 +39,25 @@ async def _slow_json(make: Callable[[], Any]) -> web.Response:
     """Off the loop, so that a large fleet's list does not hold up the feed or other viewers."""
     body = await asyncio.to_thread(lambda: msgspec.json.encode(make()))
     return web.Response(body=body, content_type="application/json")
+
+
+async def _json_array(request: web.Request, pages: Iterator[list[bytes]]) -> web.StreamResponse:
+    """A page at a time and off the loop, so that a long list takes little memory and holds nothing up."""
+    response, comma = web.StreamResponse(headers={"Content-Type": "application/json"}), b""
+    await response.prepare(request)
+    if request.method != "HEAD":
+        with contextlib.suppress(ConnectionError):
+            await response.write(b"[")
+            while page := await asyncio.to_thread(next, pages, None):
+                await response.write(comma + b",".join(page))
+                comma = b","
+            await response.write(b"]")
+    return response
+
+
+def _pages(items: list[Any], record_of: Callable[[Any], Any]) -> Iterator[list[bytes]]:
+    for start in range(0, len(items), _PAGE):
+        yield [msgspec.json.encode(record_of(item)) for item in items[start : start + _PAGE]]
 
 
 async def _body(request: web.Request, kind: Any) -> Any:
@@ -119,13 +139,14 @@ class _Api:
     async def animals(self, _: web.Request) -> web.Response:
         return _json(listings.morning_view(self._scene))
 
-    async def alerts(self, _: web.Request) -> web.Response:
-        kept = self._scene.alerts.kept()
-        return await _slow_json(lambda: list(map(listings.alert_record, kept)))
+    async def alerts(self, request: web.Request) -> web.StreamResponse:
+        if self._scene.kept_alerts:
+            return await _json_array(request, self._scene.kept_alerts())
+        return await _json_array(request, _pages(self._scene.alerts.kept(), listings.alert_record))
 
-    async def tracks(self, _: web.Request) -> web.Response:
+    async def tracks(self, request: web.Request) -> web.StreamResponse:
         latest = [(track.value, track.latest) for track in self._scene.fleet.tracks.values()]
-        return await _slow_json(lambda: [whole_record(*each) for each in latest])
+        return await _json_array(request, _pages(latest, lambda each: whole_record(*each)))
 
     async def download(self, request: web.Request) -> web.Response:
         what, extension = request.match_info["what"], "." + request.match_info["extension"]

@@ -1,0 +1,78 @@
+"""`wakeline watch`"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from wakeline.service.cli.common.flags import Config, ModelName, Off, Set, ZoneFiles
+from wakeline.service.cli.common.kafka_flags import Bootstrap
+from wakeline.service.cli.common.map_flags import Browser, MapHost, MapPort, TokenFile
+from wakeline.service.cli.common.reading_flags import with_read_options
+
+
+@with_read_options
+def command(
+    names: Annotated[
+        list[str],
+        Argument(
+            metavar="SOURCE...", help="Anything that ingest takes, such as tcp://HOST:PORT, or a folder."
+        ),
+    ],
+    state: Annotated[
+        Path | None, Option(metavar="DIR", help="Keeps tracks, model and alerts across restarts.")
+    ] = None,
+    zones: ZoneFiles = None,
+    min_severity: Annotated[
+        str, Option(metavar="info|warning|critical", help="The least alert that is printed.")
+    ] = "warning",
+    model: ModelName = None,
+    learn: Annotated[
+        bool | None, Option("--learn/--no-learn", help="Keep learning from the stream. [default: learn]")
+    ] = None,
+    off: Off = None,
+    host: MapHost = None,
+    port: MapPort = None,
+    token_file: TokenFile = None,
+    browser: Browser = True,
+    speed: Annotated[
+        float | None,
+        Option(metavar="X", help="Replay files X times faster than real time. [default: at once]"),
+    ] = None,
+    exit_at_end: Annotated[bool, Option("--exit-at-end", help="Stop when every source has ended.")] = False,
+    bootstrap: Bootstrap = None,
+    config: Config = None,
+    assignments: Set = None,
+    *,
+    read_flags: dict[str, Any],
+) -> None:
+    """Follow live feeds, with a map, alerts and notifications. One process, and no broker."""
+    import asyncio
+    import logging
+
+    from wakeline.service.config.log_settings import LogSettings
+    from wakeline.service.config.sections import Sources
+    from wakeline.service.errors import InputError, ServiceError, report_failure
+    from wakeline.service.local.front import check_severity
+    from wakeline.service.local.watching import Manner, Watch
+    from wakeline.service.logs import start_logging
+    from wakeline.service.tasks import exit_now, until_signalled
+
+    flags: dict[str, Any] = {
+        "state": state,
+        "zones": zones,
+        "model": model,
+        "learn": learn,
+        "off": off,
+        "bootstrap": bootstrap,
+    }
+    flags |= {"host": host, "port": port, "token_file": token_file}
+    given = Sources(config, flags | read_flags, assignments)
+    start_logging(given.build(LogSettings))
+    watch = Watch(names, given, Manner(speed, browser, exit_at_end, check_severity(min_severity)))
+    try:
+        asyncio.run(until_signalled(watch.run()))
+    except (InputError, ServiceError, OSError) as error:
+        exit_now(report_failure(error))
+    logging.getLogger(__name__).info("Stopped")
+    exit_now(0)

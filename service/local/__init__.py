@@ -1,0 +1,1 @@
+"""Internal: `wakeline watch`, the whole service in one process on SQLite."""
