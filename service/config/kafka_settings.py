@@ -60,6 +60,8 @@ class KafkaSettings(Section):
     checkpoints_topic: Name | None = None
     models_topic: Name | None = None
     stats_topic: Name | None = None
+    acks_topic: Name | None = None
+    deliveries_topic: Name | None = None
     value_format: Literal["json", "msgpack"] = "json"
     compression: Literal["none", "gzip", "snappy", "lz4", "zstd"] = "none"
     connect_timeout: Duration = 15.0
@@ -82,13 +84,18 @@ class KafkaSettings(Section):
 
     @property
     def topics(self) -> Topics:
-        topics = Topics(
-            *(getattr(self, f"{role}_topic") or f"{self.prefix}.{role}" for role in Topics._fields)
-        )
-        if len(set(topics)) < len(topics):
-            twice = next(name for name in topics if topics.count(name) > 1)
-            raise InputError(f"the topic {twice} is given two roles; each needs a topic of its own")
-        return topics
+        """Those that `serve` needs."""
+        return Topics(*map(self.topic, Topics._fields))
+
+    def topic(self, role: str) -> str:
+        """Also of `acks` and `deliveries`, which are created by whatever first writes to them."""
+        names = {
+            each: getattr(self, f"{each}_topic") or f"{self.prefix}.{each}"
+            for each in (*Topics._fields, role)
+        }
+        if list(names.values()).count(names[role]) > 1:
+            raise InputError(f"the topic {names[role]} is given two roles; each needs a topic of its own")
+        return names[role]
 
     def security(self) -> dict[str, Any]:
         """The arguments that aiokafka takes for TLS and SASL."""

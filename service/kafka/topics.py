@@ -15,8 +15,9 @@ from wakeline.service.kafka.client.cluster import Cluster
 log = logging.getLogger(__name__)
 
 DEFAULT_PARTITIONS = 4
-_SINGLE = ("models", "stats")
-_COMPACTED = ("checkpoints", "models")
+_SINGLE = ("models", "stats", "acks", "deliveries")
+_SAVED_STATE = ("checkpoints", "models")
+_COMPACTED = (*_SAVED_STATE, "acks", "deliveries")
 _MINUTE_MS, _MB = 60_000, 1 << 20
 _TOPIC_RESOURCE = 2
 _INVALID_PARTITIONS = 37
@@ -46,7 +47,7 @@ def topic_config(role: str, settings: KafkaSettings) -> dict[str, object]:
 async def ensure_topics(cluster: Cluster, roles: Sequence[str] = Topics._fields) -> dict[str, int]:
     """The number of partitions by topic name. Topics that exist are never asked to be created."""
     settings = cluster.settings
-    names = {role: getattr(settings.topics, role) for role in roles}
+    names = {role: settings.topic(role) for role in roles}
     counts = await cluster.describe(names.values())
     wanted = counts.get(settings.topics.fixes) or settings.partitions or DEFAULT_PARTITIONS
     if settings.partitions not in (None, wanted):
@@ -103,9 +104,9 @@ async def ensure_checkpoint_partitions(cluster: Cluster) -> int:
     return counts[fixes]
 
 
-async def check_compaction(cluster: Cluster) -> None:
+async def check_compaction(cluster: Cluster, roles: Sequence[str] = _SAVED_STATE) -> None:
     """Refuse a topic that would delete saved state by age. Without the right to look, trust it."""
-    names = [getattr(cluster.settings.topics, role) for role in _COMPACTED]
+    names = [cluster.settings.topic(role) for role in roles]
     request = DescribeConfigsRequest([(_TOPIC_RESOURCE, name, ["cleanup.policy"]) for name in names])
     for code, _, _, name, entries in (await cluster.ask_any(request)).resources:
         if not code and entries and entries[0][1] != "compact":
