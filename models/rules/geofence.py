@@ -97,7 +97,7 @@ def _subjects(
 
 
 @lru_cache(4)
-def _zones_at(zones: Zones, lat: float, lon: float) -> tuple[str, ...]:
+def zones_at(zones: Zones, lat: float, lon: float) -> tuple[str, ...]:
     """Cached, as one alert asks more than once."""
     ranked, _, shapes = zones.indexed
     names, number = [], -1
@@ -152,7 +152,7 @@ class Geofence(Rule[GeofenceOptions]):
         }
 
     def areas_at(self, lat: float, lon: float) -> tuple[str, ...]:
-        return _zones_at(self._zones, float(lat), float(lon)) if self._zones else ()
+        return zones_at(self._zones, float(lat), float(lon)) if self._zones else ()
 
     def advance(self, batch: Batch, tracks: Tracks, learning: bool) -> Annotation:
         fixes, arrays = batch.fixes, tracks.arrays

@@ -132,6 +132,14 @@ class States:
         """Internal: whether each fix starts a burst, and the seconds since its track's last."""
         return self._fixes["starts_burst"], self._fixes["interval"]
 
+    def rows(self) -> tuple[Array, Array]:
+        """Internal: each record's FIX and WHO."""
+        return self._fixes, self._who
+
+    def column(self, name: str) -> tuple[Array, tuple[str, ...]]:
+        """Internal: one column as it is held, with NaN for null, and the names of its labels."""
+        return self._matrix[:, self._layout.places[name].start], self._layout.columns[name].names
+
     def keys(self) -> Packed:
         """Internal: each record's track id."""
         return self._ids

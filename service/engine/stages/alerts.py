@@ -71,23 +71,18 @@ class Alerts:
             after.get("cleared"),
         )
         time, seen, lat, lon = iso_time(happened), iso_time(detected), float(lat), float(lon)
-        identity = f"{kind}|{time}|{seen}|{cleared or False}|{track}"
-        if subject:
-            identity += f"\0{subject}"
+        identity = identity_of(kind, time, seen, bool(cleared), track, subject)
         count = repeats[identity] = repeats.get(identity, 0) + 1
         if count > 1:
             identity += f"\0\0{count}"
         zones = self._zones_at(lat, lon)
         if not place:
-            zone = zones[0] if zones else None
-            if place := zone or describe_place(lat, lon):
-                first, stop, rest = message.removesuffix(".").partition(". ")
-                message = f"{first}, {'in ' if zone else ''}{place}{stop}{rest}."
+            message, place = placed(message, zones, lat, lon)
         name, type_, is_ship = _read(who)
         alert = Alert(
-            hashlib.blake2b(identity.encode(), digest_size=ID_BYTES).hexdigest(),
+            alert_id(identity),
             *(kind, track, time, seen, round(lat, 6), round(lon, 6), plain(before), plain(after)),
-            _printable(f"{_introduce(track, name, type_)} {message}"),
+            printable(f"{introduce(track, name, type_)} {message}"),
             self._model,
             (severity or self._severities[kind]) if is_ship else "info",
             name,
@@ -143,6 +138,22 @@ def in_order(made: list[tuple[float, Alert]]) -> list[Alert]:
     return [made[place][1] for place in sorted(range(len(made)), key=keys.__getitem__)]
 
 
+def identity_of(kind: str, time: str, detected: str, cleared: bool, track: str, subject: str) -> str:
+    return f"{kind}|{time}|{detected}|{cleared}|{track}" + (f"\0{subject}" if subject else "")
+
+
+def alert_id(identity: str) -> str:
+    return hashlib.blake2b(identity.encode(), digest_size=ID_BYTES).hexdigest()
+
+
+def placed(message: str, zones: Sequence[str], lat: float, lon: float) -> tuple[str, str | None]:
+    """The message with the place added to its first sentence, and that place."""
+    if place := zones[0] if zones else describe_place(lat, lon):
+        first, stop, rest = message.removesuffix(".").partition(". ")
+        message = f"{first}, {'in ' if zones else ''}{place}{stop}{rest}."
+    return message, place
+
+
 @lru_cache(4096)
 def _read(who: bytes) -> tuple[str | None, str | None, bool]:
     """The name and type in a row of WHO, and whether it could be a ship or an animal."""
@@ -150,7 +161,7 @@ def _read(who: bytes) -> tuple[str | None, str | None, bool]:
     return name, kind, who[_CLASS] not in NOT_SHIPS
 
 
-def _introduce(track: str, name: str | None, kind: str | None) -> str:
+def introduce(track: str, name: str | None, kind: str | None) -> str:
     """Such as `NORDLYS (tanker, 219999001)`."""
     if not (name or kind):
         return track
@@ -159,7 +170,7 @@ def _introduce(track: str, name: str | None, kind: str | None) -> str:
     return (name or track) + (f" ({', '.join(asides)})" if asides else "")
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """A stranger's line breaks and terminal codes are spelt out."""
     if text.isprintable():
         return text
