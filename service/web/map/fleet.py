@@ -8,10 +8,11 @@ from typing import Any
 
 from wakeline.models.units import DAY, HOUR
 from wakeline.service.web.map.shown import SeenState
-from wakeline.service.web.map.track import Track
+from wakeline.service.web.map.track import HISTORY, TRAIL, Track
 
 _FORGET_AFTER = {"vessel": 6 * HOUR, "wildlife": 30 * DAY}
 _REMEMBERED_REMOVALS = 10_000
+_MOST_POINTS = 1_500_000  # in all tracks' histories, at about 30 bytes each
 
 
 class Fleet:
@@ -28,7 +29,7 @@ class Fleet:
 
     def add(self, states: Iterable[tuple[SeenState, bytes]], expiry: float = math.inf) -> dict[str, float]:
         """Returns the tracks that have come back after more than `expiry`, and when."""
-        returned = {}
+        returned, room = {}, min(max(_MOST_POINTS // (len(self.tracks) or 1), TRAIL), HISTORY)
         for seen, value in states:
             track = self.tracks.get(seen.track)
             if track is None:
@@ -41,7 +42,7 @@ class Fleet:
             time = seen.time.timestamp()
             if expiry < time - track.time < math.inf:
                 returned[seen.track] = time
-            track.add(seen, value, time, self.states)
+            track.add(seen, value, time, self.states, room)
             self.version = track.version = self.version + 1
             self.model, self.profile = seen.model, "wildlife" if track.vitals else "vessel"
             self.oldest = min(self.oldest, time)

@@ -55,7 +55,10 @@ class Track:
         self._history = bytearray()
         self._settled = (-math.inf, -1)  # time and state of the last point that will not be replaced
 
-    def add(self, seen: SeenState, value: bytes, time: float, names: tuple[str, ...]) -> None:
+    def add(
+        self, seen: SeenState, value: bytes, time: float, names: tuple[str, ...], room: int = HISTORY
+    ) -> None:
+        """`room` is how many points a ship may keep. An animal's are too few and too dear to cut."""
         self._figures = None
         if self.vitals:
             self.vitals.add(time, seen.lat, seen.lon)
@@ -84,7 +87,7 @@ class Track:
         speed = math.nan if seen.speed is None else seen.speed
         self._history += _POINT.pack(time, seen.lat, seen.lon, speed, *labels)
         self._history += bytes([round(255 * p) for p in seen.probs.values()] if seen.probs else len(names))
-        del self._history[: -HISTORY * size]
+        del self._history[: -(HISTORY if self.vitals else room) * size]
         self.latest, self.value, self.time, self.names = seen, bounded(value), time, names
         self.row = (
             seen.track,

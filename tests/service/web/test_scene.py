@@ -7,7 +7,7 @@ import pytest
 
 from tests.service.web.stage import START, alert, state
 from wakeline.service.config.map_settings import MapSettings
-from wakeline.service.web.map import fleet, recent_alerts, track
+from wakeline.service.web.map import fleet, recent_alerts
 from wakeline.service.web.map.scene import Scene
 
 
@@ -53,22 +53,23 @@ def test_a_viewer_that_fell_behind_gets_each_track_once():
 
 
 def test_memory_stops_growing(monkeypatch):
-    monkeypatch.setattr(track, "HISTORY", 40)
+    monkeypatch.setattr(fleet, "_MOST_POINTS", 400)
     monkeypatch.setattr(recent_alerts, "A_KIND", 20)
     scene = new_scene(map_tracks=10)
 
     def feed(start):
-        for minute in range(start, start + 2 * track.HISTORY):
+        for minute in range(start, start + 80):
             scene.add_states([state(f"ship {n}", 60 * minute) for n in range(10)])
             scene.add_alerts([alert(f"ship {minute}", 60 * minute)])
         return tracemalloc.get_traced_memory()[0]
 
     tracemalloc.start()
     try:
-        full, later = feed(0), feed(2 * track.HISTORY)
+        full, later = feed(0), feed(80)
     finally:
         tracemalloc.stop()
     assert later < 1.1 * full
+    assert len(scene.fleet.tracks["ship 0"].details()["time"]) == 40
 
 
 def test_history_is_spaced_but_keeps_every_change_of_state_and_the_newest_fix():
