@@ -18,6 +18,7 @@ COMMANDS = (
     "ingest",
     "serve",
     "dashboard",
+    "notify",
     "model",
     "schema",
 )

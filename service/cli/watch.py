@@ -23,9 +23,20 @@ def command(
         Path | None, Option(metavar="DIR", help="Keeps tracks, model and alerts across restarts.")
     ] = None,
     zones: ZoneFiles = None,
+    notify: Annotated[
+        list[str] | None,
+        Option(
+            metavar="URL", help="An http(s) webhook, or an Apprise URL. Repeat it, or set WAKELINE_NOTIFY."
+        ),
+    ] = None,
     min_severity: Annotated[
-        str, Option(metavar="info|warning|critical", help="The least alert that is printed.")
-    ] = "warning",
+        str | None,
+        Option(
+            metavar="info|warning|critical",
+            help="The least that is printed and delivered. [default: warning]",
+        ),
+    ] = None,
+    test: Annotated[bool, Option("--test", help="Send each --notify target one message, and exit.")] = False,
     model: ModelName = None,
     learn: Annotated[
         bool | None, Option("--learn/--no-learn", help="Keep learning from the stream. [default: learn]")
@@ -54,8 +65,10 @@ def command(
     from wakeline.service.config.sections import Sources
     from wakeline.service.errors import InputError, ServiceError, report_failure
     from wakeline.service.local.front import check_severity
+    from wakeline.service.local.notifying import targets_of
     from wakeline.service.local.watching import Manner, Watch
     from wakeline.service.logs import start_logging
+    from wakeline.service.notify.notifier import send_test
     from wakeline.service.tasks import exit_now, until_signalled
 
     flags: dict[str, Any] = {
@@ -67,9 +80,13 @@ def command(
         "bootstrap": bootstrap,
     }
     flags |= {"host": host, "port": port, "token_file": token_file}
+    flags |= {"notify": notify, "min_severity": min_severity and check_severity(min_severity)}
     given = Sources(config, flags | read_flags, assignments)
     start_logging(given.build(LogSettings))
-    watch = Watch(names, given, Manner(speed, browser, exit_at_end, check_severity(min_severity)))
+    if test:
+        asyncio.run(send_test(targets_of(given)))
+        return
+    watch = Watch(names, given, Manner(speed, browser, exit_at_end))
     try:
         asyncio.run(until_signalled(watch.run()))
     except (InputError, ServiceError, OSError) as error:

@@ -30,6 +30,7 @@ SECTIONS = (
     "source_settings:SourceSettings",
     "log_settings:LogSettings",
     "map_settings:MapSettings",
+    "notify_settings:NotifySettings",
     "watch_settings:WatchSettings",
 )
 

@@ -107,6 +107,10 @@ class Store:
         """The newest number given so far, or 0."""
         return sum(row[0] for row in self.read("SELECT seq FROM sqlite_sequence WHERE name = 'alerts'"))
 
+    def last_alert_before(self, moment: float) -> int:
+        """The number of the newest that was stored before then, or 0."""
+        return self.read("SELECT coalesce(max(number), 0) FROM alerts WHERE stored < ?", moment)[0][0]
+
     def expire_alerts(self, before: float, most_info: int, spared: Container[str]) -> set[str]:
         """Remove those stored `before`, and `info` beyond the newest `most_info`. Returns their ids."""
         old = "SELECT id FROM alerts WHERE severity IN ('info', 'warning', 'critical') AND stored < ?"

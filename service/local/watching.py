@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 from aiohttp import web
 
-from wakeline.models.annotator import SEVERITIES, Severity
+from wakeline.models.annotator import SEVERITIES
 from wakeline.service.config.engine_settings import EngineSettings, RunSettings
 from wakeline.service.config.map_settings import MapSettings
+from wakeline.service.config.notify_settings import NotifySettings
 from wakeline.service.config.sections import Sources
 from wakeline.service.config.watch_settings import WatchSettings
 from wakeline.service.engine.core import Engine
@@ -23,7 +24,9 @@ from wakeline.service.kafka.worker.monitor import Status
 from wakeline.service.local.front import open_browser, telling_of_compiling
 from wakeline.service.local.learning import Learning
 from wakeline.service.local.loop import Loop, positions_in
+from wakeline.service.local.notifying import StoreOutbox, acks_in, targets_of
 from wakeline.service.local.store import Store
+from wakeline.service.notify.notifier import Notifier
 from wakeline.service.offline.model_files import fingerprint_of, load_model
 from wakeline.service.records.alert import Alert
 from wakeline.service.sources.intake import Delivery, Intake
@@ -46,7 +49,6 @@ class Manner(NamedTuple):
     speed: float | None
     browser: bool
     exit_at_end: bool
-    least: Severity
 
 
 class Watch:
@@ -56,6 +58,8 @@ class Watch:
         self._settings, self._engine_settings = given.build(WatchSettings), given.build(EngineSettings)
         run, self._manner, self._metrics = given.build(RunSettings), manner, Metrics()
         self._learn, model = run.learn is not False, load_model(run.model or DEFAULT)
+        notify = given.build(NotifySettings)
+        self._least = notify.min_severity
         self.scene = Scene(given.build(MapSettings), "")
         self.scene.zones = self._engine_settings.zones
         self.scene.settings.secret()
@@ -66,9 +70,13 @@ class Watch:
             self._learning = Learning(
                 store.shelf("models"), model, fingerprint, self._engine_settings, self._metrics
             )
+            self.scene.acks = acks_in(store)
+            self._notifier = Notifier(targets_of(given), partial(StoreOutbox, store), self.scene.acks, notify)
             exits.pop_all()
         self.scene.title = ", ".join(source.name for source in self._intake.sources)
         self.scene.kept_alerts = store.alert_pages
+        self.scene.delivery_troubles = self._notifier.troubles
+        self._metrics.registry.register(self._notifier)
         self._loop: Loop | None = None
         self._ready = asyncio.Event()
         self._metrics.watch(self.status)
@@ -95,7 +103,7 @@ class Watch:
                     log.info("Nothing is kept after this run. --state DIR keeps tracks, model and alerts.")
                 if self._manner.browser:
                     open_browser(address)
-                await until_one_ends(self._work(), self._read())
+                await until_one_ends(self._work(), self._read(), self._notifier.run())
 
     def _app(self) -> web.Application:
         app = build_app(self.scene)
@@ -138,6 +146,7 @@ class Watch:
         log.info("That is the end of the input.%s", "" if self._manner.exit_at_end else " The map stays up.")
         if not self._manner.exit_at_end:
             await asyncio.Event().wait()
+        await self._notifier.flush()
 
     async def _take(self, delivery: Delivery) -> None:
         await self._ready.wait()
@@ -171,7 +180,7 @@ class Watch:
         )
 
     def _print(self, alerts: list[Alert]) -> None:
-        told = SEVERITIES[SEVERITIES.index(self._manner.least) :]
+        told = SEVERITIES[SEVERITIES.index(self._least) :]
         if lines := [alert_line(alert) for alert in alerts if alert.severity in told]:
             with suppress(OSError, ValueError):  # a closed terminal must not end the watch
                 print(*lines, sep="\n", flush=True)

@@ -38,12 +38,14 @@ def build_app(status: Callable[[], Status], registry: CollectorRegistry) -> web.
 
 
 @contextlib.asynccontextmanager
-async def serving(app: web.Application, host: str, port: int | None) -> AsyncIterator[None]:
+async def serving(
+    app: web.Application, host: str, port: int | None, usual: int = DEFAULT_PORT
+) -> AsyncIterator[None]:
     """Given no port, take the usual one or, if another worker has it, any that is free."""
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
     await runner.setup()
     try:
-        for choice in (DEFAULT_PORT, 0) if port is None else (port,):
+        for choice in (usual, 0) if port is None else (port,):
             try:
                 await web.TCPSite(runner, host, choice).start()
                 break

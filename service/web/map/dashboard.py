@@ -12,8 +12,9 @@ from wakeline.service.config.sections import Sources
 from wakeline.service.config.zone_settings import ZoneSettings
 from wakeline.service.errors import InputError, ServiceError
 from wakeline.service.kafka.reader import Reader
-from wakeline.service.kafka.tasks import exit_now, in_background, until_signalled
 from wakeline.service.logs import start_logging
+from wakeline.service.notify.kafka.acks_topic import AcksTopic
+from wakeline.service.tasks import exit_now, in_background, until_one_ends, until_signalled
 from wakeline.service.web.map.scene import Scene
 from wakeline.service.web.map.server import build_app, serving
 from wakeline.service.web.map.wording import Wording, wording_of
@@ -30,17 +31,17 @@ def run_dashboard(sources: Sources) -> None:
     settings, kafka = sources.build(MapSettings), sources.build(KafkaSettings)
     scene = Scene(settings, kafka.topics.states)
     scene.zones = sources.build(ZoneSettings).zones
+    acks_topic = AcksTopic(kafka)
+    scene.acks = acks_topic.acks
     app = build_app(scene)
     reader = Reader(kafka, {"states": settings.map_history, "alerts": settings.map_history * _ALERTS_A_STATE})
 
     async def serve() -> None:
         async with serving(app, settings) as address:
             log.info("The map is at %s", address, extra={"address": address})
-            describer = asyncio.create_task(_describe(sources, kafka, scene))
-            try:
-                await _follow(reader, scene)
-            finally:
-                describer.cancel()
+            await until_one_ends(
+                _follow(reader, scene), _describe(sources, kafka, scene), acks_topic.follow()
+            )
 
     asyncio.run(until_signalled(serve()))
     log.info("Stopped")

@@ -89,6 +89,9 @@ class Alerts:
             room.alerts = {key: alert for key, alert in room.alerts.items() if key not in ids}
             room.ages = sorted(age for age in room.ages if age[-1] not in ids)
 
+    def find(self, id_: str) -> Kept | None:
+        return next((alert for alert in self._with(self.standing) if alert.seen.id == id_), None)
+
     def of_kind(self, kind: str) -> list[Kept]:
         standing = (alert for alert in self.standing if alert.seen.kind == kind)
         return [alert for alert in self._with(standing) if alert.seen.kind == kind]

@@ -11,6 +11,7 @@ from wakeline.models.places.zones import Zones
 from wakeline.models.units import DAY, HOUR
 from wakeline.service.config.map_settings import MapSettings
 from wakeline.service.kafka.topic_values import decode_value
+from wakeline.service.notify.acks import Acks
 from wakeline.service.web import colours
 from wakeline.service.web.map.fleet import Fleet
 from wakeline.service.web.map.recent_alerts import Alerts
@@ -33,6 +34,8 @@ class Scene:
         self.wording = Wording()
         # Pages of JSON, from a host that keeps more alerts than the map does.
         self.kept_alerts: Callable[[], Iterator[list[bytes]]] | None = None
+        self.acks = Acks()
+        self.delivery_troubles: Callable[[], list[str]] = list
         self.clock = clock
         self.clear()
 
@@ -93,6 +96,8 @@ class Scene:
             "notice": self.notice,
             "trouble": self.trouble,
             "unreadable": self.unreadable,
+            "acks": self.acks.version,
+            "undelivered": self.delivery_troubles(),
         }
 
     def _expiry(self) -> float:

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import errno
 import os
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,10 +13,10 @@ from aiohttp import web
 from xstatic.pkg import leaflet
 
 from wakeline.service.config.map_settings import MapSettings
-from wakeline.service.errors import InputError
+from wakeline.service.errors import InputError, ServiceError
 from wakeline.service.formats.writers.outputs import DOWNLOADS
 from wakeline.service.web import coastline, colours
-from wakeline.service.web.map import listings
+from wakeline.service.web.map import acknowledging, listings
 from wakeline.service.web.map.access import Access, Handler
 from wakeline.service.web.map.pace import Pace, PaceChange
 from wakeline.service.web.map.scene import Scene
@@ -25,6 +25,7 @@ from wakeline.service.web.map.shown import whole_record
 DEFAULT_PORT = 8050
 MOST_TRAILS = 300
 _PAGE = 1000  # records
+_STORING_SECONDS = 12.0  # less than the page waits
 STATIC = Path(__file__).parent / "static"
 # Named here because the system's own table of types is often wrong about scripts.
 _TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
@@ -65,6 +66,15 @@ async def _body(request: web.Request, kind: Any) -> Any:
         return msgspec.json.decode(await request.read(), type=kind)
     except (msgspec.DecodeError, UnicodeError) as error:
         raise web.HTTPBadRequest(text=f"{error}\n") from None
+
+
+async def _stored(change: Awaitable[Any]) -> web.Response:
+    try:
+        return _json(await asyncio.wait_for(change, _STORING_SECONDS))
+    except LookupError as error:
+        raise web.HTTPNotFound(text=f"{error}\n") from None
+    except (ServiceError, TimeoutError) as error:
+        raise web.HTTPServiceUnavailable(text=f"{str(error) or 'the store did not answer'}\n") from None
 
 
 def _file(path: Path) -> Handler:
@@ -159,6 +169,15 @@ class _Api:
         headers = {"Content-Disposition": f'attachment; filename="{what}{extension}"'}
         return web.Response(body=body, content_type=DOWNLOADS[extension], headers=headers)
 
+    async def acks(self, _: web.Request) -> web.Response:
+        return _json(acknowledging.listed(self._scene))
+
+    async def mark(self, request: web.Request) -> web.Response:
+        return await _stored(acknowledging.mark(self._scene, await _body(request, acknowledging.Mark)))
+
+    async def snooze(self, request: web.Request) -> web.Response:
+        return await _stored(acknowledging.snooze(self._scene, await _body(request, acknowledging.Snooze)))
+
     async def replay(self, request: web.Request) -> web.Response:
         if self._pace is None:
             raise web.HTTPNotFound(text="Only the demo can be paused.\n")
@@ -190,6 +209,9 @@ def build_app(scene: Scene, pace: Pace | None = None) -> web.Application:
             web.get("/api/alerts", api.alerts),
             web.get("/api/tracks", api.tracks),
             web.get(r"/api/{what:alerts|open-alerts|clusters}.{extension:\w+}", api.download),
+            web.get("/api/acks", api.acks),
+            web.post("/api/acks", api.mark),
+            web.post("/api/snoozes", api.snooze),
             web.post("/api/trails", api.trails),
             web.post("/api/replay", api.replay),
         ]

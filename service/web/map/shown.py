@@ -129,7 +129,9 @@ class Kept:
     def shown(self) -> dict[str, Any]:
         seen, sides = self.seen, self.seen.sides()
         ranges = [(side.lat, side.lon, side.radius) for side in sides]
-        said = {name: getattr(seen, name) for name in ("id", "kind", "track", "lat", "lon", "message")}
+        said = {
+            name: getattr(seen, name) for name in ("id", "kind", "track", "lat", "lon", "message", "other")
+        }
         return said | {
             "number": self.number,
             "time": seen.time.timestamp(),

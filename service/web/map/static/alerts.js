@@ -1,5 +1,6 @@
 // The two lists of alerts: warnings that are open, and the rest. The second holds still while it is in use.
 
+import { inWords } from "./acks.js";
 import { addOptions, byId, html, setText } from "./dom.js";
 import { count, kindName, moment } from "./format.js";
 import { Rows } from "./rows.js";
@@ -22,8 +23,8 @@ export class AlertLists {
   #stale = false;
   #chosen = null;
 
-  constructor(onPick) {
-    this.onPick = onPick;
+  constructor(acks, onPick) {
+    Object.assign(this, { acks, onPick });
     byId("kind").onchange = byId("info").onchange = () => {
       this.#showRecent();
       byId("alerts").scrollTop = 0;
@@ -35,7 +36,7 @@ export class AlertLists {
   }
 
   // Returns whether the open warnings have changed.
-  apply({ alerts, ended, allAlerts }) {
+  apply({ alerts, ended, allAlerts }, answered) {
     if (allAlerts) for (const held of [this.#open, this.#rooms]) held.clear();
     const opened = alerts.filter(({ standing, severity }) => standing === "open" && severity !== "info");
     for (const alert of opened) this.#open.set(alert.id, alert);
@@ -46,9 +47,10 @@ export class AlertLists {
     }
     this.#keep(rest);
     addOptions(byId("kind"), alerts.map(({ kind }) => [kind, kindName(kind)]));
-    const changed = allAlerts || opened.length > 0 || ended.length > 0;
+    const changed = allAlerts || answered || opened.length > 0 || ended.length > 0;
     if (changed) this.#showOpen();
-    if (allAlerts || (this.#stale && !this.#recent.inUse)) this.#showRecent();
+    this.#stale ||= opened.some((alert) => this.acks.isFalse(alert));
+    if (allAlerts || answered || (this.#stale && !this.#recent.inUse)) this.#showRecent();
     setText(byId("held"), this.#unseen ? `${count(this.#unseen)} new` : "");
     return changed;
   }
@@ -80,32 +82,44 @@ export class AlertLists {
   }
 
   #showOpen() {
-    const open = [...this.#open.values()].sort(gravestFirst);
-    this.flags = new Map(open.toReversed().map((alert) => [alert.track, alert]));
-    this.#attention.show(open.slice(0, this.#mostOpen));
-    this.#attention.choose(this.#chosen);
-    const critical = open.filter(({ severity }) => severity === "critical").length;
-    const warnings = open.length - critical;
+    const real = [...this.#open.values()].filter((alert) => !this.acks.isFalse(alert)).sort(gravestFirst);
+    this.flags = new Map(real.toReversed().map((alert) => [alert.track, alert]));
+    const { waiting = [], answered = [] } = Object.groupBy(real, (alert) => (this.acks.of(alert) ? "answered" : "waiting"));
+    const open = [...waiting, ...answered];
+    this.#show(this.#attention, open.slice(0, this.#mostOpen));
+    const critical = waiting.filter(({ severity }) => severity === "critical").length;
+    const warnings = waiting.length - critical;
     const parts = [critical && `${count(critical)} critical`, warnings && `${count(warnings)} warning${warnings > 1 ? "s" : ""}`];
+    parts.push(answered.length && `${count(answered.length)} acknowledged`);
     setText(byId("open-count"), parts.filter(Boolean).join(", ") || "Nothing is open");
-    byId("open-count").className = open[0]?.severity ?? "";
+    byId("open-count").className = waiting[0]?.severity ?? "";
     byId("open-more").hidden = open.length <= this.#mostOpen;
     setText(byId("open-more"), `Show more of the other ${count(open.length - this.#mostOpen)}`);
-    document.title = open.length ? `(${count(open.length)}) wakeline` : "wakeline";
+    document.title = waiting.length ? `(${count(waiting.length)}) wakeline` : "wakeline";
   }
 
   #showRecent() {
-    const all = [...this.#rooms.values()].flat();
+    const all = [...this.#rooms.values()].flat().concat([...this.#open.values()].filter((alert) => this.acks.isFalse(alert)));
     const alerts = all.filter((alert) => this.#wanted(alert)).sort(newestFirst);
-    this.#recent.show(alerts.slice(0, byId("kind").value ? A_KIND : SHOWN));
-    this.#recent.choose(this.#chosen);
+    this.#show(this.#recent, alerts.slice(0, byId("kind").value ? A_KIND : SHOWN));
     [this.#unseen, this.#stale] = [0, false];
     byId("no-alerts").hidden = alerts.length > 0;
     setText(byId("no-alerts"), byId("kind").value || byId("info").checked ? "None yet." : "No other warnings.");
   }
 
+  #show(rows, alerts) {
+    rows.show(alerts);
+    rows.choose(this.#chosen);
+    for (const alert of alerts) {
+      const [node, ack] = [rows.node(alert), this.acks.of(alert)];
+      node.classList.toggle("answered", Boolean(ack));
+      node.querySelector(".said").hidden = !ack;
+      setText(node.querySelector(".said"), ack ? inWords(ack) : "");
+    }
+  }
+
   #row(alert) {
-    const open = this.#open.get(alert.id) === alert;
+    const open = this.#open.get(alert.id) === alert && !this.acks.isFalse(alert);
     const outcome = alert.cleared ? ", cleared" : alert.standing === "lapsed" ? ", ended with no all-clear" : "";
     const button = html(
       "button",
@@ -118,6 +132,7 @@ export class AlertLists {
       ),
       html("time", { title: `Happened ${moment(alert.time)} UTC` }, moment(alert.detected)),
       html("span", { class: "message", ...(alert.opening && { title: alert.opening }) }, alert.message),
+      html("span", { class: "said" }),
     );
     button.onclick = () => this.onPick(alert);
     return html("li", {}, button);

@@ -9,7 +9,7 @@ export async function ask(path, body) {
   try {
     const response = await fetch(path, { ...posted, signal: giveUp.signal });
     if (response.status === 401) location.reload(); // the token has changed; the page will ask for it
-    if (!response.ok) throw new Error(`the server answered ${response.status}`);
+    if (!response.ok) throw new Error((await response.text()).trim() || `the server answered ${response.status}`);
     return await response.json();
   } catch (cause) {
     throw new Unreachable(cause.message, { cause });

@@ -17,6 +17,7 @@ export function showHealth(changes, tracks) {
   setText(byId("age"), changes.newest === null ? "none" : ago(now - changes.newest));
   setText(byId("clock"), now === null ? "–" : fullMoment(now));
   showNotice(changes.notice ?? (tracks ? "" : "Waiting for the first fix."), changes.trouble);
+  setText(byId("undelivered"), changes.undelivered.join("\n"));
 }
 
 export function showLost() {

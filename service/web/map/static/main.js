@@ -1,5 +1,7 @@
 // Joins the parts, and asks the server for what has changed.
 
+import { AckBar } from "./ack-bar.js";
+import { Acks } from "./acks.js";
 import { AlertLists } from "./alerts.js";
 import { MorningView, SITES } from "./animals.js";
 import { ask, poll } from "./api.js";
@@ -21,6 +23,7 @@ const TRACK_ZOOM = 13;
 
 class Page {
   fleet = new Fleet();
+  acks = new Acks();
   #cursor = { epoch: "", version: 0, alerts: 0 };
   #title = null;
   #words = null; // the model that the descriptions are of
@@ -34,7 +37,8 @@ class Page {
     this.colouring = new Colouring(setup, this.fleet);
     this.painter = new Painter(this.map, this.fleet, this.colouring, this.zones, setup.mostTrails, (id) => this.#select(id));
     this.panel = new Panel(this.fleet, this.colouring, () => this.#highlight(null, null));
-    this.alerts = new AlertLists((alert) => this.#goTo(alert.track, alert));
+    this.alerts = new AlertLists(this.acks, (alert) => this.#goTo(alert.track, alert));
+    this.ackBar = new AckBar(this.acks, this.fleet, (id) => this.#goTo(id, null));
     this.morning = new MorningView(this.fleet, this.colouring, (id) => this.#goTo(id, null, false));
     startSearch(this.fleet, (id) => this.#goTo(id, null));
     startDownloads();
@@ -58,10 +62,12 @@ class Page {
     const reworded = afresh || changes.words !== this.#words;
     if (afresh) this.zones.set(await ask("api/zones"));
     if (reworded) this.colouring.words = await ask("api/words");
+    const answered = await this.acks.refresh(changes);
     this.#words = changes.words;
     this.#cursor = { epoch: changes.epoch, version: changes.version, alerts: changes.alertCount };
     this.fleet.apply(changes, performance.now());
-    const flagged = this.alerts.apply(changes);
+    const flagged = this.alerts.apply(changes, answered);
+    if (answered) this.ackBar.show();
     this.painter.flags = this.alerts.flags;
     if (afresh) this.#highlight(this.panel.id, null);
     showHealth(changes, this.fleet.tracks.size);
@@ -119,6 +125,7 @@ class Page {
   #highlight(id, alert) {
     Object.assign(this.painter, { selected: id, alert });
     this.alerts.choose(alert);
+    this.ackBar.choose(id, alert ?? this.alerts.flags.get(id) ?? null);
     this.morning.choose(id);
     this.#markSites();
   }

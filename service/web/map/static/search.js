@@ -51,7 +51,7 @@ export function startSearch(fleet, onPick) {
     else pick(best.id);
   };
   addEventListener("keydown", (event) => {
-    if (event.key !== "/" || event.target === input || event.ctrlKey || event.metaKey) return;
+    if (event.key !== "/" || event.target.matches("input:is([type=search], [type=text])") || event.ctrlKey || event.metaKey) return;
     event.preventDefault();
     input.focus();
   });

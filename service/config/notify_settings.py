@@ -1,0 +1,83 @@
+"""Who is told of which alerts. Addresses hold passwords, so no message here quotes one."""
+
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, SecretStr, model_validator
+
+from wakeline.models.annotator import Severity
+from wakeline.models.units import HOUR, MINUTE, Duration
+from wakeline.service.config.sections import Section
+from wakeline.service.errors import InputError
+
+
+def _listed(given: Any) -> Any:
+    return [given] if isinstance(given, str) else given
+
+
+def _urls(given: Any) -> Any:
+    """Spaces part them in a variable, since a URL may hold commas."""
+    return given.split() if isinstance(given, str) else given
+
+
+def _read(secret: SecretStr | None, path: Path | None, setting: str) -> str | None:
+    if path is None:
+        return secret.get_secret_value().strip() if secret else None
+    try:
+        text = path.expanduser().read_text(encoding="utf-8-sig").strip()
+    except (OSError, UnicodeError) as error:
+        # Without the path, which may be the secret itself under the wrong name.
+        raise InputError(f"cannot read {setting}: {getattr(error, 'strerror', 'it is not text')}") from None
+    if not text:
+        raise InputError(f"{setting} names an empty file")
+    return text
+
+
+Words = Annotated[tuple[str, ...], BeforeValidator(_listed), Field(min_length=1)]
+
+
+class Route(Section):
+    """Alerts that meet all of its conditions go to one target."""
+
+    to: SecretStr | None = None
+    to_file: Path | None = None
+    name: str | None = Field(None, pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{0,39}$")
+    secret: SecretStr | None = None
+    secret_file: Path | None = None
+    min_severity: Severity | None = None
+    kind: Words | None = None
+    type: Words | None = None
+    zone: Words | None = None
+
+    @model_validator(mode="after")
+    def _check_target(self) -> Self:
+        if (self.to is None) == (self.to_file is None):
+            raise ValueError("a route needs either `to` or `to_file`")
+        return self
+
+    def url(self) -> str:
+        return _read(self.to, self.to_file, "a route's to_file") or ""
+
+    def signing_secret(self) -> str | None:
+        return _read(self.secret, self.secret_file, "a route's secret_file")
+
+
+class NotifySettings(Section):
+    """Where alerts are delivered, by `notify` and by `watch`."""
+
+    notify: Annotated[tuple[SecretStr, ...], BeforeValidator(_urls)] | None = None
+    routes: tuple[Route, ...] = ()
+    min_severity: Severity = "warning"
+    webhook_secret: SecretStr | None = None
+    webhook_secret_file: Path | None = None
+    digest_after: int = Field(3, ge=1, le=1000)
+    digest_every: Duration = MINUTE
+    notify_history: Duration = HOUR
+
+    def all_routes(self) -> list[Route]:
+        """A plain target is a route with no condition but the severity."""
+        routes = [*(Route(to=url, name=None) for url in self.notify or ()), *self.routes]
+        return [r.model_copy(update={"min_severity": r.min_severity or self.min_severity}) for r in routes]
+
+    def signing_secret(self) -> str | None:
+        return _read(self.webhook_secret, self.webhook_secret_file, "webhook_secret_file")
