@@ -16,7 +16,9 @@ def command(
         list[str],
         Argument(
             metavar="SOURCE...",
-            help="A file, - for standard input, tcp://HOST:PORT, udp://HOST:PORT or kafka://TOPIC.",
+            help="A file, a folder, - for standard input, tcp://HOST:PORT, udp://HOST:PORT, "
+            "aisstream://SOUTH,WEST,NORTH,EAST, digitraffic://, mqtt://HOST/TOPIC, movebank://STUDY, "
+            "http://HOST:PORT to receive posts, or kafka://TOPIC.",
         ),
     ],
     bootstrap: Bootstrap = None,

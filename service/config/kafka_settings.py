@@ -61,6 +61,7 @@ class KafkaSettings(Section):
     models_topic: Name | None = None
     stats_topic: Name | None = None
     acks_topic: Name | None = None
+    sources_topic: Name | None = None
     deliveries_topic: Name | None = None
     value_format: Literal["json", "msgpack"] = "json"
     compression: Literal["none", "gzip", "snappy", "lz4", "zstd"] = "none"
@@ -88,7 +89,7 @@ class KafkaSettings(Section):
         return Topics(*map(self.topic, Topics._fields))
 
     def topic(self, role: str) -> str:
-        """Also of `acks` and `deliveries`, which are created by whatever first writes to them."""
+        """Also of `acks`, `deliveries` and `sources`, which are created by whatever first writes to them."""
         names = {
             each: getattr(self, f"{each}_topic") or f"{self.prefix}.{each}"
             for each in (*Topics._fields, role)

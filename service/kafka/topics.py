@@ -15,9 +15,9 @@ from wakeline.service.kafka.client.cluster import Cluster
 log = logging.getLogger(__name__)
 
 DEFAULT_PARTITIONS = 4
-_SINGLE = ("models", "stats", "acks", "deliveries")
+_SINGLE = ("models", "stats", "acks", "deliveries", "sources")
 _SAVED_STATE = ("checkpoints", "models")
-_COMPACTED = (*_SAVED_STATE, "acks", "deliveries")
+_COMPACTED = (*_SAVED_STATE, "acks", "deliveries", "sources")
 _MINUTE_MS, _MB = 60_000, 1 << 20
 _TOPIC_RESOURCE = 2
 _INVALID_PARTITIONS = 37

@@ -7,11 +7,9 @@ from functools import partial
 
 from wakeline.service.formats.account import Account
 from wakeline.service.formats.files.reading import stream_fixes
-from wakeline.service.formats.messages.message_decoder import Decoded
-from wakeline.service.records.fix_batch import FixBatch
 from wakeline.service.sources.ledger import Bookmarks, Entry, Ledger, entry_for
 from wakeline.service.sources.pace import Pace
-from wakeline.service.sources.source import FixSource, Setup
+from wakeline.service.sources.source import NOTHING, FixSource, Setup
 from wakeline.service.tasks import in_background
 
 log = logging.getLogger(__name__)
@@ -43,13 +41,13 @@ class FileSource(FixSource):
             _add(self.setup.account, account)
         for entry in entries.values():
             entry.done = True
-        await self.deliver(Decoded(FixBatch.concatenate([]), [], account.skipped), position)
+        await self.deliver(NOTHING._replace(skipped=account.skipped), position)
 
 
 class NamedFiles(FileSource):
     """All share one name and one position, so that naming another file does not read the rest again."""
 
-    live = False
+    live = recovers = False
 
     def __init__(self, paths: list[str], setup: Setup, resume: bool) -> None:
         super().__init__("files", setup)
@@ -59,7 +57,8 @@ class NamedFiles(FileSource):
         self.connected(None)
         self.ledger = {path: entry for path, entry in self.ledger.items() if os.path.exists(path)}
         entries, unread = {}, []
-        for path in self.paths:
+        paths = {os.path.realpath(path): path for path in self.paths}.values() if self._resume else self.paths
+        for path in paths:
             if self._resume and path != "-" and os.path.isfile(path):
                 key = os.fsencode(os.path.realpath(path))
                 self.ledger[key] = await in_background(partial(entry_for, path, self.ledger.get(key)))

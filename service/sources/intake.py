@@ -14,6 +14,7 @@ from wakeline.service.errors import InputError, ServiceError
 from wakeline.service.formats.account import Account
 from wakeline.service.formats.values.text import printable
 from wakeline.service.sources.files import NamedFiles
+from wakeline.service.sources.folder import Folder
 from wakeline.service.sources.line_sources import StandardInput, stdin_is_live
 from wakeline.service.sources.source import Delivery, FixSource, Setup, Sink, SinkFailed, SourceStatus
 from wakeline.service.tasks import in_background
@@ -27,6 +28,11 @@ Opener = Callable[[str, Setup], FixSource]
 _SCHEMES = {
     "tcp": "line_sources:TcpSource",
     "udp": "line_sources:UdpSource",
+    **dict.fromkeys(("http", "https"), "providers.receiver:Receiver"),
+    **dict.fromkeys(("mqtt", "mqtts", "ws", "wss"), "providers.mqtt:Mqtt"),
+    "aisstream": "providers.aisstream:AisStream",
+    "digitraffic": "providers.mqtt:Digitraffic",
+    "movebank": "providers.movebank:Movebank",
 }
 
 
@@ -64,10 +70,15 @@ class Intake:
         for name in dict.fromkeys(names):
             if "://" in name:
                 self.sources.append(self._open(name))
+            elif os.path.isdir(name):
+                self.sources.append(Folder(name, self._setup))
             elif name == "-" or os.path.exists(name):
                 paths.append(name)
             else:
                 raise InputError(f"there is no file {printable(name)}")
+        for place, source in enumerate(self.sources):
+            if any(source.name == other.name for other in self.sources[:place]):
+                raise InputError(f"{source.name} is given twice")
         self._files = NamedFiles(paths, self._setup, resume_files)
         self.sources += [self._files] if paths else []
 

@@ -9,39 +9,24 @@ import sys
 import threading
 import time
 from codecs import BOM_UTF8
-from collections.abc import AsyncIterator
-from concurrent.futures import CancelledError
 from typing import Any
-from urllib.parse import urlsplit
 
 import numpy as np
 
-from wakeline.service.config.kafka_settings import Address
 from wakeline.service.config.read_options import ReadOptions
-from wakeline.service.errors import InputError, cause_of
+from wakeline.service.errors import InputError
 from wakeline.service.formats.context import MAX_RECORD_BYTES
 from wakeline.service.formats.messages.message_decoder import Decoded, MessageDecoder
 from wakeline.service.records.reject import Source
+from wakeline.service.sources.inbox import Inbox, InboxSource, Message
+from wakeline.service.sources.network import CONNECT_SECONDS, Url, name_of, why
 from wakeline.service.sources.pace import Pace
-from wakeline.service.sources.source import TICK, FixSource, Setup, Trouble
+from wakeline.service.sources.source import Setup, Trouble
 
 _READ_BYTES = 1 << 18
 _LONGEST_MESSAGE = 4000  # a first line of JSON that is longer is taken for a document
-_UDP_BACKLOG = 64 << 20  # bytes kept while the store is slow; a sender cannot be told to wait
 _GPSD_FIX, _EPOCH_SECONDS = b'{"class":"TPV"', 0.5
 _GPSD_GREETING, _GPSD_WATCH = b'{"class":"VERSION"', b'?WATCH={"enable":true,"json":true,"scaled":true}\n'
-
-
-def address_of(url: str) -> Address:
-    """UDP with no host listens on loopback."""
-    try:
-        parts = urlsplit(url)
-        host, port = parts.hostname or ("127.0.0.1" if parts.scheme == "udp" else ""), parts.port
-    except ValueError:
-        host, port = "", None
-    if not host or not port or parts.username is not None:
-        raise InputError(f"write a network source as {url.partition(':')[0]}://HOST:PORT")
-    return host, port
 
 
 class Lines:
@@ -49,21 +34,20 @@ class Lines:
 
     def __init__(self, name: str, options: ReadOptions) -> None:
         self.decoder, self._source = MessageDecoder(options), Source(name)
-        self._partial, self._count = b"", 0
+        self.unfinished, self._count = b"", 0
 
-    def decode(self, piece: bytes) -> Decoded:
-        """An empty piece ends the last line."""
-        *lines, rest = (self._partial + (piece or b"\n" * bool(self._partial))).split(b"\n")
+    def decode(self, pieces: list[bytes], arrivals: list[float]) -> Decoded:
+        """A line arrives with the piece that ends it."""
+        *lines, rest = b"".join([self.unfinished, *pieces]).split(b"\n")
         # What is cut stays long enough for the decoder to reject it as too large.
-        self._partial, now = rest[: 2 * MAX_RECORD_BYTES], time.time()
+        self.unfinished = rest[: 2 * MAX_RECORD_BYTES]
         first, self._count = self._count + 1, self._count + len(lines)
         if first == 1 and lines:
             lines[0] = lines[0].removeprefix(BOM_UTF8)
-        kept = [row for row, line in enumerate(lines) if line.strip()]
-        values = [lines[row].strip() for row in kept]
-        return self.decoder.decode(
-            values, first + np.array(kept, np.int64), self._source, arrival=lambda _: now
-        )
+        kept = np.array([row for row, line in enumerate(lines) if line.strip()], np.int64)
+        values = [lines[row].strip() for row in kept.tolist()]
+        arrived = np.repeat(arrivals, [piece.count(b"\n") for piece in pieces])[kept]
+        return self.decoder.decode(values, first + kept, self._source, arrival=arrived.item)
 
 
 def stdin_is_live() -> bool:
@@ -78,49 +62,46 @@ def stdin_is_live() -> bool:
     return line.startswith((b"!", b"$", b"\\")) or any(mark in start for mark in (b"VDM,", b"RMC,", b"GGA,"))
 
 
-async def stdin_pieces() -> AsyncIterator[bytes]:
-    loop = asyncio.get_running_loop()
-    pieces: asyncio.Queue[bytes] = asyncio.Queue(2)
-    first = sys.stdin.buffer.read1(_READ_BYTES)  # type: ignore[union-attr]
+class LineSource(InboxSource):
+    """Its messages are arbitrary pieces of a stream."""
 
-    def read() -> None:
-        # On the descriptor, since a thread blocked inside the buffered reader aborts Python's exit.
-        piece = first
-        while piece:
-            asyncio.run_coroutine_threadsafe(pieces.put(piece), loop).result()
-            piece = os.read(0, _READ_BYTES)
-        asyncio.run_coroutine_threadsafe(pieces.put(b""), loop)
-
-    def read_until_closed() -> None:
-        with contextlib.suppress(RuntimeError, CancelledError):
-            read()
-
-    threading.Thread(target=read_until_closed, daemon=True).start()
-    while piece := await pieces.get():
-        yield piece
-    yield b""
-
-
-class LineSource(FixSource):
     def __init__(self, name: str, setup: Setup) -> None:
         super().__init__(name, setup)
         self._lines, self._pace = Lines(self.name, setup.options), Pace(setup.speed)
 
-    async def take(self, piece: bytes) -> None:
-        decoded = self._lines.decode(piece)
+    async def hand_over(self, messages: list[Message]) -> None:
+        decoded = self._lines.decode([each.value for each in messages], [each.arrival for each in messages])
         self.count(decoded, self._lines.decoder.layout)
         async for part in self._pace.slices(decoded):
             await self.deliver(part)
-        await asyncio.sleep(TICK if len(piece) < 10_000 else 0)
+
+    async def end_line(self) -> None:
+        if self._lines.unfinished:
+            await self.hand_over([Message(b"\n", None, time.time(), None)])
 
 
 class StandardInput(LineSource):
     """A pipe of NMEA or JSON lines."""
 
+    reconnects_when_silent = recovers = False
+
     async def read(self) -> None:
+        def fill() -> None:
+            # On the descriptor, since a thread blocked inside the buffered reader aborts Python's exit.
+            try:
+                while piece := os.read(0, _READ_BYTES):
+                    inbox.put(piece)
+                    inbox.wait_for_room()
+            finally:
+                inbox.end(EOFError())
+
+        inbox = Inbox()
+        inbox.put(sys.stdin.buffer.read1(_READ_BYTES))  # type: ignore[union-attr]
+        threading.Thread(target=fill, daemon=True).start()
         self.connected(None)
-        async for piece in stdin_pieces():
-            await self.take(piece)
+        with contextlib.suppress(EOFError):
+            await self.drain(inbox)
+        await self.end_line()
         if not self.setup.account.fixes:
             example = next(iter(self.setup.account.examples.values()), None)
             raise InputError("standard input held no usable fix" + (f": {example.detail}" if example else ""))
@@ -130,38 +111,40 @@ class TcpSource(LineSource):
     """`tcp://HOST:PORT`"""
 
     def __init__(self, url: str, setup: Setup) -> None:
-        self._address = address_of(url)
-        super().__init__(_name_of("tcp", self._address), setup)
+        self._address = Url.parse(url).address()
+        super().__init__(name_of("tcp", *self._address), setup)
 
     async def read(self) -> None:
         try:
             opening = asyncio.open_connection(*self._address, limit=_READ_BYTES)
-            reader, writer = await asyncio.wait_for(opening, 15)
+            reader, writer = await asyncio.wait_for(opening, CONNECT_SECONDS)
         except OSError as error:
-            raise Trouble(f"Cannot connect to {self.name}: {cause_of(error)}") from None
-        with contextlib.closing(writer):
-            _keep_alive(writer.get_extra_info("socket"))
-            self.connected()
-            ending = await self._follow(reader, writer)
-        await self.take(b"")
-        raise Trouble(ending)
+            raise Trouble(f"Cannot connect to {self.name}: {why(error)}") from None
+        _keep_alive(writer.get_extra_info("socket"))
+        self.connected()
+        listening = asyncio.create_task(self._listen(reader, writer, inbox := Inbox()))
+        try:
+            await self.drain(inbox)
+        except Trouble:
+            await self.end_line()
+            raise
+        finally:
+            listening.cancel()
+            writer.close()
 
-    async def _follow(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> str:
-        """Returns why the connection ended."""
+    async def _listen(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, inbox: Inbox) -> None:
         greeting = True
         try:
-            while piece := await asyncio.wait_for(
-                reader.read(_READ_BYTES), self.setup.settings.source_silence
-            ):
+            while piece := await reader.read(_READ_BYTES):
                 piece = await _with_rest_of_epoch(reader, piece)
                 if greeting and piece.startswith(_GPSD_GREETING):
                     writer.write(_GPSD_WATCH)  # gpsd says nothing more until it is asked
-                greeting, self.problem = False, None
-                await self.take(piece)
+                greeting = False
+                inbox.put(piece)
+                await inbox.room()
         except OSError as error:
-            silent = isinstance(error, TimeoutError) and not error.errno
-            return self.silence() if silent else f"Lost {self.name}: {cause_of(error)}"
-        return f"{self.name} closed the connection"
+            inbox.end(Trouble(f"Lost {self.name}: {why(error)}"))
+        inbox.end(Trouble(f"{self.name} closed the connection"))
 
 
 async def _with_rest_of_epoch(reader: asyncio.StreamReader, piece: bytes) -> bytes:
@@ -186,41 +169,25 @@ def _keep_alive(connection: Any) -> None:
 class UdpSource(LineSource, asyncio.DatagramProtocol):
     """`udp://HOST:PORT`. Each datagram holds whole lines."""
 
+    reconnects_when_silent = False
+
     def __init__(self, url: str, setup: Setup) -> None:
-        self._address = address_of(url)
-        super().__init__(_name_of("udp", self._address), setup)
-        self._received, self._ready = bytearray(), asyncio.Event()
+        self._address = Url.parse(url).address("127.0.0.1")
+        super().__init__(name_of("udp", *self._address), setup)
 
     async def read(self) -> None:
+        self._inbox, loop = Inbox(), asyncio.get_running_loop()
         try:
-            transport, _ = await asyncio.get_running_loop().create_datagram_endpoint(
-                lambda: self, self._address
-            )
+            transport, _ = await loop.create_datagram_endpoint(lambda: self, self._address)
         except OSError as error:
-            raise InputError(f"cannot listen on {self.name}: {cause_of(error)}") from None
+            raise InputError(f"cannot listen on {self.name}: {why(error)}") from None
         with contextlib.closing(transport):
             transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4 << 20)
             self.connected("Listening on")
-            while True:
-                try:
-                    await asyncio.wait_for(self._ready.wait(), self.setup.settings.source_silence)
-                except TimeoutError:
-                    self.complain(self.silence())
-                    continue
-                piece, self.problem = bytes(self._received[:_READ_BYTES]), None
-                del self._received[:_READ_BYTES]
-                if not self._received:
-                    self._ready.clear()
-                await self.take(piece)
+            await self.drain(self._inbox)
 
     def datagram_received(self, data: bytes, _: Any) -> None:
-        if len(self._received) > _UDP_BACKLOG:
+        if self._inbox.full:  # a sender cannot be told to wait
             self.complain(f"Datagrams to {self.name} are being dropped, as they cannot be stored fast enough")
-            return
-        self._received += data if data.endswith(b"\n") else data + b"\n"
-        self._ready.set()
-
-
-def _name_of(scheme: str, address: Address) -> str:
-    host, port = address
-    return f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"
+        else:
+            self._inbox.put(data if data.endswith(b"\n") else data + b"\n")

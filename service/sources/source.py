@@ -9,10 +9,11 @@ from typing import NamedTuple, TypeVar
 
 import msgspec
 
+from wakeline.models.units import MINUTE, say_duration
 from wakeline.service.config.read_options import ReadOptions
 from wakeline.service.config.sections import Sources
 from wakeline.service.config.source_settings import SourceSettings
-from wakeline.service.errors import InputError
+from wakeline.service.errors import InputError, ServiceError
 from wakeline.service.formats.account import Account
 from wakeline.service.formats.messages.message_decoder import Decoded
 from wakeline.service.formats.values.text import printable
@@ -23,6 +24,7 @@ log = logging.getLogger(__name__)
 
 TICK = 0.02  # seconds in which a trickle gathers into a batch
 POSITION_FORMAT = 1
+NOTHING = Decoded(FixBatch.concatenate([]), [], 0)
 _STEADY_SECONDS = 30.0  # a connection that lasted so long starts the pauses afresh
 _T = TypeVar("_T")
 
@@ -86,6 +88,9 @@ class FixSource:
 
     live = True  # it has no end
     pauses = (0.1, 5.0)  # the first and the longest between two tries
+    usual_patience = 5 * MINUTE  # with silence
+    recovers = True  # `read` can be called again after any error
+    resumes = False  # it has a position that even `ingest` must keep
 
     def __init__(self, name: str, setup: Setup) -> None:
         self.name, self.setup = printable(name), setup
@@ -93,6 +98,8 @@ class FixSource:
         self.problem: str | None = None
         self._last_fix: float | None = None
         self._connected_at: float | None = None
+        self._has_worked = False
+        self.patience = setup.settings.source_silence or self.usual_patience
 
     async def read(self) -> None:
         """One try. Raises Trouble to be called again, and InputError or ServiceError to give up."""
@@ -103,16 +110,28 @@ class FixSource:
         while True:
             try:
                 return await self.read()
-            except Trouble as trouble:
+            except Exception as error:
+                if (trouble := self._as_trouble(error)) is None:
+                    raise
                 if self._connected_at and time.monotonic() - self._connected_at > _STEADY_SECONDS:
                     pause = self.pauses[0]
-                # Uneven, so that a provider's clients do not all come back at once.
-                wait = max(pause * random.uniform(0.8, 1.0), trouble.wait)
                 self.complain(str(trouble), " Trying again.")
             finally:
                 self._connected_at = None
-            await asyncio.sleep(wait)
+            # Uneven, so that a provider's clients do not all come back at once.
+            await asyncio.sleep(max(pause * random.uniform(0.8, 1.0), trouble.wait))
             pause = min(2 * pause, self.pauses[1])
+
+    def _as_trouble(self, error: Exception) -> Trouble | None:
+        """A source that has worked is never given up: a refused key may then be the provider's slip."""
+        if isinstance(error, Trouble):
+            return error
+        if isinstance(error, SinkFailed) or not (self.recovers and self._has_worked):
+            return None
+        if isinstance(error, InputError | ServiceError):
+            return Trouble(str(error), self.pauses[1])
+        log.error("%s failed in a way that was not foreseen", self.name, exc_info=error)
+        return Trouble(f"{self.name} failed; see the log")
 
     def status(self) -> SourceStatus:
         return SourceStatus(self.name, bool(self._connected_at), self._last_fix, self.problem, self.ended)
@@ -123,7 +142,12 @@ class FixSource:
             self.problem = None
             if verb and not self._connected_at:
                 log.info("%s %s", verb, self.name)
-        self._connected_at = self._connected_at or time.monotonic()
+        self._connected_at, self._has_worked = self._connected_at or time.monotonic(), True
+
+    def heard(self) -> None:
+        if self.problem == self.silence():
+            log.info("%s is sending again", self.name)
+        self.problem = None
 
     def complain(self, problem: str, outlook: str = "") -> None:
         """The same problem is logged once, however long it lasts."""
@@ -132,7 +156,7 @@ class FixSource:
         self.problem = problem
 
     def silence(self) -> str:
-        return f"{self.name} has sent nothing for {self.setup.settings.source_silence:g} seconds"
+        return f"{self.name} has sent nothing for {say_duration(self.patience)}"
 
     def saved_position(self, kind: type[_T]) -> _T | None:
         if (stored := self.setup.positions.get(self.name)) is None:

@@ -1,5 +1,8 @@
 """Every source of `ingest`, looked at with a plain client."""
 
+import asyncio
+import contextlib
+import http.client
 import json
 import socket
 import subprocess
@@ -8,8 +11,10 @@ import time
 import pytest
 from aiokafka.partitioner import DefaultPartitioner
 
-from tests.service.kafka.broker import wait_for
+from tests.service.kafka.broker import free_port, wait_for
 from tests.service.kafka.harness import by_track, fix
+from tests.service.sources.hosting import Host
+from wakeline.service.kafka.topic_source import TopicSource
 
 
 def lines(fixes):
@@ -129,3 +134,34 @@ def test_a_static_message_names_the_later_states_by_any_route(site, route):
     told = [(state["name"], state["type"], state["heading"]) for state in site.records("states")]
     assert told == [(None, None, 121), ("NORDLYS", "tanker", 121), ("NORDLYS", "tanker", 121)]
     assert site.records("rejects") == []
+
+
+def test_a_folder_is_not_read_again_after_a_kill_and_a_post_is_answered(site, tmp_path):
+    (inbox := tmp_path / "inbox").mkdir()
+    (inbox / "a.jsonl").write_bytes(lines([fix("a", 0), fix("a", 1)]))
+    first = site.start("ingest", inbox, folder_settle=0.1)
+    first.says("Read 2 fixes")
+    first.kill()
+    (inbox / "b.jsonl").write_bytes(lines([fix("b", 0)]))
+    address = f"127.0.0.1:{free_port()}"
+    second = site.start("ingest", inbox, f"http://{address}", folder_settle=0.1, receiver_token="secret")
+    second.says("Read 1 fix")
+    second.says("Listening on")
+    with contextlib.closing(http.client.HTTPConnection(address, timeout=120)) as connection:
+        connection.request("POST", "/?token=secret", lines([fix("c", 0)]))
+        assert connection.getresponse().status == 200
+    second.kill()
+    assert sorted(each["track"] for each in site.records("fixes")) == ["a", "a", "b", "c"]
+    assert site.config("sources")["cleanup.policy"] == "compact"
+
+
+def test_a_topic_resumes_at_the_position_that_its_host_kept(site):
+    async def read(count):
+        async with host.reading(f"kafka://{site.topic('raw')}", schemes={"kafka": TopicSource}):
+            return sorted(await host.has(count))
+
+    host = Host(bootstrap=site.bootstrap)
+    site.create("raw", 2)
+    for steps in (range(3), range(3, 5)):
+        site.send([fix(track, step) for step in steps for track in "ad"], "raw")
+        assert asyncio.run(read(2 * len(steps))) == [(track, step) for track in "ad" for step in steps]

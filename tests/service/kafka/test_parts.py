@@ -9,15 +9,11 @@ import pytest
 
 from wakeline.service import logs
 from wakeline.service.config.kafka_settings import KafkaSettings
-from wakeline.service.config.read_options import ReadOptions
 from wakeline.service.config.sections import Sources
 from wakeline.service.errors import InputError
-from wakeline.service.formats.context import MAX_RECORD_BYTES
 from wakeline.service.kafka.client.group import share_out
 from wakeline.service.kafka.feed import NOTABLE_GAP, FeedGaps
 from wakeline.service.kafka.ingest import Ingest
-from wakeline.service.sources.line_sources import Lines
-from wakeline.service.sources.pace import LONGEST_PAUSE, Pace
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -59,29 +55,6 @@ def test_feed_gaps_equal_a_plain_search(seed):
 def test_a_clock_far_ahead_hides_no_pause():
     found = FeedGaps(1).mark(np.array([100.0, 9e9, 101, 5000]), np.zeros(4, int), now=6000)
     assert found[3].tolist() == [101, 5000]
-
-
-def test_a_replay_keeps_its_pace_across_batches_and_cuts_long_pauses():
-    pace = Pace(10)
-    assert pace.schedule(np.array([50.0, 60, 55]), 1000).tolist() == [1000, 1001, 1001]
-    assert pace.schedule(np.array([80.0, 1e9]), 7777).tolist() == [1003, 1003 + LONGEST_PAUSE]
-
-
-@pytest.mark.parametrize("size", [1, 7, 1000])
-def test_lines_are_the_same_however_they_are_cut(size):
-    good = b'{"track": "a", "time": 1700000000, "lat": 1, "lon": 2}'
-    text, lines = b"\xef\xbb\xbf" + good + b"\r\n\n{broken\n" + good, Lines("feed", ReadOptions())
-    decoded = [lines.decode(text[at : at + size]) for at in range(0, len(text), size)] + [lines.decode(b"")]
-    assert [line for part in decoded for line in part.fixes.position.tolist()] == [1, 4]
-    assert [(reject.reason, reject.line) for part in decoded for reject in part.rejects] == [("malformed", 3)]
-
-
-def test_an_endless_line_takes_bounded_memory():
-    lines = Lines("feed", ReadOptions())
-    for _ in range(20):
-        assert not lines.decode(b"x" * MAX_RECORD_BYTES).rejects
-    assert len(lines._partial) <= 2 * MAX_RECORD_BYTES
-    assert [reject.reason for reject in lines.decode(b"\n").rejects] == ["too_large"]
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,14 @@ import json
 import socket
 import time
 
+import pytest
+from aiohttp import web
+
 from wakeline.service.config.sections import Sources
+from wakeline.service.errors import InputError
 from wakeline.service.sources.intake import Intake
+
+SECRET = "hunter2-s3cret"
 
 
 def fix(track, step):
@@ -24,10 +30,30 @@ def free_port(kind=socket.SOCK_STREAM):
         return probe.getsockname()[1]
 
 
+@contextlib.asynccontextmanager
+async def serving(handler, tls=None):
+    """Yields HOST:PORT of a server on loopback."""
+    runner = web.ServerRunner(web.Server(handler, access_log=None), shutdown_timeout=0.1)
+    await runner.setup()
+    await web.TCPSite(runner, "127.0.0.1", 0, ssl_context=tls).start()
+    try:
+        yield f"127.0.0.1:{runner.addresses[0][1]}"
+    finally:
+        await runner.cleanup()
+
+
 class Host:
     """`commits` off holds back positions and receipts, as if the commit were slow."""
 
     def __init__(self, **settings):
+        # A test must never fall back on a provider's real address.
+        nowhere = f"://127.0.0.1:{free_port()}/"
+        urls = {
+            "aisstream_url": f"ws{nowhere}",
+            "digitraffic_url": f"ws{nowhere}",
+            "movebank_url": f"http{nowhere}",
+        }
+        settings = urls | settings
         self.settings, self.positions, self.commits = settings, {}, True
         self.deliveries, self._uncommitted = [], []
 
@@ -35,6 +61,8 @@ class Host:
         self.deliveries, self._uncommitted = [], []
         given = Sources(flags=self.settings)
         self.intake = Intake(list(map(str, names)), given, positions=dict(self.positions), **options)
+        for source in self.intake.sources:
+            source.pauses = (0.02, 0.1)
         return self.intake
 
     async def sink(self, delivery):
@@ -63,6 +91,7 @@ class Host:
         finally:
             self.task.cancel()
             await asyncio.wait([self.task])
+        assert SECRET not in repr((self.intake.status(), self.rejects, self.positions, self.intake.account))
 
     async def until(self, condition):
         deadline = time.monotonic() + 60
@@ -78,6 +107,13 @@ class Host:
 
     async def complains(self, words, source=0):
         await self.until(lambda: words in (self.intake.status()[source].problem or ""))
+
+    async def fails(self, *names):
+        """The message with which a source gives up."""
+        with pytest.raises(InputError) as error:
+            await self.intake_of(*names).run(self.sink)
+        assert SECRET not in str(error.value)
+        return str(error.value)
 
     async def is_connected(self, source=0):
         await self.until(lambda: self.intake.status()[source].connected)

@@ -1,0 +1,1 @@
+"""Internal: the sources that speak a provider's protocol."""
