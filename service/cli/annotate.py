@@ -96,6 +96,14 @@ def command(
         alert_file = alerts and exits.enter_context(open_output(alerts, Alert))
         reject_file = rejects and exits.enter_context(open_output(rejects, Reject))
         cluster_file = clusters and exits.enter_context(open_output(clusters, Cluster))
+
+        def keep(raised: list[Alert]) -> None:
+            kinds.update(alert.kind for alert in raised if not alert.after.get("cleared"))
+            if alert_file:
+                alert_file.write_records(raised)
+            if cluster_file:
+                cluster_alerts.extend(alert for alert in raised if alert.kind == "cluster")
+
         run = Run(inputs.model(), inputs.settings, bool(sources.build(RunSettings).learn))
         for fixes, unread in [inputs.everything()] if hindsight else inputs.batches():
             result = run.process_all(fixes, hindsight) if hindsight else run.process(fixes)
@@ -103,16 +111,13 @@ def command(
                 state_file.write_packed(result.states.json())
             else:
                 state_file.write_frame(result.states.frame())
-            if alert_file:
-                alert_file.write_records(result.alerts)
-            if cluster_file:
-                cluster_alerts += (alert for alert in result.alerts if alert.kind == "cluster")
+            keep(result.alerts)
             if reject_file:
                 reject_file.write_records(unread + result.rejects)
             inputs.account.add_rejects(unread + result.rejects)
-            kinds.update(alert.kind for alert in result.alerts if not alert.after.get("cleared"))
             written += len(result.states)
             progress(f"Annotated {written:,} of {inputs.account.fixes:,} fixes")
+        keep(run.finish())
         if cluster_file:
             cluster_file.write_records(fold_clusters(cluster_alerts))
         if save_model:
@@ -121,5 +126,5 @@ def command(
     found = ", ".join(f"{count:,} {kind}" for kind, count in kinds.most_common()) or "none"
     hint = " (--alerts FILE keeps them)" if kinds and not alerts else ""
     say(f"Wrote {written:,} states with model {run.engine.model.label}. Alerts: {found}{hint}.")
-    if advice := run.sparse.advice():
+    for advice in run.advice():
         say(f"Warning: {advice}")

@@ -8,6 +8,7 @@ from wakeline.models.annotator import Profile, Saved, Severity
 from wakeline.models.registry import annotators
 from wakeline.models.rules.conditions import UserRule, refuse_unknown
 from wakeline.models.units import DAY, Duration
+from wakeline.service.config.pair_settings import PAIRS, SEVERITIES, PairSettings
 from wakeline.service.config.sections import Section, explain
 from wakeline.service.config.zone_settings import ZoneSettings
 
@@ -17,15 +18,14 @@ Positive = Annotated[float, Field(gt=0)]
 
 def _default_severities() -> dict[str, Severity]:
     gate: dict[str, Severity] = {"silent": "warning", "jump": "warning"}
-    return gate | {
-        kind: each.severities.get(kind, "info") for each in annotators().values() for kind in each.kinds
-    }
+    own = {kind: each.severities.get(kind, "info") for each in annotators().values() for kind in each.kinds}
+    return gate | own | SEVERITIES
 
 
-class EngineSettings(ZoneSettings):
+class EngineSettings(ZoneSettings, PairSettings):
     """Durations are seconds, or text such as `5m`. What is unset follows the model's profile and step."""
 
-    off: tuple[str, ...] = Field((), description="Methods to switch off; their fields are null.")
+    off: tuple[str, ...] = Field((), description="Methods to switch off, whose fields are null; or `pairs`.")
     mute: tuple[str, ...] = Field((), description="Kinds of alert not to raise.")
     severity: dict[str, Severity] = Field(
         {}, description="`info`, `warning` or `critical`, by kind of alert."
@@ -72,7 +72,7 @@ class EngineSettings(ZoneSettings):
 
     @model_validator(mode="after")
     def _check_methods(self) -> Self:
-        for name in (*self.off, *self.methods):
+        for name in (*(each for each in self.off if each != PAIRS), *self.methods):
             if name not in annotators():
                 raise ValueError(f"{name!r} is not a method; there are {', '.join(annotators())}")
         kinds = _default_severities()
@@ -88,6 +88,11 @@ class EngineSettings(ZoneSettings):
             except ValidationError as error:
                 raise ValueError(explain(error, name)) from None
         return self
+
+    @property
+    def watches_pairs(self) -> bool:
+        """Internal."""
+        return PAIRS not in self.off and not SEVERITIES.keys() <= set(self.mute)
 
     def severities(self) -> dict[str, Severity]:
         """Of every kind of alert."""

@@ -15,6 +15,8 @@ import msgspec
 from wakeline.kernels.codecs.packed import unpack
 from wakeline.service.config.watch_settings import WatchSettings
 from wakeline.service.engine.core import Engine
+from wakeline.service.engine.pairs.feed import PairFeed, interleaved
+from wakeline.service.engine.pairs.positions import positions_of
 from wakeline.service.engine.stages.reorder import WINDOWS, Arrival, Released, ReorderWindow
 from wakeline.service.engine.store.checkpoint import NewerFormat
 from wakeline.service.errors import ServiceError
@@ -33,6 +35,7 @@ log = logging.getLogger(__name__)
 
 _MOST_WAITING = 10_000  # fixes and rejects, beyond which the sources are made to wait
 _BYTES_A_FIX = 100  # for the reorder window, which measures a backlog in bytes
+_QUIET_SECONDS = 2.0  # with no input, before the pairs of the newest moment are judged
 _COMPLAINT_SECONDS = _EXPIRY_SECONDS = 60.0
 
 
@@ -63,6 +66,8 @@ class Loop:
         self._settings, self._learning, self._monitor = settings, learning, monitor or Monitor()
         self._history = History(store.shelf("states"), scene.settings.map_history)
         self._sparse = SparseFixes(engine)
+        self.pairs = PairFeed(engine.settings) if engine.settings.watches_pairs else None
+        self._heard = time.monotonic()  # when the pairs were last given anything
         self._waiting: list[tuple[Delivery, float]] = []  # not yet in the window, with when each came
         self._windowed = deque[tuple[Delivery, float]]()
         self._load = 0
@@ -77,6 +82,10 @@ class Loop:
         started, store, scene = time.monotonic(), self.store, self.scene
         try:
             restored = await in_background(partial(self.engine.restore, store.shelf("checkpoints")))
+            if self.pairs:
+                restored.damaged.extend(
+                    await in_background(partial(self.pairs.restore, store.shelf("pairs")))
+                )
         except NewerFormat as error:
             raise ServiceError(
                 f"the state folder is from a newer wakeline, and is left as it is: {error}"
@@ -94,6 +103,7 @@ class Loop:
             scene.add_states(states, live=False)
             await asyncio.sleep(0)
         scene.sweep()
+        self._heard = time.monotonic()
         self._monitor.restored(seconds := time.monotonic() - started)
         if restored.tracks:
             log.info(
@@ -125,14 +135,14 @@ class Loop:
                     await _within(self._urgent, started + self._settings.commit_interval - time.monotonic())
                 await _within(self._stirred, min(self.window.due - time.monotonic(), 1.0))
         except asyncio.CancelledError:
-            await self.drain()
+            await asyncio.shield(self._turn(math.inf))  # the rest of the newest moment may come next time
             raise
 
     async def drain(self) -> None:
         """Commit all that has been taken, without waiting for fixes that might come out of order."""
-        await asyncio.shield(self._turn(math.inf))
+        await asyncio.shield(self._turn(math.inf, ended=True))
 
-    async def _turn(self, seen_until: float) -> None:
+    async def _turn(self, seen_until: float, ended: bool = False) -> None:
         async with self._turning:
             if self._failure:
                 raise self._failure
@@ -141,10 +151,13 @@ class Loop:
             self._stirred.clear()
             self._urgent.clear()
             self._room.set()
-            if waiting or self._windowed or len(self.window):
+            busy = bool(waiting or self._windowed or len(self.window))
+            quiet = ended or (not busy and time.monotonic() > self._heard + _QUIET_SECONDS)
+            flush = bool(self.pairs and quiet and (busy or self.pairs.waiting))
+            if busy or flush:
                 try:
                     commit = await in_background(
-                        partial(self._step, waiting, None if backlog else seen_until)
+                        partial(self._step, waiting, None if backlog else seen_until, flush)
                     )
                 except Exception as error:
                     self._failure = error
@@ -163,7 +176,9 @@ class Loop:
         for listener in self.listeners:
             listener(commit.alerts)
 
-    def _step(self, waiting: list[tuple[Delivery, float]], seen_until: float | None) -> _Commit | None:
+    def _step(
+        self, waiting: list[tuple[Delivery, float]], seen_until: float | None, flush: bool
+    ) -> _Commit | None:
         engine, given = self.engine, self._settings.reorder_window
         if (
             self._learning
@@ -180,7 +195,7 @@ class Loop:
             self.window.add(Arrival(delivery.fixes, at, size=size))
         self._windowed += waiting
         released = self.window.release(seen_until)
-        if not (released.arrivals or released.held_changed):
+        if not (released.arrivals or released.held_changed or flush):
             return None
         done = [self._windowed.popleft() for _ in released.arrivals]
         commit = _Commit([delivery for delivery, _ in done])
@@ -189,6 +204,11 @@ class Loop:
             states, commit.alerts, refused = engine.process(released.fixes, now=time.time())
             commit.states, tracks, rejects = unpack(states.json()), states.track, rejects + refused
             self._sparse.add(states)
+            if self.pairs:
+                of_pairs = self.pairs.add(positions_of(states, engine.model.profile, time.time()))
+                commit.alerts, self._heard = list(interleaved(commit.alerts, of_pairs)), time.monotonic()
+        if self.pairs and flush:
+            commit.alerts += self.pairs.flush()
         self._commit(commit, released, tracks)
         if self._learning and (statistics := engine.take_statistics()):
             self._learning.statistics.append(statistics)
@@ -197,10 +217,12 @@ class Loop:
         return commit
 
     def _commit(self, commit: _Commit, released: Released, tracks: list[str]) -> None:
-        """Tracks, held fixes, alerts, the map's states and each source's position reach the disk together."""
+        """Tracks, pairs, held fixes, alerts, the map's states and sources' positions are stored together."""
         store, started, (keys, values) = self.store, time.monotonic(), self.engine.checkpoint()
         with store.transaction():
             store.shelf("checkpoints").update(zip(unpack(keys), unpack(values), strict=True))
+            if self.pairs:
+                store.shelf("pairs").update(self.pairs.checkpoint().items())
             if released.held_changed:
                 pieces = {b"%06d" % number: piece for number, piece in enumerate(self.window.save())}
                 store.shelf("held").update(dict.fromkeys(store.shelf("held"), b"") | pieces)
@@ -229,6 +251,9 @@ class Loop:
         if (advice := self._sparse.advice(LEAST_LIVE)) and self._may_complain("sparse"):
             self._monitor.noticed("sparse_fixes")
             log.warning("%s", advice)
+        if self.pairs and (limit := self.pairs.judge.take_complaint()) and self._may_complain("pairs"):
+            self._monitor.noticed("pairs_limited")
+            log.warning("%s", limit)
 
     def _may_complain(self, about: str) -> bool:
         if due := time.monotonic() >= self._complained.get(about, -math.inf) + _COMPLAINT_SECONDS:

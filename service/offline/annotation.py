@@ -11,6 +11,8 @@ from wakeline.service.config.engine_settings import EngineSettings
 from wakeline.service.engine.core import Engine, Result
 from wakeline.service.engine.learning import Learner
 from wakeline.service.engine.model import Model
+from wakeline.service.engine.pairs.feed import PairFeed, interleaved
+from wakeline.service.engine.pairs.positions import positions_of
 from wakeline.service.engine.profiles import limits_for
 from wakeline.service.engine.whole_tracks import whole_tracks
 from wakeline.service.engine.wiring import build_annotators
@@ -30,17 +32,29 @@ _LEARNING_BATCH = 500
 
 
 class Run:
-    """Internal: one engine, and its learner if it has one."""
+    """Internal: one engine, with its learner and its pairs if it has them."""
 
     def __init__(self, model: Model, settings: EngineSettings | None, learn: bool) -> None:
         self.engine = Engine(model, settings, learn=learn)
         self._learner = Learner(model, settings) if learn else None
         self.sparse = SparseFixes(self.engine)
+        self._pairs = PairFeed(self.engine.settings) if self.engine.settings.watches_pairs else None
 
     def process(self, fixes: FixBatch) -> Result:
         result = self._process(fixes)
         self.sparse.add(result.states)
-        return result
+        if self._pairs is None:
+            return result
+        of_pairs = self._pairs.add(positions_of(result.states, self.engine.model.profile))
+        return result._replace(alerts=RecordList(Alert, interleaved(result.alerts, of_pairs)))
+
+    def finish(self) -> list[Alert]:
+        """The alerts about pairs that waited for the input to end."""
+        return self._pairs.flush() if self._pairs else []
+
+    def advice(self) -> list[str]:
+        limit = self._pairs.judge.take_complaint() if self._pairs else None
+        return [each for each in (self.sparse.advice(), limit) if each]
 
     def _process(self, fixes: FixBatch) -> Result:
         if self._learner is None or not len(fixes):
@@ -57,6 +71,7 @@ class Run:
     def process_all(self, fixes: FixBatch, hindsight: bool) -> Result:
         """`fixes` are in time order."""
         result = _joined(map(self.process, _parts(fixes, BATCH)))
+        result.alerts.extend(self.finish())
         return result._replace(states=self._smoothed(fixes, result.states)) if hindsight else result
 
     def _smoothed(self, fixes: FixBatch, states: States) -> States:
@@ -118,6 +133,6 @@ def annotate(
         model = load_model(model) if model else trained_or_bundled(lambda: train(fixes, settings=settings))
     run = Run(model, settings, learn)
     result = run.process_all(fixes.in_time_order(), hindsight)
-    if advice := run.sparse.advice():
+    for advice in run.advice():
         warnings.warn(advice, stacklevel=2)
     return with_unread(result, unread)

@@ -18,6 +18,9 @@ Problem = Literal[
     "unavailable",
     "unusable_statistics",
     "sparse_fixes",
+    "pairs_limited",
+    "pairs_off",
+    "pairs_stalled",
 ]
 
 
@@ -50,6 +53,8 @@ class Status:
     refused_versions: int = 0
     drift: dict[str, dict[str, float]] = field(default_factory=dict)  # by method and part
     sources: list[SourceStatus] = field(default_factory=list)  # of `watch`
+    pairs: int = 0  # being followed
+    pair_delay: float = 0.0  # the age of the oldest position that has yet to be judged
 
 
 class Monitor:

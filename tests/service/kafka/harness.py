@@ -48,7 +48,7 @@ def by_track(records):
 @functools.cache
 def annotated(path):
     """States, alerts and rejects of a clean run with no Kafka."""
-    result = service.annotate(service.read_fixes(path), service.load_model("vessel"))
+    result = service.annotate(service.read_fixes(path), "vessel", service.EngineSettings(off=("pairs",)))
     return result.states.records(), msgspec.to_builtins(result.alerts), msgspec.to_builtins(result.rejects)
 
 

@@ -1,0 +1,1 @@
+"""Internal: finding the tracks that are near one another."""
