@@ -1,9 +1,11 @@
 """Compiles every kernel that a worker calls, so that an image starts from the cache."""
 
 from wakeline.service import Engine, EngineSettings, load_model
+from wakeline.service.formats.messages import plain_fixes
 from wakeline.service.kafka.client import batches
 
 batches.warm_up()
+plain_fixes.warm_up()
 zone = {
     "type": "Feature",
     "properties": {"name": "any", "radius": 1000},

@@ -1,6 +1,6 @@
 """Records seen as columns, whatever they were decoded from."""
 
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable, Container, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -26,12 +26,14 @@ class Columns:
         fetch: Callable[[str], list[Any]],
         label: Callable[[str], str] = str,
         never_boolean: Container[str] = (),
+        numbers: Mapping[str, Array] = {},
     ) -> None:
+        """`numbers` are columns that are already known to hold nothing else."""
         self.count = count
         self.label = label  # a path as the user knows it
         self._fetch, self._never_boolean = fetch, never_boolean
         self._fetched: dict[str, list[Any]] = {}
-        self._numbers: dict[str, Array | None] = {}
+        self._numbers: dict[str, Array | None] = dict(numbers)
         self._present: dict[str, Array] = {}
         self._distinct: dict[str, set[Any]] = {}
 

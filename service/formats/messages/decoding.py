@@ -18,6 +18,7 @@ from wakeline.service.formats.messages.ais_payloads import Report, batch_of
 from wakeline.service.formats.messages.fast_path import FastPath, is_field_name
 from wakeline.service.formats.messages.known_messages import CONTRACT, HEARTBEAT_KEYS, PAGE_KEYS, complaint
 from wakeline.service.formats.messages.nmea import NmeaError, NmeaReader, looks_like_nmea
+from wakeline.service.formats.messages.plain_fixes import read_plain_fixes
 from wakeline.service.formats.messages.recognition import Guesser, claims, key_paths, shapes_for
 from wakeline.service.formats.values.numbers import numbers
 from wakeline.service.formats.values.text import shown
@@ -64,7 +65,7 @@ class _Work:
 
 
 class RecordDecoder:
-    """The path that a record takes depends on those before it. Its result does not: both use `extract`."""
+    """The path that a record takes depends on those before it. Its result does not: all use `extract`."""
 
     def __init__(self, reading: Reading) -> None:
         self._reading = reading
@@ -80,7 +81,8 @@ class RecordDecoder:
         self, values: Sequence[bytes | None], positions: Any, source: Source, envelope: Envelope
     ) -> Chunk:
         work = _Work(envelope, source)
-        if len(values) and (unsettled := self._fast_path(values, work)):
+        rows = self._plain_path(values, work)
+        if len(rows) and (unsettled := self._fast_path(values, rows, work)):
             self._slow_path(values, unsettled, work)
         if self._misses >= _MISSES_BEFORE_CHANGE:
             least = _LEAST_SHARE * self._seen.total()
@@ -112,19 +114,27 @@ class RecordDecoder:
         self._structs = FastPath(tuple(dict.fromkeys(paths)), frozenset(numeric) - set(OUTSIDE_PATHS))
         self._seen, self._misses = Counter(), 0
 
-    def _fast_path(self, values: Sequence[bytes | None], work: _Work) -> list[int]:
-        """Returns the rows that it could not settle."""
-        fetch, left_out = self._structs.read(values)
-        read = np.delete(np.arange(len(values)), left_out) if left_out else np.arange(len(values))
+    def _plain_path(self, values: Sequence[bytes | None], work: _Work) -> Array:
+        """Returns the rows that it left."""
+        if self._reading.options.reinterprets or not (plain := read_plain_fixes(values)):
+            return np.arange(len(values))
+        rows, columns = plain
+        self._extract(CONTRACT, columns, rows * _ROW, work)
+        return np.delete(np.arange(len(values)), rows)
+
+    def _fast_path(self, values: Sequence[bytes | None], rows: Array, work: _Work) -> list[int]:
+        """Returns those of the rows that it could not settle."""
+        fetch, missed = self._structs.read(values if len(rows) == len(values) else [values[r] for r in rows])
+        read, left_out = np.delete(rows, missed), rows[missed].tolist()
         places = read * _ROW
         columns = _columns(fetch, places, work.envelope, self._structs.never_boolean)
         unclaimed = np.ones(len(read), bool)
-        for place, rows in claims(self._fast_shapes, columns, unclaimed):
+        for place, own in claims(self._fast_shapes, columns, unclaimed):
             if place in self._fast:
-                self._seen[place] += len(rows)
-                self._extract(self._shapes[place], columns.take(rows), places[rows], work)
+                self._seen[place] += len(own)
+                self._extract(self._shapes[place], columns.take(own), places[own], work)
             else:
-                left_out += read[rows].tolist()
+                left_out += read[own].tolist()
         return sorted(left_out + read[unclaimed].tolist())
 
     def _slow_path(self, values: Sequence[bytes | None], rows: list[int], work: _Work) -> None:
