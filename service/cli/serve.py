@@ -41,12 +41,12 @@ def command(
     from wakeline.service.config.log_settings import LogSettings
     from wakeline.service.config.read_options import ReadOptions
     from wakeline.service.config.sections import Sources
-    from wakeline.service.kafka.tasks import exit_now, until_signalled
     from wakeline.service.kafka.worker.model_topic import DEFAULT
     from wakeline.service.kafka.worker.serving import Worker
     from wakeline.service.kafka.worker.shared import Shared
     from wakeline.service.logs import start_logging
     from wakeline.service.offline.model_files import fingerprint_of, load_model
+    from wakeline.service.tasks import exit_now, until_signalled
     from wakeline.service.web.health import build_app, serving
     from wakeline.service.web.metrics import Metrics
 

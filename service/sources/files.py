@@ -5,6 +5,7 @@ import os
 from collections.abc import Sequence
 from functools import partial
 
+from wakeline.service.errors import InputError
 from wakeline.service.formats.account import Account
 from wakeline.service.formats.files.reading import stream_fixes
 from wakeline.service.sources.ledger import Bookmarks, Entry, Ledger, entry_for
@@ -37,6 +38,9 @@ class FileSource(FixSource):
                     async for piece in pace.slices(unread):
                         bookmarks.advance(piece)
                         await self.deliver(piece, position)
+        except InputError:
+            account = Account()  # none of it was handed over
+            raise
         finally:
             _add(self.setup.account, account)
         for entry in entries.values():

@@ -17,7 +17,6 @@ from wakeline.service.kafka.client.batches import Records
 from wakeline.service.kafka.client.cluster import Cluster, Partition
 from wakeline.service.kafka.client.producer import Producer
 from wakeline.service.kafka.client.wire import Unavailable, patiently
-from wakeline.service.kafka.tasks import in_background, wind_up
 from wakeline.service.kafka.topics import ensure_checkpoint_partitions
 from wakeline.service.kafka.worker.compacted import (
     PROGRESS_KEY,
@@ -30,6 +29,7 @@ from wakeline.service.kafka.worker.compacted import (
 from wakeline.service.kafka.worker.inlet import Inlet
 from wakeline.service.kafka.worker.shared import FeedTime, Shared
 from wakeline.service.kafka.worker.stage import Stage, Transaction
+from wakeline.service.tasks import in_background, wind_up
 
 log = logging.getLogger(__name__)
 

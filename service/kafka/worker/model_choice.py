@@ -11,7 +11,6 @@ from wakeline.service.engine.model import Model
 from wakeline.service.engine.warm_up import rehearsal
 from wakeline.service.errors import InputError
 from wakeline.service.kafka.client.cluster import Cluster
-from wakeline.service.kafka.tasks import in_background
 from wakeline.service.kafka.worker.model_topic import (
     BASE,
     DEFAULT,
@@ -26,6 +25,7 @@ from wakeline.service.kafka.worker.model_topic import (
     model_of,
 )
 from wakeline.service.kafka.worker.shared import Shared
+from wakeline.service.tasks import in_background
 
 log = logging.getLogger(__name__)
 

@@ -15,10 +15,10 @@ from wakeline.service.kafka.client.batches import read_batches
 from wakeline.service.kafka.client.cluster import EARLIEST, LATEST, Cluster, Partition
 from wakeline.service.kafka.client.producer import Outgoing, Producer
 from wakeline.service.kafka.client.wire import patiently
-from wakeline.service.kafka.tasks import finishing
 from wakeline.service.kafka.worker.model_choice import ModelChoice
 from wakeline.service.kafka.worker.model_topic import LEARNER, LEARNT, Learning, entry_of
 from wakeline.service.kafka.worker.shared import Shared
+from wakeline.service.tasks import finishing
 
 log = logging.getLogger(__name__)
 

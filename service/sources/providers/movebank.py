@@ -22,7 +22,7 @@ from wakeline.service.errors import InputError
 from wakeline.service.formats.files.file_kinds import read_part, start_reading
 from wakeline.service.formats.files.opening import Part
 from wakeline.service.formats.messages.message_decoder import Decoded
-from wakeline.service.formats.values.text import listed
+from wakeline.service.formats.values.text import listed, shown
 from wakeline.service.records.fix_batch import FixBatch
 from wakeline.service.sources import network
 from wakeline.service.sources.providers.movebank_api import MovebankApi
@@ -148,7 +148,12 @@ class Movebank(FixSource):
         lat, lon = (pl.col(name).cast(pl.Float64, strict=False) for name in _NEEDED[2:])
         newest = pl.col(_ANIMAL).replace_strict(self._progress.newest, default=0.0, return_dtype=pl.Float64)
         visible = pl.col("visible").ne_missing("false") if "visible" in table.columns else pl.lit(True)
-        return table.with_columns(when.alias(_WHEN)).filter(
+        table = table.with_columns(when.alias(_WHEN))
+        if table[_WHEN].is_null().all():
+            raise Trouble(
+                f"What Movebank sent for {self.name} has times such as {shown(table['timestamp'][0])}"
+            )
+        return table.filter(
             pl.col(_ANIMAL) != "",
             lat.abs() + lon.abs() > 0,
             visible,

@@ -22,6 +22,7 @@ async def test_downloads_are_read_once_and_merged_and_a_bad_one_stops_nothing(tm
         (tmp_path / "c.part").rename(tmp_path / "c.jsonl")
         assert (await host.has(4))[3:] == [("c", 3)]
         await host.until(lambda: not host.intake.status()[0].problem and not len(host.deliveries[-1].fixes))
+    assert host.intake.account.fixes == 4
     shutil.copy(tmp_path / "c.jsonl", tmp_path / "c (1).jsonl")
     (tmp_path / "b.jsonl").write_bytes(lines([fix("b", 1), fix("b", 4)]))
     async with host.reading(f"{tmp_path}/june/.."):

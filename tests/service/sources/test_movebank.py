@@ -109,6 +109,7 @@ async def test_only_the_user_accepts_terms_and_only_those_that_they_read(caplog)
         ({"status": 302, "headers": {"Location": "/elsewhere"}}, "answered 302"),
         ({"text": "<p>No data are available for download.</p>"}, "may download it"),
         ({"text": "<html><h1>Down for maintenance</h1>"}, "'Down for maintenance'"),
+        ({"text": HEADER + "\n1,2,653,Zed,,,,,1,2,00:00.0,true"}, "times such as '00:00.0'"),
         ({"text": "a,b\n1,2\n"}, "lacks 'individual_local_identifier'"),
         ({"text": HEADER + '\n1,2,653,"Ze'}, "not a whole CSV table"),
     ],
