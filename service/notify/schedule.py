@@ -2,7 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
 
 from wakeline.service.notify.channel import Blame, Failure
 from wakeline.service.notify.letter import Letter
@@ -45,15 +46,13 @@ class Schedule:
         """What the next message holds; nothing if none is due. In a `hurry`, no digest waits."""
         if now < self._pauses.until:
             return []
-        # An all-clear never overtakes its opening alert.
-        free = [each for each in self._queued.values() if not (each.clears and each.episode in self.aside)]
-        if fresh := self._choose([each for each in free if each.id not in self.aside], now, hurry):
-            return fresh
+        fresh = (each for each in self._queued.values() if each.id not in self.aside)
+        if chosen := self._choose(filter(self._is_free, fresh), now, hurry):
+            return chosen
         if now < self._aside_pauses.until:
             return []
-        ids = {each.id for each in free}
-        again = [self._queued[id_] for id_ in self.aside if id_ in ids]
-        return again[: self._aside_together if self._every else 1]
+        again = filter(self._is_free, map(self._queued.__getitem__, self.aside))
+        return list(islice(again, self._aside_together if self._every else 1))
 
     def sent(self, letters: Sequence[Letter], now: float) -> None:
         self._pauses.reset()
@@ -100,9 +99,14 @@ class Schedule:
         self._strikes[id_] = strikes + (successes < self._successes), self._successes
         return self._strikes[id_][0] >= STRIKES
 
-    def _choose(self, fresh: list[Letter], now: float, hurry: bool) -> list[Letter]:
+    def _is_free(self, letter: Letter) -> bool:
+        """An all-clear never overtakes its opening alert."""
+        return not (letter.episode in self.aside and letter.clears)
+
+    def _choose(self, waiting: Iterator[Letter], now: float, hurry: bool) -> list[Letter]:
         if not self._every:
-            return fresh[:1]
+            return list(islice(waiting, 1))
+        fresh = list(waiting)
         if critical := [each for each in fresh if each.severity == "critical"]:
             return critical if len(critical) > self._burst else critical[:1]
         allowed = self._burst - math.ceil(max(0.0, self._rested - now) / self._every)

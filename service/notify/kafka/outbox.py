@@ -24,7 +24,7 @@ _FETCH_BYTES = 256 << 10
 _LOOK_AGAIN = 10.0  # for new partitions
 # A commit gives up well before its transaction expires, so that only a rival can fence it.
 _PATIENCE, _TRANSACTION_TIMEOUT = 10.0, 60.0
-_LAST_WRITE_SECONDS = 5.0
+_BETWEEN_WRITES, _LAST_WRITE_SECONDS = 0.05, 5.0
 
 
 class KafkaOutbox:
@@ -71,6 +71,7 @@ class KafkaOutbox:
             await self._changed.wait()
             self._changed.clear()
             await patiently(self._write, math.inf)
+            await asyncio.sleep(_BETWEEN_WRITES)
 
     async def close(self) -> None:
         with self._cluster, contextlib.suppress(TimeoutError, ServiceError):

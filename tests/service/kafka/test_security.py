@@ -5,12 +5,14 @@ import json
 import shutil
 import subprocess
 
+import msgspec
 import pytest
 from confluent_kafka import admin
 
 from tests.needs import require
 from tests.service.kafka.broker import Broker, free_port, wait_for
 from tests.service.kafka.harness import Site, fix
+from tests.service.notify.receivers import Hook, warning
 from wakeline.service.config.kafka_settings import KafkaSettings, Topics
 from wakeline.service.errors import ServiceError
 from wakeline.service.kafka.client.cluster import Cluster
@@ -165,3 +167,12 @@ def test_it_runs_on_existing_topics_without_the_right_to_create_any(secure, site
     site.drain(worker)
     assert len(site.records("states")) == 10
     wait_for(lambda: (0, b"learner") in site.table("models"), "the learner's checkpoint")
+
+    # The same rights are enough to deliver, even where the acknowledgements may not be read.
+    site.create("deliveries", cleanup_policy="compact")
+    site.send([msgspec.to_builtins(warning("a"))], "alerts")
+    with Hook() as hook:
+        notifier = site.start("notify", "--to", hook.url, "--port", 0, acks_topic="forbidden", **settings)
+        notifier.until(lambda: site.table("deliveries") and "a" in hook.taken(), "a delivery")
+    assert "Going on without acknowledgements" in notifier.log
+    notifier.stop()
