@@ -8,10 +8,12 @@ if TYPE_CHECKING:
     from wakeline.service.config.engine_settings import EngineSettings
     from wakeline.service.engine.core import Result
     from wakeline.service.engine.model import Model
+    from wakeline.service.engine.sets.model_set import ModelSet
     from wakeline.service.errors import InputError
     from wakeline.service.formats.files.reading import read_fixes
     from wakeline.service.offline.annotation import annotate
     from wakeline.service.offline.model_files import load_model, save_model
+    from wakeline.service.offline.set_training import train_set
     from wakeline.service.offline.tables import Engine
     from wakeline.service.offline.training import train
     from wakeline.service.records.alert import Alert
@@ -28,6 +30,7 @@ else:
             "FixBatch": "records.fix_batch",
             "InputError": "errors",
             "Model": "engine.model",
+            "ModelSet": "engine.sets.model_set",
             "Reject": "records.reject",
             "Result": "engine.core",
             "States": "records.states",
@@ -36,6 +39,7 @@ else:
             "read_fixes": "formats.files.reading",
             "save_model": "offline.model_files",
             "train": "offline.training",
+            "train_set": "offline.set_training",
         },
     )
 
@@ -46,6 +50,7 @@ __all__ = [
     "FixBatch",
     "InputError",
     "Model",
+    "ModelSet",
     "Reject",
     "Result",
     "States",
@@ -54,5 +59,6 @@ __all__ = [
     "read_fixes",
     "save_model",
     "train",
+    "train_set",
 ]
 __dir__ = __all__.copy

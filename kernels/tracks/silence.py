@@ -31,14 +31,17 @@ class Patience(NamedTuple):
 
 
 @kernel
-def run_feed_clock(feeds: Array, times: Array, gaps: Array, outage: float, clock: Array, stops: Array) -> int:
+def run_feed_clock(
+    feeds: Array, times: Array, gaps: Array, outages: Array, clock: Array, stops: Array
+) -> int:
     """The feed's own time as each fix arrives. `gaps` is `FixBatch.feed_gap`, or empty.
 
+    `outages` is the shortest pause that counts as one: for each fix that may end it, or one for all.
     Each change in `lost` adds a row to `stops`: the feed's time, and `lost` from then on. Returns how many.
     """
     feed, count = feeds[0], 0
     for row in range(len(times)):
-        time = times[row]
+        time, outage = times[row], outages[min(row, len(outages) - 1)]
         if math.isnan(feed.newest):
             feed.newest = time
         if feed.doubted and time < feed.pause_end - outage:

@@ -36,7 +36,9 @@ def command(
         Path | None, Option(metavar="FILE", help="Alerts, in the same formats or .gpx.")
     ] = None,
     rejects: Annotated[Path | None, Option(metavar="FILE", help="Rejects, in the same formats.")] = None,
-    learn: Annotated[bool | None, Option("--learn/--no-learn", help="Keep learning from the fixes.")] = None,
+    learn: Annotated[
+        bool | None, Option("--learn/--no-learn", help="Keep learning from the fixes. [default: with auto]")
+    ] = None,
     save_model: Annotated[Path | None, Option(metavar="MODEL", help="Write the model as it ends up.")] = None,
     hindsight: Annotated[
         bool, Option("--hindsight", help="Smooth states with later fixes too. Holds the input in memory.")
@@ -58,6 +60,7 @@ def command(
     from wakeline.service.cli.common.overwriting import check_outputs
     from wakeline.service.config.engine_settings import RunSettings
     from wakeline.service.config.sections import Sources
+    from wakeline.service.engine.sets.model_set import newly_trained
     from wakeline.service.formats.writers.outputs import open_output
     from wakeline.service.offline import model_files
     from wakeline.service.offline.annotation import Run
@@ -104,7 +107,7 @@ def command(
             if cluster_file:
                 cluster_alerts.extend(alert for alert in raised if alert.kind == "cluster")
 
-        run = Run(inputs.model(), inputs.settings, bool(sources.build(RunSettings).learn))
+        run = Run(first := inputs.model(), inputs.settings, sources.build(RunSettings).learn)
         for fixes, unread in [inputs.everything()] if hindsight else inputs.batches():
             result = run.process_all(fixes, hindsight) if hindsight else run.process(fixes)
             if state_file.takes_json:
@@ -125,6 +128,8 @@ def command(
     say("\n".join(inputs.account.lines(len(inputs.tracks))))
     found = ", ".join(f"{count:,} {kind}" for kind, count in kinds.most_common()) or "none"
     hint = " (--alerts FILE keeps them)" if kinds and not alerts else ""
+    for sentence in newly_trained(first, run.engine.model):
+        say(f"{sentence}.")
     say(f"Wrote {written:,} states with model {run.engine.model.label}. Alerts: {found}{hint}.")
     for advice in run.advice():
         say(f"Warning: {advice}")

@@ -1,7 +1,11 @@
 import json
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from wakeline.service.engine.model import Model
+    from wakeline.service.engine.sets.model_set import AnyModel, ModelSet
 
 
 def command(
@@ -10,67 +14,105 @@ def command(
     new: Annotated[
         str | None, Argument(metavar="[NEW]", help="A later version, to say what has changed since MODEL.")
     ] = None,
+    only: Annotated[str | None, Option("--only", metavar="NAME", help="One model of a set.")] = None,
 ) -> None:
     """Show a model's parameters in plain units, or what differs between two models."""
+    from wakeline.service.engine.sets.model_set import ModelSet
+    from wakeline.service.errors import InputError
+
+    loaded: Any = _load(model, only)
+    is_set = isinstance(loaded, ModelSet)
+    if new is None:
+        document, lines = _describe_set(loaded) if is_set else _describe(loaded)
+    else:
+        later: Any = _load(new, only)
+        if is_set != isinstance(later, ModelSet):
+            raise InputError("cannot compare a set with one model; --only NAME takes one model of the set")
+        document, lines = _compare_sets(loaded, later) if is_set else _compare(loaded, later)
+    print(json.dumps(document, indent=2, allow_nan=False) if as_json else "\n".join(lines))
+
+
+Shown = tuple[dict[str, Any], list[str]]  # as JSON, and as text
+
+
+def _load(name: str, only: str | None) -> "AnyModel":
+    from wakeline.service.engine.sets.model_set import ModelSet, member_name
+    from wakeline.service.errors import InputError
+    from wakeline.service.offline.model_files import load_model
+
+    loaded = load_model(name)
+    if only is None or not isinstance(loaded, ModelSet):
+        return loaded
+    if member_name(only) not in loaded.members:
+        raise InputError(f"{name} has no model for {only!r}; it has {_cell(', '.join(loaded.members))}")
+    return loaded.members[member_name(only)]
+
+
+def _describe(model: "Model") -> Shown:
     from wakeline.models.figures import with_numbers
     from wakeline.models.units import say_duration
     from wakeline.service.config.engine_settings import EngineSettings
     from wakeline.service.engine.wiring import build_annotators
-    from wakeline.service.offline.model_files import load_model
 
-    if new is not None:
-        _compare(model, new, as_json)
-        return
-    loaded = load_model(model)
-    methods = {
-        each.name: each.describe()
-        for each in build_annotators(loaded, EngineSettings.model_validate({}))
-        if each.fitted
-    }
-    if as_json:
-        print(
-            json.dumps(
-                loaded.model_dump(exclude={"methods"}) | {"methods": with_numbers(methods)},
-                indent=2,
-                allow_nan=False,
-            )
-        )
-        return
-    print(f"Model {loaded.label}: profile {loaded.profile}, step {say_duration(loaded.step)}")
+    running = build_annotators(model, EngineSettings.model_validate({}))
+    methods = {each.name: each.describe() for each in running if each.fitted}
+    lines = [f"Model {model.label}: profile {model.profile}, step {say_duration(model.step)}"]
     for name, described in methods.items():
-        print(f"\n{name}")
+        lines += ["", name]
         for label, value in described.items():
             if isinstance(value, list) and value and isinstance(value[0], dict):
-                print(f"  {_cell(label)}:", *_table(value), sep="\n    ")
+                lines += [f"  {_cell(label)}:", *(f"    {line}" for line in _table(value))]
             else:
-                print(f"  {_cell(label)}: {_cell(value)}")
+                lines.append(f"  {_cell(label)}: {_cell(value)}")
+    return model.model_dump(exclude={"methods"}) | {"methods": with_numbers(methods)}, lines
 
 
-def _compare(old_name: str, new_name: str, as_json: bool) -> None:
+def _describe_set(models: "ModelSet") -> Shown:
+    from wakeline.models.units import say_duration
+    from wakeline.service.engine.wiring import state_names
+
+    rows = [
+        {"for": name, "model": each.label, "profile": each.profile, "step": say_duration(each.step)}
+        | {"states": ", ".join(state_names([each])) or None}
+        for name, each in models.members.items()
+    ]
+    more = ", which finds more in the stream" if models.auto else ""
+    lines = [f"Set {models.label}{more}", "", *_table(rows), "", "--only NAME shows one of them in full."]
+    members = {name: _describe(each)[0] for name, each in models.members.items()}
+    return models.model_dump(exclude={"members"}) | {"members": members}, lines
+
+
+def _compare(old: "Model", new: "Model") -> Shown:
     from wakeline.models.units import say_duration
     from wakeline.service.engine.comparison import changes, drift
     from wakeline.service.errors import InputError
-    from wakeline.service.offline.model_files import load_model
 
-    old, new = load_model(old_name), load_model(new_name)
     if (old.profile, old.step) != (new.profile, new.step):
         kinds = [f"{each.profile} with a step of {say_duration(each.step)}" for each in (old, new)]
         raise InputError(f"cannot compare a model for {kinds[0]} with one for {kinds[1]}; inspect each alone")
-    said, distances = changes(old, new), drift(old, new)
-    if as_json:
-        print(json.dumps({"old": old.label, "new": new.label, "changes": said, "drift": distances}, indent=2))
-        return
-    print(f"From {old.label} to {new.label}")
-    for name, lines in said.items():
-        if lines or name in distances:
-            print(f"\n{name}", *map(_cell, lines or ["nothing has changed much"]), sep="\n  ")
+    said, distances, lines = changes(old, new), drift(old, new), [f"From {old.label} to {new.label}"]
+    for name, sentences in said.items():
+        if sentences or name in distances:
+            lines += ["", name, *(f"  {_cell(each)}" for each in sentences or ["nothing has changed much"])]
         if name in distances:
-            print(
-                "  drift, from 0 to 1:",
-                ", ".join(f"{part} {far:.2f}" for part, far in distances[name].items()),
-            )
+            parts = ", ".join(f"{part} {far:.2f}" for part, far in distances[name].items())
+            lines.append(f"  drift, from 0 to 1: {parts}")
     if not distances and not any(said.values()):
-        print("Nothing has changed.")
+        lines.append("Nothing has changed.")
+    return {"old": old.label, "new": new.label, "changes": said, "drift": distances}, lines
+
+
+def _compare_sets(old: "ModelSet", new: "ModelSet") -> Shown:
+    members, lines = {}, [f"From {old.label} to {new.label}"]
+    for name in old.members | new.members:
+        before, after = old.members.get(name), new.members.get(name)
+        if before and after and (before.profile, before.step) == (after.profile, after.step):
+            members[name], own = _compare(before, after)
+        else:
+            members[name] = {"old": before and before.label, "new": after and after.label}
+            own = [f"From {before.label if before else 'no model'} to {after.label if after else 'no model'}"]
+        lines += ["", f"{_cell(name)}:", *(f"  {line}" for line in own if line)]
+    return {"old": old.label, "new": new.label, "members": members}, lines
 
 
 def _cell(value: Any) -> str:

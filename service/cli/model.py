@@ -41,7 +41,9 @@ def export(
 
 @command.command()
 def publish(
-    name: Annotated[str, Argument(metavar="MODEL", help="A model file, or the bundled vessel or wildlife.")],
+    name: Annotated[
+        str, Argument(metavar="MODEL", help="A model file, auto, or the bundled vessel or wildlife.")
+    ],
     bootstrap: Bootstrap = None,
     prefix: Prefix = None,
     config: Config = None,
@@ -50,14 +52,15 @@ def publish(
     """Make every worker use this model, with no restart. Learning goes on from it."""
     import asyncio
 
+    from wakeline.service.config.engine_settings import RunSettings
     from wakeline.service.config.kafka_settings import KafkaSettings
     from wakeline.service.config.sections import Sources
     from wakeline.service.formats.values.text import printable
     from wakeline.service.kafka.worker.model_topic import publish_model
     from wakeline.service.offline.model_files import load_model
 
-    kafka = Sources(config, {"bootstrap": bootstrap, "prefix": prefix}, assignments).build(KafkaSettings)
-    model = load_model(name)
+    sources = Sources(config, {"bootstrap": bootstrap, "prefix": prefix}, assignments)
+    kafka, model = sources.build(KafkaSettings), load_model(name, sources.build(RunSettings).models)
     served, refused = asyncio.run(publish_model(kafka, model))
     caution = "" if served else " No worker has started there yet; check --prefix."
     print(f"Published {model.label} to {kafka.topics.models}.{caution}", file=sys.stderr)

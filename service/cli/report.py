@@ -41,6 +41,8 @@ def command(
     from wakeline.service.cli.common.inputs import Inputs
     from wakeline.service.cli.common.overwriting import check_outputs
     from wakeline.service.config.sections import Sources
+    from wakeline.service.engine.sets.model_set import ModelSet
+    from wakeline.service.errors import InputError
     from wakeline.service.formats.writers.atomic import atomic_file
     from wakeline.service.progress import say, showing_progress
     from wakeline.service.web.report.findings import survey
@@ -53,8 +55,10 @@ def command(
     with showing_progress() as progress, ExitStack() as exits:
         inputs = Inputs(files, sources, progress, exits)
         page = exits.enter_context(atomic_file(out))
+        if isinstance(chosen := inputs.model(), ModelSet):
+            raise InputError("a report takes one model, and not yet a set")
         findings = survey(
-            inputs.model(),
+            chosen,
             inputs.settings,
             inputs.batches(),
             lambda rejects: inputs.account.add_rejects(rejects),  # reading starts a new account

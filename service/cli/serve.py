@@ -45,7 +45,7 @@ def command(
     from wakeline.service.kafka.worker.serving import Worker
     from wakeline.service.kafka.worker.shared import Shared
     from wakeline.service.logs import start_logging
-    from wakeline.service.offline.model_files import fingerprint_of, load_model
+    from wakeline.service.offline.model_files import chosen_model, fingerprint_of, load_model
     from wakeline.service.tasks import exit_now, until_signalled
     from wakeline.service.web.health import build_app, serving
     from wakeline.service.web.metrics import Metrics
@@ -57,12 +57,12 @@ def command(
     start_logging(sources.build(LogSettings))
     run, kafka, metrics = sources.build(RunSettings), sources.build(KafkaSettings), Metrics()
     kafka.security()
-    name = run.model or DEFAULT
+    model_given, fingerprint = chosen_model(run) or load_model(DEFAULT), fingerprint_of(run)
     sections = (sources.build(WorkerSettings), sources.build(EngineSettings), sources.build(ReadOptions))
-    shared = Shared(kafka, *sections, load_model(name), run.learn is not False, metrics)
+    shared = Shared(kafka, *sections, model_given, run.learn is not False, metrics)
 
     async def serve() -> None:
-        worker = Worker(shared, fingerprint_of(name, shared.model) if run.model else None)
+        worker = Worker(shared, fingerprint)
         metrics.watch(worker.status)
         async with serving(
             build_app(worker.status, metrics.registry), shared.worker.host, shared.worker.port

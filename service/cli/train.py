@@ -25,11 +25,16 @@ def command(
     off: Off = None,
     config: Config = None,
     assignments: Set = None,
+    per_type: Annotated[
+        bool, Option("--per-type", help="Write a set, with a model for each ship class, species or rhythm.")
+    ] = False,
 ) -> None:
     """Fit every method to files of fixes. Needs no starting values."""
     from wakeline.service.cli.common.inputs import Inputs
     from wakeline.service.cli.common.overwriting import check_outputs
     from wakeline.service.config.sections import Sources
+    from wakeline.service.engine.sets.model_set import ModelSet
+    from wakeline.service.formats.values.text import printable
     from wakeline.service.offline.model_files import save_model
     from wakeline.service.progress import say, showing_progress
 
@@ -46,7 +51,8 @@ def command(
     }
     with showing_progress() as progress, ExitStack() as exits:
         inputs = Inputs(files, Sources(config, flags | read_flags, assignments), progress, exits)
-        model = inputs.train(count_rejects=True)
+        model = inputs.train_set() if per_type else inputs.train(count_rejects=True)
     save_model(model, out)
     say("\n".join(inputs.account.lines(len(inputs.tracks))))
-    say(f"Wrote {model.label} to {out}, with {', '.join(model.methods) or 'no method'}.")
+    held = map(printable, model.members if isinstance(model, ModelSet) else model.methods)
+    say(f"Wrote {model.label} to {out}, with {', '.join(held) or 'no method'}.")

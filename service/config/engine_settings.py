@@ -105,8 +105,9 @@ class EngineSettings(ZoneSettings, PairSettings):
 class RunSettings(Section):
     """Which model runs over files, and how."""
 
-    model: str | None = Field(None, description="A model file, `vessel` or `wildlife`.")
-    learn: bool | None = Field(None, description="Keep learning: on in `serve`, off in `annotate`.")
+    model: str | None = Field(None, description="A model file, `auto`, `vessel` or `wildlife`.")
+    models: dict[str, str] = Field({}, description="A model for each of these types of track.")
+    learn: bool | None = Field(None, description="Keep learning: on in `serve` and with `auto`, else off.")
 
 
 class TrainSettings(Section):

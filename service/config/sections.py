@@ -152,11 +152,19 @@ def _read_file(path: Path) -> dict[str, Any]:
         if name == "zones":
             files = value if isinstance(value, list) else [value]
             values[name] = [path.parent / Path(f).expanduser() if isinstance(f, str) else f for f in files]
+        elif name == "models" and isinstance(value, dict):
+            values |= {f"models.{kind}": _beside(path, model) for kind, model in value.items()}
         elif isinstance(value, dict):
             values |= {f"{name}.{key.replace('-', '_')}": inner for key, inner in value.items()}
         else:
             values[name] = value
     return values
+
+
+def _beside(settings: Path, model: Any) -> Any:
+    """A model's file is found from the settings file, as zones are."""
+    named = not isinstance(model, str) or model in ("auto", "vessel", "wildlife")
+    return model if named else str(settings.parent / Path(model).expanduser())
 
 
 def _split_assignment(text: str) -> tuple[str, str]:

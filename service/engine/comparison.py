@@ -6,6 +6,7 @@ from typing import Any
 from wakeline.models.annotator import Annotator
 from wakeline.service.config.engine_settings import EngineSettings
 from wakeline.service.engine.model import Model
+from wakeline.service.engine.sets.model_set import AnyModel, members_of
 from wakeline.service.engine.wiring import build_annotators
 
 
@@ -16,9 +17,16 @@ def changes(old: Model, new: Model) -> dict[str, list[str]]:
     return {each.name: each.changes(old.methods[each.name]) for each in _shared(old, new)} | said
 
 
-def drift(old: Model, new: Model) -> dict[str, dict[str, float]]:
-    """By method and part, a distance from 0 for the same to 1 for nothing in common."""
-    found = {each.name: each.drift(old.methods[each.name]) for each in _shared(old, new)}
+def drift(old: AnyModel, new: AnyModel) -> dict[str, dict[str, float]]:
+    """By method and part, a distance from 0 for the same to 1 for nothing in common.
+
+    In sets it is by `name: method`, for the models that both have a version of.
+    """
+    found = {}
+    for name, model in members_of(new).items():
+        if (before := members_of(old).get(name)) and (not name or before.id == model.id):
+            for each in _shared(before, model):
+                found[f"{name}: {each.name}" if name else each.name] = each.drift(before.methods[each.name])
     return {name: parts for name, parts in found.items() if parts}
 
 

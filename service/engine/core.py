@@ -1,29 +1,23 @@
 """The engine that `serve`, `annotate` and `demo` all call."""
 
-from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from wakeline.kernels.codecs.packed import Packed, unpack
 from wakeline.kernels.jit import Array
-from wakeline.kernels.rows import WHO
-from wakeline.models.annotator import Batch
+from wakeline.models.annotator import Profile
 from wakeline.service.config.engine_settings import EngineSettings
-from wakeline.service.engine.learning import Collector, Learner
-from wakeline.service.engine.model import Model
-from wakeline.service.engine.profiles import limits_for
+from wakeline.service.engine.lane import Common, OneLane
+from wakeline.service.engine.learning import Learner
+from wakeline.service.engine.sets.lanes import Lanes
+from wakeline.service.engine.sets.model_set import AnyModel, ModelSet, members_of
 from wakeline.service.engine.stages.admission import admit
-from wakeline.service.engine.stages.alerts import Alerts, Notice, in_order, notices_of
-from wakeline.service.engine.stages.attributes import Attributes
-from wakeline.service.engine.stages.feed_clock import FeedClock
-from wakeline.service.engine.stages.gate import Gate
-from wakeline.service.engine.stages.silence import Silence
-from wakeline.service.engine.store.checkpoint import Checkpoints
+from wakeline.service.engine.stages.alerts import in_order
 from wakeline.service.engine.store.restore import Restored, Restorer
-from wakeline.service.engine.store.track_table import NO_SLOT, Group, TrackTable
-from wakeline.service.engine.warm_up import rehearsal
-from wakeline.service.engine.wiring import build_annotators, state_layout
+from wakeline.service.engine.store.track_table import NO_SLOT
+from wakeline.service.engine.warm_up import mixed_rehearsal, rehearsal
 from wakeline.service.records.alert import Alert
 from wakeline.service.records.fix_batch import FixBatch
 from wakeline.service.records.record_list import RecordList
@@ -37,12 +31,6 @@ class Result(NamedTuple):
     states: States
     alerts: RecordList[Alert]
     rejects: RecordList[Reject]
-
-
-class _Round(NamedTuple):
-    rows: Array
-    fixes: Array
-    matrix: Array
 
 
 class Engine:
@@ -61,7 +49,7 @@ class Engine:
 
     def __init__(
         self,
-        model: Model,
+        model: AnyModel,
         settings: EngineSettings | None = None,
         *,
         learn: bool = False,
@@ -69,33 +57,25 @@ class Engine:
     ) -> None:
         """With `learn`, statistics gather for `take_statistics`. A `timer` fills in `seconds`."""
         self.settings = settings or EngineSettings.model_validate({})
-        self.seconds: dict[str, float] = {}
-        self._timer = timer
-        self._table = TrackTable(self.settings.max_tracks)
-        self._checkpoints = Checkpoints(self._table)
-        self._clock = FeedClock()
-        self._collector = Collector(self._table) if learn else None
+        self._common = common = Common(self.settings, learn, timer)
+        self.seconds, self._table, self._checkpoints = common.seconds, common.table, common.checkpoints
+        self._lanes: OneLane | Lanes = OneLane(common)
         self.adopt(model)
 
-    def adopt(self, model: Model) -> list[str]:
-        """Use this model from now on. Returns the parts of each track that had to start afresh."""
-        limits = limits_for(model.profile, model.step, self.settings)
-        running = build_annotators(model, self.settings)
-        if self._collector:
-            self._collector.follow(model.id, running)
-        self.model, self._limits, self._annotators = model, limits, running
-        self._gate = Gate(self._table, limits)
-        self._attributes = Attributes(self._table, model.profile)
-        self._alerts = Alerts(self._table, self.settings, running, model.label)
-        self._silence = Silence(self._table, self._clock, limits, model.profile, self._alerts.zone_at)
-        self._layout = state_layout(model, running)
-        stages = self._gate, self._silence, self._attributes, self._alerts, self._collector
-        groups = [group for stage in stages if stage for group in stage.groups()]
-        for each in running:
-            # What a rule knows of a track is true under any model.
-            meaning = f"{model.step!r} {each.meaning()}" if each.fitted else each.meaning()
-            groups.append(Group(each.name, each.arrays(), meaning, optional=not each.fitted))
-        return self._table.arrange(groups, self._checkpoints.forget_group)
+    def adopt(self, model: AnyModel) -> list[str]:
+        """Use this model or set from now on. Returns the parts of each track that had to start afresh."""
+        kind, former = Lanes if isinstance(model, ModelSet) else OneLane, self._lanes
+        lanes: Any = former if isinstance(former, kind) else kind(self._common)
+        reset = self._table.arrange(lanes.adopt(model), self._checkpoints.forget_group)
+        self.model, self._lanes = model, lanes
+        if lanes is not former:
+            lanes.resume(former.save_clocks())
+        return reset
+
+    @property
+    def profiles(self) -> set[Profile]:
+        """Internal: of its models."""
+        return {each.profile for each in members_of(self.model).values()}
 
     @property
     def live_tracks(self) -> int:
@@ -104,133 +84,63 @@ class Engine:
     @property
     def feed_time(self) -> float:
         """The newest event time seen, or NaN."""
-        return self._clock.newest
+        return self._lanes.clock.newest
 
     @property
     def feed_pause(self) -> tuple[float, float]:
         """Start and end of the feed's latest outage; equal if there has been none."""
-        return self._clock.pause
+        return self._lanes.clock.pause
 
     def process(self, fixes: FixBatch, now: float | None = None) -> Result:
         """Take fixes in the order given. With `now`, the wall clock, fixes far ahead of it are rejected."""
         slots, refusals = admit(fixes, self._table, now, self.settings.max_future)
-        rows = np.flatnonzero(slots != NO_SLOT)
-        static = fixes.detail("static")[rows] == 1
-        timed = rows[~static]
-        gaps = None if fixes.feed_gap is None else fixes.feed_gap[timed]
-        readings, who = np.empty(len(fixes)), np.empty(len(fixes), WHO)
-        readings[timed] = self._clock.run(fixes.time[timed].astype(float), gaps, self._limits.feed_outage)
-        described = slots[rows[static]]
-
-        rounds: list[_Round] = []
-        alerts: list[tuple[float, Alert]] = []
-        while True:
-            before = self._silence.before(slots[rows])
-            passage = self._gate.run(fixes, slots, rows)
-            known = self._attributes.carry(fixes, slots, passage, who)
-            batch = passage.batch._replace(known=known, ids=self._table.names)
-            notices = self._silence.note(batch, passage.rows, readings[passage.rows], before)
-            notices += notices_of(passage.jumps, fixes.time, np.arange(len(fixes)), slots, who)
-            rounds.append(_Round(passage.rows, batch.fixes, self._annotate(batch, passage.rows, notices)))
-            self._gate.remember(batch)
-            refusals += passage.refusals
-            alerts += self._alerts.make(notices)
-            rows = passage.returned
-            if not len(rows):
-                break
-            alerts += self._start_afresh(slots, rows, readings)
-
-        self._silence.await_first_fix(described)
-        states = self._states(rounds, slots, who)
-        rejects = [fixes.reject(row, reason, detail) for row, reason, detail in sorted(refusals)]
-        return Result(
-            states, RecordList(Alert, in_order(alerts + self._sweep())), RecordList(Reject, rejects)
-        )
+        states, alerts, refused = self._lanes.process(fixes, slots, np.flatnonzero(slots != NO_SLOT))
+        rejects = [fixes.reject(row, reason, detail) for row, reason, detail in sorted(refusals + refused)]
+        alerts += self._lanes.sweep()
+        self._common.coverage.end_batch()
+        return Result(states, RecordList(Alert, in_order(alerts)), RecordList(Reject, rejects))
 
     def advance_feed(self, time: float, pause: tuple[float, float] | None = None) -> list[Alert]:
         """Say that the feed has gone on elsewhere until `time`, apart from `pause`."""
-        if not time > self._clock.newest:
+        if not time > self.feed_time:
             return []
-        self._clock.run(np.array([time], float), np.array([pause or (0.0, 0.0)]), self._limits.feed_outage)
-        return in_order(self._sweep())
+        self._lanes.pass_time(np.array([time], float), np.array([pause or (0.0, 0.0)]))
+        return in_order(self._lanes.sweep())
 
     def checkpoint(self) -> tuple[Packed, Packed]:
         """Internal: keys and values of all that changed since the last call. An empty value deletes."""
-        return self._checkpoints.take(self._clock.to_bytes())
+        return self._checkpoints.take(self._lanes.save_clocks())
 
     def restore(self, records: Mapping[bytes, bytes]) -> Restored:
         """Internal: fill a new engine from the latest value of each checkpoint key."""
         if self.live_tracks:
             raise ValueError("only an engine that holds no tracks can be restored")
         restored, feed = Restorer(self._checkpoints, records).run()
-        if feed is not None:
-            self._clock.restore(feed)
+        self._lanes.resume(feed or b"")
         return restored
 
     def take_statistics(self) -> bytes | None:
         """Internal: what has been seen since the last call, for a `Learner`."""
-        return self._collector.take() if self._collector else None
+        return self._lanes.take_statistics()
+
+    def animals(self, tracks: Sequence[str]) -> Array:
+        """Internal: whether each track runs under a model for animals or, if it is new, might."""
+        return self._lanes.animals(tracks)
 
     def warm_up(self) -> None:
         """Compile, or load, every kernel that this engine will call."""
-        engine, heir = (Engine(self.model, self.settings, learn=bool(self._collector)) for _ in range(2))
-        learner = Learner(self.model, self.settings.model_copy(update={"learn_every": 50}))
-        for fixes in rehearsal(self.model.step):
-            engine.process(fixes).states.json()
-            if statistics := engine.take_statistics():
-                learner.add(statistics)
-                learner.propose()
+        learn, members = self._common.learn, members_of(self.model).values()
+        engine, heir = (Engine(self.model, self.settings, learn=learn) for _ in range(2))
+        for model in {(each.profile, *each.methods): each for each in members}.values():
+            # Rules are checked against the whole set above, and use the same kernels under any model.
+            settings = self.settings.model_copy(update={"rules": ()} if model is not self.model else {})
+            alone = engine if model is self.model else Engine(model, settings, learn=learn)
+            learner = Learner(model, settings.model_copy(update={"learn_every": 50}))
+            for fixes in rehearsal(model.step):
+                alone.process(fixes).states.json()
+                if statistics := alone.take_statistics():
+                    learner.add(statistics)
+                    learner.propose()
+        if isinstance(self.model, ModelSet):
+            engine.process(mixed_rehearsal(self.model.members)).states.json()
         heir.restore(dict(zip(*map(unpack, engine.checkpoint()), strict=True)))
-
-    def _annotate(self, batch: Batch, rows: Array, notices: list[Notice]) -> Array:
-        matrix = np.zeros((len(rows), self._layout.width), np.float32)
-        if not len(rows):
-            return matrix
-        if self._collector:
-            self._collector.weigh(batch.steps, rows)
-        known = dict(batch.known)
-        batch, who, heading = batch._replace(known=known), known["who"], known["heading"]
-        length = np.where(who["length"] > 0, who["length"], np.nan)
-        self._layout.fill(
-            {"length": length, "heading": heading, "status": who["status"].astype(int) - 1}, matrix
-        )
-        times, slots = batch.fixes["time"], batch.fixes["slot"]
-        for annotator in self._annotators:
-            started = self._timer()
-            tracks = self._collector.tracks_of(annotator) if self._collector else self._table[annotator.name]
-            annotation = annotator.advance(batch, tracks, self._collector is not None)
-            known |= annotation.values
-            self._layout.fill(annotation.values, matrix)
-            if self._collector and annotation.statistics:
-                self._collector.add(annotator.name, annotation.statistics)
-            notices += notices_of(annotation.events, times, rows, slots, who)
-            self.seconds[annotator.name] = self.seconds.get(annotator.name, 0.0) + self._timer() - started
-        return matrix
-
-    def _start_afresh(self, slots: Array, rows: Array, readings: Array) -> list[tuple[float, Alert]]:
-        """Forget the tracks of these rows as a sweep would have, had one run before they came back."""
-        old, firsts = np.unique(slots[rows], return_index=True)
-        alerts = self._alerts.make(self._silence.raise_overdue(old, readings[rows[firsts]]))
-        self._checkpoints.forget_tracks(old)
-        self._table.clear(old)
-        return alerts
-
-    def _sweep(self) -> list[tuple[float, Alert]]:
-        notices, expired = self._silence.sweep()
-        alerts = self._alerts.make(notices)
-        if len(expired):
-            self._checkpoints.forget_tracks(expired)
-            self._table.remove(expired)
-        return alerts
-
-    def _states(self, rounds: list[_Round], slots: Array, who: Array) -> States:
-        rows, fixes, matrix = rounds[0]
-        if len(rounds) > 1:
-            rows, fixes, matrix = (
-                np.concatenate(part, dtype=part[0].dtype) for part in zip(*rounds, strict=True)
-            )
-        places = np.full(len(slots), -1)
-        places[rows] = np.arange(len(rows))
-        accepted = np.flatnonzero(places >= 0)
-        order, ids = places[accepted], self._table.pack_ids(slots[accepted])
-        return States(self._layout, ids, fixes.take(order), who.take(accepted), matrix.take(order, 0))

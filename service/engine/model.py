@@ -67,6 +67,8 @@ class Model(Saved):
             raise InputError(f"it is not a wakeline model, which is JSON ({error})") from None
         if not isinstance(document, dict) or not isinstance(document.get("format"), int):
             raise InputError("it is not a wakeline model: it has no format version")
+        if "members" in document:
+            raise InputError("it is a set of models, which `load_model` reads")
         if document["format"] > FORMAT:
             raise InputError(
                 f"the model has format {document['format']}, and this release reads up to {FORMAT}; "

@@ -4,9 +4,9 @@ from typing import Any
 
 from wakeline.models.annotator import Column
 from wakeline.service.config.engine_settings import EngineSettings
-from wakeline.service.engine.model import Model
+from wakeline.service.engine.sets.model_set import AnyModel, members_of
 from wakeline.service.engine.wiring import build_annotators, state_layout
-from wakeline.service.records.states import TEXT_FIELDS
+from wakeline.service.records.states import TEXT_FIELDS, layout_of_all
 
 _FIX: dict[str, Any] = {
     "track": {"type": "string", "minLength": 1},
@@ -29,8 +29,9 @@ def _field_schema(column: Column | None) -> dict[str, Any]:
     return {"type": ["string" if column.kind == "label" else column.kind, "null"]}
 
 
-def state_schema(model: Model) -> dict[str, Any]:
-    layout = state_layout(model, build_annotators(model, EngineSettings.model_validate({})))
+def state_schema(model: AnyModel) -> dict[str, Any]:
+    settings, members = EngineSettings.model_validate({}), members_of(model).values()
+    layout = layout_of_all([state_layout(each, build_annotators(each, settings)) for each in members])
     columns = layout.columns | {name: Column(name, "label") for name in TEXT_FIELDS}
     properties = _FIX | {name: _field_schema(columns.get(name)) for name in layout.names}
     properties["model"] = {"type": "string", "description": "id@version"}

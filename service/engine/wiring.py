@@ -1,6 +1,7 @@
 """From a model and settings to running annotators."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from wakeline.models.annotator import Annotator, Column, Saved
@@ -19,8 +20,18 @@ _FIELD_ORDER = (
 )
 
 
-def build_annotators(model: Model, settings: EngineSettings) -> list[Annotator[Any, Any]]:
-    """The model's methods and its profile's rules, less those that are off, in the order that they run."""
+def state_names(models: Iterable[Model]) -> tuple[str, ...]:
+    walks = (model.methods.get("walk") for model in models)
+    return tuple(dict.fromkeys(state.name for walk in walks for state in getattr(walk, "states", ())))
+
+
+def build_annotators(
+    model: Model, settings: EngineSettings, other_states: Sequence[str] = ()
+) -> list[Annotator[Any, Any]]:
+    """The model's methods and its profile's rules, less those that are off, in the order that they run.
+
+    A user's rule may ask about `other_states`, which are those of the other models of a set.
+    """
     scale = scale_for(model.profile, limits_for(model.profile, model.step, settings))
     running: list[Annotator[Any, Any]] = []
     for name, annotator in annotators().items():
@@ -29,7 +40,12 @@ def build_annotators(model: Model, settings: EngineSettings) -> list[Annotator[A
             try:
                 given = {setting: getattr(settings, setting) for setting in annotator.given}
                 built = annotator(model.methods.get(name, Saved()), settings.options_of(name), scale, **given)
-                built.follow({column.name: column for each in running for column in each.columns()})
+                earlier = {column.name: column for each in running for column in each.columns()}
+                if other_states and (state := earlier.get("state")):
+                    earlier["state"] = replace(
+                        state, names=tuple(dict.fromkeys((*state.names, *other_states)))
+                    )
+                built.follow(earlier)
             except ValueError as error:
                 raise InputError(f"{name}: {error}") from error
             running.append(built)
@@ -44,4 +60,6 @@ def state_layout(model: Model, running: Sequence[Annotator[Any, Any]]) -> StateL
         Column("heading", "number", decimals=1),
         Column("status", "integer"),
     ]
-    return StateLayout(list(names), [*(column for each in running for column in each.columns()), *own])
+    return StateLayout(
+        list(names), [*(column for each in running for column in each.columns()), *own], model.profile
+    )

@@ -4,7 +4,7 @@ from typing import Any
 
 import msgspec
 
-from wakeline.service.engine.model import Model
+from wakeline.service.engine.sets.model_set import AnyModel
 from wakeline.service.engine.state_schema import state_schema
 from wakeline.service.records.alert import Alert
 from wakeline.service.records.fix_batch import MAX_ID_BYTES
@@ -55,7 +55,7 @@ def _of_struct(kind: type) -> dict[str, Any]:
     return schema | {"required": list(schema["properties"])}  # defaults are written too
 
 
-def record_schemas(model: Model) -> dict[str, dict[str, Any]]:
+def record_schemas(model: AnyModel) -> dict[str, dict[str, Any]]:
     """By record name. A state's field is only ever null if the model lacks its method."""
     alert = _of_struct(Alert)
     alert["properties"] |= {"time": _TIME, "detected": _TIME}

@@ -9,7 +9,7 @@ from functools import partial
 from wakeline.service.config.engine_settings import EngineSettings
 from wakeline.service.engine import comparison
 from wakeline.service.engine.learning import Learner
-from wakeline.service.engine.model import Model
+from wakeline.service.engine.sets.model_set import AnyModel, newly_trained, read_model
 from wakeline.service.errors import InputError
 from wakeline.service.kafka.worker.monitor import Monitor
 from wakeline.service.local.store import Shelf
@@ -29,7 +29,12 @@ class Learning:
     """
 
     def __init__(
-        self, shelf: Shelf, given: Model, fingerprint: str | None, settings: EngineSettings, monitor: Monitor
+        self,
+        shelf: Shelf,
+        given: AnyModel,
+        fingerprint: str | None,
+        settings: EngineSettings,
+        monitor: Monitor,
     ) -> None:
         self._shelf, self._settings, self._monitor = shelf, settings, monitor
         self.statistics = deque[bytes](maxlen=_MOST_WAITING)
@@ -42,7 +47,7 @@ class Learning:
         }
         if BASE in shelf and (fingerprint is None or fingerprint.encode() == shelf.get(GIVEN)):
             try:
-                self.base, self.model = Model.from_json(shelf[BASE]), kept_model(shelf)
+                self.base, self.model = read_model(shelf[BASE]), kept_model(shelf)
             except InputError as error:
                 raise InputError(f"cannot use the model in the state folder: {error}") from None
             self._changes = {}
@@ -81,8 +86,10 @@ class Learning:
         if version or time.monotonic() > self._saved_at + _SAVE_SECONDS:
             model, self._saved_at = version or self.model, time.monotonic()
             self._shelf.update({CURRENT: model.to_json(), LEARNER: self.learner.save()})
+            for sentence in newly_trained(self.model, model):
+                log.info("%s", sentence)
             self.model = model
 
 
-def kept_model(shelf: Shelf, learnt: bool = True) -> Model:
-    return Model.from_json((learnt and shelf.get(CURRENT)) or shelf[BASE])
+def kept_model(shelf: Shelf, learnt: bool = True) -> AnyModel:
+    return read_model((learnt and shelf.get(CURRENT)) or shelf[BASE])

@@ -188,8 +188,9 @@ class Loop:
             log.warning("Model %s reset %s", model.label, "; ".join(reset))
         # A sender that waits for an answer sends nothing more meanwhile, so a long window would only slow it.
         awaited = any(delivery.stored for delivery, _ in (*self._windowed, *waiting))
-        usual = min(WINDOWS.values()) if awaited else WINDOWS[engine.model.profile]
-        self.window.window = usual if given is None else given
+        self.window.suit(
+            engine.profiles, engine.animals, min(WINDOWS.values()) if awaited and given is None else given
+        )
         for delivery, at in waiting:
             size = _BYTES_A_FIX * (1 + len(delivery.fixes) + len(delivery.rejects))
             self.window.add(Arrival(delivery.fixes, at, size=size))
@@ -205,7 +206,7 @@ class Loop:
             commit.states, tracks, rejects = unpack(states.json()), states.track, rejects + refused
             self._sparse.add(states)
             if self.pairs:
-                of_pairs = self.pairs.add(positions_of(states, engine.model.profile, time.time()))
+                of_pairs = self.pairs.add(positions_of(states, now=time.time()))
                 commit.alerts, self._heard = list(interleaved(commit.alerts, of_pairs)), time.monotonic()
         if self.pairs and flush:
             commit.alerts += self.pairs.flush()

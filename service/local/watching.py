@@ -18,8 +18,8 @@ from wakeline.service.config.notify_settings import NotifySettings
 from wakeline.service.config.sections import Sources
 from wakeline.service.config.watch_settings import WatchSettings
 from wakeline.service.engine.core import Engine
+from wakeline.service.engine.sets.model_set import members_of
 from wakeline.service.kafka.topic_source import TopicSource
-from wakeline.service.kafka.worker.model_topic import DEFAULT
 from wakeline.service.kafka.worker.monitor import Status
 from wakeline.service.local.front import open_browser, telling_of_compiling
 from wakeline.service.local.learning import Learning
@@ -27,7 +27,7 @@ from wakeline.service.local.loop import Loop, positions_in
 from wakeline.service.local.notifying import StoreOutbox, acks_in, targets_of
 from wakeline.service.local.store import Store
 from wakeline.service.notify.notifier import Notifier
-from wakeline.service.offline.model_files import fingerprint_of, load_model
+from wakeline.service.offline.model_files import AUTO, chosen_model, fingerprint_of, load_model
 from wakeline.service.records.alert import Alert
 from wakeline.service.sources.intake import Delivery, Intake
 from wakeline.service.tasks import compile_kernels, in_background, until_one_ends
@@ -57,7 +57,7 @@ class Watch:
     def __init__(self, names: Sequence[str], given: Sources, manner: Manner) -> None:
         self._settings, self._engine_settings = given.build(WatchSettings), given.build(EngineSettings)
         run, self._manner, self._metrics = given.build(RunSettings), manner, Metrics()
-        self._learn, model = run.learn is not False, load_model(run.model or DEFAULT)
+        self._learn, model = run.learn is not False, chosen_model(run) or load_model(AUTO)
         notify = given.build(NotifySettings)
         self._least = notify.min_severity
         self.scene = Scene(given.build(MapSettings), "")
@@ -66,9 +66,8 @@ class Watch:
         with ExitStack() as exits:
             self.store = store = exits.enter_context(Store(self._settings.state))
             self._intake = Intake(names, given, manner.speed, positions_in(store), {"kafka": TopicSource})
-            fingerprint = fingerprint_of(run.model, model) if run.model else None
             self._learning = Learning(
-                store.shelf("models"), model, fingerprint, self._engine_settings, self._metrics
+                store.shelf("models"), model, fingerprint_of(run), self._engine_settings, self._metrics
             )
             self.scene.acks = acks_in(store)
             self._notifier = Notifier(targets_of(given), partial(StoreOutbox, store), self.scene.acks, notify)
@@ -167,9 +166,11 @@ class Watch:
                 scene.notice = "That is the end of the input."
             elif not problems and not scene.fleet.tracks:
                 scene.notice = "Waiting for the first fix."
-            old, new = scene.wording.label, self._learning.model.label
-            same_model = old.partition("@")[0] == new.partition("@")[0]
-            if old != new and not (same_model and time.monotonic() < described + _DESCRIBE_SECONDS):
+            old, new = scene.wording, self._learning.model
+            same_models = old.models.keys() == {each.id for each in members_of(new).values()}
+            if old.label != new.label and not (
+                same_models and time.monotonic() < described + _DESCRIBE_SECONDS
+            ):
                 described = time.monotonic()
                 await self._describe()
             await asyncio.sleep(0.25)

@@ -4,24 +4,20 @@ import time
 import warnings
 from collections.abc import Iterable, Iterator
 
-import numpy as np
-
-from wakeline.kernels.jit import Array
 from wakeline.service.config.engine_settings import EngineSettings
 from wakeline.service.engine.core import Engine, Result
 from wakeline.service.engine.learning import Learner
-from wakeline.service.engine.model import Model
 from wakeline.service.engine.pairs.feed import PairFeed, interleaved
 from wakeline.service.engine.pairs.positions import positions_of
-from wakeline.service.engine.profiles import limits_for
-from wakeline.service.engine.whole_tracks import whole_tracks
-from wakeline.service.engine.wiring import build_annotators
+from wakeline.service.engine.sets.model_set import AnyModel, is_auto
+from wakeline.service.offline.hindsight import smoothed
 from wakeline.service.offline.model_files import load_model
 from wakeline.service.offline.sparse_fixes import SparseFixes
 from wakeline.service.offline.tables import Fixes, as_fixes, with_unread
 from wakeline.service.offline.training import train, trained_or_bundled
 from wakeline.service.records.alert import Alert
 from wakeline.service.records.fix_batch import FixBatch
+from wakeline.service.records.mixed_states import MixedStates
 from wakeline.service.records.record_list import RecordList
 from wakeline.service.records.reject import Reject
 from wakeline.service.records.states import States
@@ -34,7 +30,9 @@ _LEARNING_BATCH = 500
 class Run:
     """Internal: one engine, with its learner and its pairs if it has them."""
 
-    def __init__(self, model: Model, settings: EngineSettings | None, learn: bool) -> None:
+    def __init__(self, model: AnyModel, settings: EngineSettings | None, learn: bool | None) -> None:
+        """Unless told, it learns only under `auto`."""
+        learn, self._seen = is_auto(model) if learn is None else learn, 0
         self.engine = Engine(model, settings, learn=learn)
         self._learner = Learner(model, settings) if learn else None
         self.sparse = SparseFixes(self.engine)
@@ -45,7 +43,7 @@ class Run:
         self.sparse.add(result.states)
         if self._pairs is None:
             return result
-        of_pairs = self._pairs.add(positions_of(result.states, self.engine.model.profile))
+        of_pairs = self._pairs.add(positions_of(result.states))
         return result._replace(alerts=RecordList(Alert, interleaved(result.alerts, of_pairs)))
 
     def finish(self) -> list[Alert]:
@@ -60,7 +58,7 @@ class Run:
         if self._learner is None or not len(fixes):
             return self.engine.process(fixes, time.time())
         results = []
-        for part in _parts(fixes, _LEARNING_BATCH):
+        for part in self._learning_parts(fixes):
             results.append(self.engine.process(part, time.time()))
             if statistics := self.engine.take_statistics():
                 self._learner.add(statistics)
@@ -72,32 +70,23 @@ class Run:
         """`fixes` are in time order."""
         result = _joined(map(self.process, _parts(fixes, BATCH)))
         result.alerts.extend(self.finish())
-        return result._replace(states=self._smoothed(fixes, result.states)) if hindsight else result
-
-    def _smoothed(self, fixes: FixBatch, states: States) -> States:
-        if not len(states):
-            return states
         model, settings = self.engine.model, self.engine.settings
-        passage = whole_tracks(fixes, limits_for(model.profile, model.step, settings))
-        values: dict[str, Array] = {}
-        for annotator in build_annotators(model, settings):
-            values |= annotator.hindsight(passage.batch)
-        # Expiry and capacity can make the live gate differ, so rows are matched rather than assumed.
-        tracks, times = (
-            (fixes.track[row] for row in passage.rows.tolist()),
-            passage.batch.fixes["time"].tolist(),
+        if hindsight and self._learner and is_auto(model):
+            # With hindsight, the models that were found are known from the start.
+            return Run(model, settings, learn=False).process_all(fixes, hindsight)
+        return (
+            result._replace(states=smoothed(fixes, result.states, model, settings)) if hindsight else result
         )
-        places = {key: place for place, key in enumerate(zip(tracks, times, strict=True))}
-        found = np.array(
-            [places.get(key, -1) for key in zip(states.track, states.time.tolist(), strict=True)]
-        )
-        for name, column in values.items():
-            values[name] = column[found]
-            if column.ndim == 2:  # a run that learnt also has shares for what has since retired
-                spare = states.values[name].shape[1] - column.shape[1]
-                values[name] = np.pad(values[name], ((0, 0), (0, spare)))
-            values[name][found < 0] = states.values[name][found < 0]
-        return states.revised(values)
+
+    def _learning_parts(self, fixes: FixBatch) -> Iterator[FixBatch]:
+        start = 0
+        while start < len(fixes):
+            # `auto` can first train on a few hundred fixes, and should not wait for many more.
+            size = (
+                min(_LEARNING_BATCH, 50 + self._seen // 20) if is_auto(self.engine.model) else _LEARNING_BATCH
+            )
+            yield (part := fixes.take(slice(start, start + size)))
+            start, self._seen = start + size, self._seen + len(part)
 
 
 def _parts(fixes: FixBatch, size: int) -> Iterator[FixBatch]:
@@ -107,7 +96,7 @@ def _parts(fixes: FixBatch, size: int) -> Iterator[FixBatch]:
 def _joined(results: Iterable[Result]) -> Result:
     states, alerts, rejects = zip(*results, strict=True)
     return Result(
-        States.concatenate(states),
+        (MixedStates.joined if isinstance(states[0], MixedStates) else States.concatenate)(states),
         RecordList(Alert, (one for some in alerts for one in some)),
         RecordList(Reject, (one for some in rejects for one in some)),
     )
@@ -115,12 +104,14 @@ def _joined(results: Iterable[Result]) -> Result:
 
 def annotate(
     fixes: Fixes,
-    model: Model | str | None = None,
+    model: AnyModel | str | None = None,
     settings: EngineSettings | None = None,
-    learn: bool = False,
+    learn: bool | None = None,
     hindsight: bool = False,
 ) -> Result:
     """Run a batch or a table of fixes through a new engine in time order. With no model, train on them first.
+
+    It learns as it goes if `learn` is true or, when that is not given, if the model is `"auto"`.
 
     >>> from wakeline.service import annotate, read_fixes
     >>> from wakeline.service.offline.model_files import DATA
@@ -129,7 +120,7 @@ def annotate(
     ['manoeuvring', 'stopped', 'transit']
     """
     fixes, unread = as_fixes(fixes)
-    if not isinstance(model, Model):
+    if not isinstance(model, AnyModel):
         model = load_model(model) if model else trained_or_bundled(lambda: train(fixes, settings=settings))
     run = Run(model, settings, learn)
     result = run.process_all(fixes.in_time_order(), hindsight)

@@ -6,27 +6,16 @@ from collections import Counter
 import numpy as np
 
 from wakeline.models.annotator import Profile
-from wakeline.models.units import HOUR, MINUTE, say_duration, say_speed
-from wakeline.service.config.engine_settings import EngineSettings
-from wakeline.service.engine.profiles import limits_for
-from wakeline.service.engine.whole_tracks import whole_tracks
+from wakeline.models.units import say_duration, say_speed
+from wakeline.service.engine.fitting import BOAT_SPEEDS, later_fixes, round_step
+from wakeline.service.engine.sets.kinds import LATIN
 from wakeline.service.errors import InputError
 from wakeline.service.formats.values.descriptions import CLASS_BY_CODE, class_or_species, ship_class
 from wakeline.service.formats.values.text import shown
 from wakeline.service.records.fix_batch import FixBatch
 
-_ROUND_STEPS = np.concatenate(
-    [
-        [1, 2, 5, 10, 15, 20, 30],
-        MINUTE * np.array([1, 2, 3, 4, 5, 10, 15, 20, 30]),
-        HOUR * np.array([1, 2, 3, 4, 6, 8, 12, 24]),
-    ]
-)
 # AIS can come every 2 s, but so short a step would show only GPS noise and the swell.
 _SHORTEST_AIS_STEP = 60.0
-# Boats under way keep up speeds, in m/s, that walking animals do not reach and flying ones exceed.
-_BOAT_SPEEDS = (2.0, 13.0)
-_LATIN = re.compile(r"[A-Z][a-z]+(?: [a-z]+){1,2}")
 _AFLOAT = re.compile(r"boat|vessel|ship|craft|barge|seine|trawl|netter|liner", re.IGNORECASE)
 
 
@@ -47,9 +36,7 @@ class Guesses:
     """Each guess comes with a sentence that gives its reason."""
 
     def __init__(self, fixes: FixBatch) -> None:
-        limits = limits_for("wildlife", 1e9, EngineSettings.model_validate({}))
-        gated = whole_tracks(fixes, limits).batch.fixes
-        self._later = gated[np.isfinite(gated["interval"])]
+        self._later = later_fixes(fixes)
         if not len(self._later):
             raise NothingToTrainOn("no track has two fixes, so there is nothing to train on")
         tracks = set(fixes.track)
@@ -68,7 +55,7 @@ class Guesses:
         species = Counter({kind: count for kind, count in self._types.items() if _is_species(kind)})
         commonest = max(species, key=species.__getitem__, default="")
         # A tag's serial number can look like an MMSI, but then only a scientific name is proof enough.
-        if species.total() > ships.total() and (not self._ais or (not ships and _LATIN.fullmatch(commonest))):
+        if species.total() > ships.total() and (not self._ais or (not ships and LATIN.fullmatch(commonest))):
             return "wildlife", f"the tracks have a species, such as {shown(commonest)}"
         if self._ais:
             return "vessel", "the ids look like MMSIs"
@@ -81,13 +68,11 @@ class Guesses:
     def _profile_by_speed(self) -> tuple[Profile, str]:
         speeds = self._later["speed"][np.isfinite(self._later["speed"])]
         fast = float(np.quantile(speeds, 0.9)) if len(speeds) else 0.0
-        profile: Profile = "vessel" if _BOAT_SPEEDS[0] < fast < _BOAT_SPEEDS[1] else "wildlife"
+        profile: Profile = "vessel" if BOAT_SPEEDS[0] < fast < BOAT_SPEEDS[1] else "wildlife"
         return profile, f"the fastest tenth of moves begins at {say_speed(fast, profile)}"
 
     def step(self) -> tuple[float, str]:
         interval = float(np.median(self._later["interval"]))
-        nearest = _ROUND_STEPS[np.argmin(np.abs(np.log(_ROUND_STEPS / interval)))]
-        step = float(nearest if 0.8 < nearest / interval < 1.2 else round(interval))
-        step = max(step, _SHORTEST_AIS_STEP if self._ais else 1.0)
+        step = max(round_step(interval), _SHORTEST_AIS_STEP * self._ais)
         reason = f"fixes typically come {say_duration(interval)} apart"
         return step, f"Chose a step of {say_duration(step)}, as {reason}; --step sets it."

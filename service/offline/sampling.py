@@ -1,7 +1,7 @@
 """Internal: a training sample of an input of any size."""
 
 import zlib
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 import numpy as np
 
@@ -28,6 +28,10 @@ def sample_tracks(batches: Iterable[FixBatch], most: int = MOST_FIXES) -> FixBat
             limit = max(int(np.quantile(everything, 0.75, method="lower")), int(everything.min()) + 1)
             kept = [_below(fixes, draws, limit) for fixes, draws in kept]
     return FixBatch.concatenate([fixes for fixes, _ in kept]).in_time_order()
+
+
+def of_tracks(fixes: FixBatch, tracks: Container[str]) -> FixBatch:
+    return fixes.take(np.flatnonzero([track in tracks for track in fixes.track]))
 
 
 def _draws(fixes: FixBatch) -> Array:

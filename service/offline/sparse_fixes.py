@@ -6,8 +6,11 @@ from collections import deque
 import numpy as np
 
 from wakeline.models.units import say_duration
+from wakeline.service.config.engine_settings import EngineSettings
 from wakeline.service.engine.core import Engine
+from wakeline.service.engine.model import Model
 from wakeline.service.engine.profiles import limits_for
+from wakeline.service.engine.sets.model_set import ModelSet, members_of
 from wakeline.service.records.states import States
 
 LEAST_LIVE = 3  # lone fixes, before a stream is judged
@@ -16,17 +19,41 @@ _RECENT_FIXES = 1000
 
 
 class SparseFixes:
-    """Counts lone fixes: those after a long pause, like the fix before them. An outage makes none."""
+    """Watches each of an engine's models, except those that `auto` is about to replace."""
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
+        self._counts: dict[str, _LoneFixes] = {}
+
+    def add(self, states: States) -> None:
+        models = self._engine.model
+        watched = {
+            model.id: model
+            for name, model in members_of(models).items()
+            if not (isinstance(models, ModelSet) and models.auto) or name in models.chosen
+        }
+        self._counts = {id: self._counts.get(id) or _LoneFixes(self._engine.settings) for id in watched}
+        for _, part in states.parts():
+            if model := watched.get(part.model_id):
+                self._counts[model.id].add(part, model)
+
+    def advice(self, least: int = 1) -> str | None:
+        """What to do, if at least so many and half of a model's fixes were lone. Counting then restarts."""
+        return next(filter(None, (each.advice(least) for each in self._counts.values())), None)
+
+
+class _LoneFixes:
+    """Counts those after a long pause, like the fix before them. An outage makes none."""
+
+    def __init__(self, settings: EngineSettings) -> None:
+        self._settings = settings
         self._burst_starts: dict[str, float] = {}
         self._pauses: deque[float] = deque(maxlen=_RECENT_FIXES)
         self._lone = self._joined = 0
 
-    def add(self, states: States) -> None:
-        starts, intervals = states.bursts()
-        if self._engine.model.profile == "vessel":
+    def add(self, states: States, model: Model) -> None:
+        self._model, (starts, intervals) = model, states.bursts()
+        if model.profile == "vessel":
             starts = starts | (intervals > self._max_gap())
         rows = np.flatnonzero(starts)
         self._joined += len(states) - len(rows)
@@ -44,15 +71,14 @@ class SparseFixes:
                 self._lone += 1
                 self._pauses.append(pause)
 
-    def advice(self, least: int = 1) -> str | None:
-        """What to do, if at least so many and half of the fixes were lone. Counting then restarts."""
+    def advice(self, least: int) -> str | None:
         lone, joined = self._lone, self._joined
         sparse = lone >= max(least, joined)
         if sparse or lone + joined > _RECENT_FIXES:
             self._lone = self._joined = 0
         if not sparse:
             return None
-        model = self._engine.model
+        model = self._model
         return (
             f"Fixes come about {say_duration(statistics.median(self._pauses))} apart, but model "
             f"{model.label} has a step of {say_duration(model.step)} and expects a fix within "
@@ -61,5 +87,4 @@ class SparseFixes:
         )
 
     def _max_gap(self) -> float:
-        model = self._engine.model
-        return limits_for(model.profile, model.step, self._engine.settings).max_gap
+        return limits_for(self._model.profile, self._model.step, self._settings).max_gap

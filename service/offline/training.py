@@ -6,26 +6,22 @@ from typing import TypeVar
 
 from pydantic import ValidationError
 
-from wakeline.models.annotator import CannotFit, Profile
-from wakeline.models.registry import annotators
+from wakeline.models.annotator import Profile
 from wakeline.models.units import say_duration
 from wakeline.service.config.engine_settings import EngineSettings, TrainSettings
 from wakeline.service.config.sections import explain
+from wakeline.service.engine.fitting import Listener, fit_methods, ignore
 from wakeline.service.engine.model import Model
 from wakeline.service.engine.profiles import limits_for, scale_for
 from wakeline.service.engine.whole_tracks import whole_tracks
 from wakeline.service.errors import InputError
 from wakeline.service.offline.guessing import Guesses, NothingToTrainOn
-from wakeline.service.offline.model_files import load_model
+from wakeline.service.offline.model_files import load_bundled
 from wakeline.service.offline.sampling import sample_tracks
 from wakeline.service.offline.tables import Fixes, as_fixes
+from wakeline.service.records.fix_batch import FixBatch
 
-Listener = Callable[[str], None]
 T = TypeVar("T")
-
-
-def _ignore(text: str) -> None:
-    pass
 
 
 def train(
@@ -36,8 +32,8 @@ def train(
     seed: int = 0,
     settings: EngineSettings | None = None,
     *,
-    say: Listener = _ignore,
-    progress: Listener = _ignore,
+    say: Listener = ignore,
+    progress: Listener = ignore,
 ) -> Model:
     """Fit every method that is on. The profile and step are inferred unless given; `say` hears the choices.
 
@@ -54,12 +50,7 @@ def train(
     except ValidationError as error:
         raise InputError(f"bad setting {explain(error)}") from None
     settings = _with_states(settings or EngineSettings.model_validate({}), chosen.states)
-    fixes, unread = as_fixes(fixes)
-    if unread:
-        warnings.warn(
-            f"left out {len(unread):,} rows, such as row {unread[0].line}: {unread[0].detail}", stacklevel=2
-        )
-    fixes = sample_tracks([fixes])
+    fixes = sample_tracks([readable_fixes(fixes)])
     guesses = Guesses(fixes)
 
     def told(value: T, reason: str) -> T:
@@ -71,28 +62,28 @@ def train(
     batch, scale = whole_tracks(fixes, limits).batch, scale_for(profile, limits)
     if not len(batch.steps):
         raise NothingToTrainOn(f"no track has fixes that make a step of {say_duration(step)} to train on")
-    methods = {}
-    for name, annotator in annotators().items():
-        if annotator.fitted and name not in settings.off and profile in annotator.profiles:
-            progress(f"Fitting {name} to {len(batch.steps):,} steps")
-            try:
-                methods[name] = annotator.fit(batch, settings.options_of(name), scale, chosen.seed)
-            except CannotFit as reason:
-                say(f"Left out {name}: {reason}.")
-            except ValidationError as error:
-                say(f"Left out {name}: its fit is out of range ({explain(error)}).")
-            except ValueError as error:
-                raise InputError(f"{name}: {error}") from error
-    return Model.named_by_content(profile, step, methods)
+    return Model.named_by_content(
+        profile, step, fit_methods(batch, scale, settings, chosen.seed, say, progress)
+    )
 
 
-def trained_or_bundled(training: Callable[[], Model], say: Listener = _ignore) -> Model:
+def readable_fixes(given: Fixes) -> FixBatch:
+    """Internal: warns the caller's caller of the rows of a table that could not be read."""
+    fixes, unread = as_fixes(given)
+    if unread:
+        warnings.warn(
+            f"left out {len(unread):,} rows, such as row {unread[0].line}: {unread[0].detail}", stacklevel=3
+        )
+    return fixes
+
+
+def trained_or_bundled(training: Callable[[], Model], say: Listener = ignore) -> Model:
     """Internal: an input with no step to train on still deserves its states."""
     try:
         return training()
     except NothingToTrainOn as reason:
         say(f"Using the bundled vessel model: {reason}.")
-        return load_model("vessel")
+        return load_bundled("vessel")
 
 
 def _with_states(settings: EngineSettings, states: int | None) -> EngineSettings:

@@ -13,7 +13,7 @@ from wakeline.kernels.codecs import state_json
 from wakeline.kernels.codecs.packed import Packed, pack, unpack
 from wakeline.kernels.jit import Array
 from wakeline.kernels.rows import NAME_BYTES, TYPE_BYTES
-from wakeline.models.annotator import Column
+from wakeline.models.annotator import Column, Profile
 from wakeline.service.records.mmsi import FLAGS
 
 if TYPE_CHECKING:
@@ -33,9 +33,10 @@ _FLAG_BYTES = np.array(FLAGS, "S2").view(np.uint8).reshape(-1, 2)
 class StateLayout:
     """The fields that follow the fix, and where each lies in a float32 matrix with NaN for null."""
 
-    def __init__(self, names: Sequence[str], columns: Sequence[Column]) -> None:
+    def __init__(self, names: Sequence[str], columns: Sequence[Column], profile: Profile = "vessel") -> None:
         """`names` are all the fields in order; those with no column are TEXT_FIELDS, or always null."""
         self.names, self.columns = tuple(names), {column.name: column for column in columns}
+        self.profile = profile
         self.places: dict[str, slice] = {}
         self.width, self.longest = 0, state_json.FIX_BYTES + 6 * (NAME_BYTES + TYPE_BYTES)
         self.usual = 640  # bytes that records have kept within, on average
@@ -68,11 +69,26 @@ class StateLayout:
             state_json.fill_columns(matrix, self.places[name].start, block, least)
 
 
+def layout_of_all(layouts: Sequence[StateLayout]) -> StateLayout:
+    """One with every column, and every name in a column, that any of these has."""
+    columns = []
+    for name, column in {name: column for each in layouts for name, column in each.columns.items()}.items():
+        # Shares keep the last version's places, which hindsight fills. Labels keep their first order.
+        names = [one for each in layouts if name in each.columns for one in each.columns[name].names]
+        names = [*column.names * (column.kind == "shares"), *names]
+        columns.append(replace(column, names=tuple(dict.fromkeys(names))))
+    return StateLayout(layouts[-1].names, columns, layouts[-1].profile)
+
+
 class States:
     """One state for each accepted fix, in the order of arrival. Iterating gives the records as dicts."""
 
     def __init__(self, layout: StateLayout, ids: Packed, fixes: Array, who: Array, matrix: Array) -> None:
         self._layout, self._ids, self._fixes, self._who, self._matrix = layout, ids, fixes, who, matrix
+        self._name_fixes()
+
+    def _name_fixes(self) -> None:
+        fixes = self._fixes
         self.time, self.lat, self.lon = fixes["time"], fixes["lat"], fixes["lon"]
         self.speed, self.course = fixes["speed"], fixes["course"]
 
@@ -128,6 +144,20 @@ class States:
         micros = pl.Series((self.time * 1e6 + 0.5).astype(np.int64))
         return frame.with_columns(time=micros.cast(pl.Datetime("us", "UTC")))
 
+    def parts(self) -> list[tuple[Array, "States"]]:
+        """Internal: the states of each model, with their places among all."""
+        return [(np.arange(len(self)), self)]
+
+    @property
+    def model_id(self) -> str:
+        """Internal: of one of `parts`."""
+        return self._layout.columns["model"].names[0].partition("@")[0]
+
+    @property
+    def profile(self) -> Profile:
+        """Internal: of one of `parts`."""
+        return self._layout.profile
+
     def bursts(self) -> tuple[Array, Array]:
         """Internal: whether each fix starts a burst, and the seconds since its track's last."""
         return self._fixes["starts_burst"], self._fixes["interval"]
@@ -170,8 +200,10 @@ class States:
         return States(self._layout, self._ids, self._fixes, self._who, matrix)
 
     def _matrix_in(self, layout: StateLayout) -> Array:
-        """The matrix under a layout whose columns have more names."""
+        """The matrix under a layout with more columns, or more names in them."""
         matrix = np.zeros((len(self), layout.width), np.float32)
+        for name in layout.columns.keys() - self._layout.columns.keys():
+            matrix[:, layout.places[name]] = np.nan
         for name, own in self._layout.columns.items():
             block, target = self._matrix[:, self._layout.places[name]], matrix[:, layout.places[name]]
             names = layout.columns[name].names
@@ -187,18 +219,8 @@ class States:
 
     @staticmethod
     def concatenate(parts: Sequence["States"]) -> "States":
-        """Internal: join the batches of one run, whose columns differ at most in their names."""
-        last = parts[-1]._layout
-        columns = []
-        for name, column in last.columns.items():
-            # Shares keep the last version's places, which hindsight fills. Labels keep their first order.
-            names = [each for part in parts for each in part._layout.columns[name].names]
-            columns.append(
-                replace(
-                    column, names=tuple(dict.fromkeys([*column.names * (column.kind == "shares"), *names]))
-                )
-            )
-        layout = StateLayout(last.names, columns)
+        """Internal: join one model's batches, whose columns differ at most in their names."""
+        layout = layout_of_all([part._layout for part in parts])
         matrices = [part._matrix_in(layout) for part in parts]
         lengths = np.concatenate([[0], *(np.diff(part._ids.bounds) for part in parts)])
         ids = Packed(np.concatenate([part._ids.data for part in parts]), np.cumsum(lengths))

@@ -25,7 +25,8 @@ ZoneFiles = Annotated[
     list[Path] | None, Option("--zones", metavar="FILE", help="A GeoJSON of zones to watch. May be repeated.")
 ]
 ModelName = Annotated[
-    str | None, Option("--model", metavar="MODEL", help="A model file, or the bundled vessel or wildlife.")
+    str | None,
+    Option("--model", metavar="MODEL", help="A model file, auto, or the bundled vessel or wildlife."),
 ]
 ProfileName = Annotated[
     str | None,

@@ -11,10 +11,13 @@ from wakeline.service.config.engine_settings import EngineSettings, RunSettings,
 from wakeline.service.config.read_options import ReadOptions
 from wakeline.service.config.sections import Sources
 from wakeline.service.engine.model import Model
+from wakeline.service.engine.sets.model_set import AnyModel, ModelSet
+from wakeline.service.errors import InputError
 from wakeline.service.formats.account import Account
 from wakeline.service.formats.files.reading import stream_fixes
-from wakeline.service.offline.model_files import load_model
+from wakeline.service.offline.model_files import chosen_model
 from wakeline.service.offline.sampling import sample_tracks
+from wakeline.service.offline.set_training import train_set
 from wakeline.service.offline.training import train, trained_or_bundled
 from wakeline.service.progress import Progress, say
 from wakeline.service.records.fix_batch import FixBatch
@@ -49,13 +52,23 @@ class Inputs:
         reads = list(self.batches())
         return FixBatch.concatenate([fixes for fixes, _ in reads]), [one for _, some in reads for one in some]
 
-    def model(self) -> Model:
+    def model(self) -> AnyModel:
         """The model that the settings name, or else one trained on these files."""
-        if name := self._sources.build(RunSettings).model:
-            return load_model(name)
+        if chosen := chosen_model(self._sources.build(RunSettings)):
+            return chosen
         say("No --model given, so training on the input first.")
-        self._files = [self._rereadable(file) for file in self._files]
+        self.allow_rereading()
         return trained_or_bundled(self.train, say)
+
+    def allow_rereading(self) -> None:
+        self._files = [self._rereadable(file) for file in self._files]
+
+    def train_set(self) -> ModelSet:
+        chosen = self._sources.build(TrainSettings)
+        if chosen.profile or chosen.step:
+            raise InputError("--per-type finds each model's profile and step, so they cannot be set with it")
+        fixes = sample_tracks(self._first_reading(count_rejects=True))
+        return train_set(fixes, chosen.states, chosen.seed, self.settings, say=say, progress=self._progress)
 
     def train(self, count_rejects: bool = False) -> Model:
         chosen = self._sources.build(TrainSettings)

@@ -73,12 +73,14 @@ def _as_bytes(rows: Array) -> Array:
     return rows.view(np.uint8).reshape(len(rows), rows.itemsize)
 
 
-def positions_of(states: States, profile: Profile, now: float | None = None) -> Positions:
-    """With `now`, the wall clock, fixes from the future are left out."""
+def positions_of(states: States, profile: Profile | None = None, now: float | None = None) -> Positions:
+    """With `now`, the wall clock, fixes from the future are left out. A `profile` overrides each state's."""
     (fixes, who), (models, labels) = states.rows(), states.column("model")
     rows, kept = np.zeros(len(states), POSITION), np.empty(len(states), np.int64)
     heading, latest = states.column("heading")[0].copy(), np.inf if now is None else now + _CLOCK_SLACK
-    animal = np.full(len(states), profile != "vessel")
+    animal = np.empty(len(states), bool)
+    for places, part in states.parts():
+        animal[places] = (profile or part.profile) != "vessel"
     count = thin(fixes, who, heading, animal, states.keys(), latest, rows, _as_bytes(rows), kept)
     rows, kept = rows[:count], kept[:count]
     rows["model"] = models[kept]

@@ -2,13 +2,13 @@
 
 from wakeline.service.config.engine_settings import EngineSettings
 from wakeline.service.engine.core import Engine
-from wakeline.service.engine.model import Model
 from wakeline.service.engine.pairs.feed import PairFeed
 from wakeline.service.engine.pairs.positions import positions_of
+from wakeline.service.engine.sets.model_set import AnyModel
 from wakeline.service.records.fix_batch import FixBatch
 
 
-def warm_up_pairs(model: Model, settings: EngineSettings) -> None:
+def warm_up_pairs(model: AnyModel, settings: EngineSettings) -> None:
     """Two tracks meet end on in mid-ocean, as ships and then as animals."""
     if not settings.watches_pairs:
         return

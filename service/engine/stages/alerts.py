@@ -13,6 +13,7 @@ from wakeline.kernels.jit import Array
 from wakeline.kernels.rows import NOT_SHIPS, WHO
 from wakeline.models.annotator import SEVERITIES, Annotator, Event, TrackArray
 from wakeline.models.places.ports import describe_place
+from wakeline.models.registry import annotators
 from wakeline.service.config.engine_settings import EngineSettings
 from wakeline.service.engine.store.track_table import Group, TrackTable
 from wakeline.service.records.alert import ID_BYTES, Alert, iso_time, plain
@@ -41,6 +42,9 @@ class Alerts:
     ) -> None:
         self._table, self._muted, self._model = table, settings.mute, model
         self._severities = settings.severities()
+        watched = {kind for each in running for kind in each.kinds}
+        kinds = {kind for each in annotators().values() for kind in each.kinds} - watched
+        self._unwatched = {_key(kind, ""): kind for kind in kinds}
         self._namers = [each for each in running if type(each).areas_at is not Annotator.areas_at]
 
     def groups(self) -> list[Group]:
@@ -61,6 +65,19 @@ class Alerts:
             for notice in sorted(notices, key=attrgetter("row"))
             if notice.event.kind not in self._muted
         ]
+
+    def close_unwatched(self, slots: Array, times: Array) -> list[tuple[float, Alert]]:
+        """All-clears for the episodes that these tracks bring from a model with rules that this one lacks."""
+        keys = self._table["episodes"].arrays["open"]["key"][slots]
+        notices = []
+        for row, place in np.argwhere(np.isin(keys, list(self._unwatched))).tolist():
+            slot, kind = int(slots[row]), self._unwatched[int(keys[row, place])]
+            heard, lat, lon, *_ = self._table["gate"].arrays["last"][slot].item()
+            time, who = float(np.fmax(times[row], heard)), self._table["attributes"].arrays["who"][slot]
+            message = f"now runs under a model that does not watch for {kind}, so that alert is withdrawn."
+            event = Event(-1, kind, time, lat, lon, {}, {"cleared": True, "reason": "model"}, message)
+            notices.append(Notice(time, row, slot, who.tobytes(), event))
+        return self.make(notices)
 
     def _make(self, notice: Notice, repeats: dict[str, int]) -> Alert:
         detected, _, slot, who, event = notice
@@ -91,7 +108,7 @@ class Alerts:
             zones=zones or None,
         )
         if cleared is not None:
-            self._link(alert, slot, zlib.crc32(f"{kind}\0{subject}".encode()) or 1, happened)
+            self._link(alert, slot, _key(kind, subject), happened)
         return alert
 
     def _link(self, alert: Alert, slot: int, key: int, time: float) -> None:
@@ -115,6 +132,10 @@ class Alerts:
             return
         own.changed["open"][slot] |= 1 << int(place) * _PAGES // _MOST_OPEN
         self._table.touched[slot] = True
+
+
+def _key(kind: str, subject: str) -> int:
+    return zlib.crc32(f"{kind}\0{subject}".encode()) or 1
 
 
 def notices_of(events: Sequence[Event], *columns: Array) -> list[Notice]:

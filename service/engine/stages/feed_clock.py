@@ -4,6 +4,7 @@ import numpy as np
 
 from wakeline.kernels.jit import Array
 from wakeline.kernels.tracks import silence
+from wakeline.models.annotator import Profile
 
 _NO_GAPS = np.empty((0, 2))
 
@@ -27,12 +28,13 @@ class FeedClock:
     def pause(self) -> tuple[float, float]:
         return float(self._feed["pause_start"][0]), float(self._feed["pause_end"][0])
 
-    def run(self, times: Array, gaps: Array | None, outage: float) -> Array:
-        """The reading as each of these fixes arrives."""
+    def run(self, times: Array, gaps: Array | None, outage: float | Array) -> Array:
+        """The reading as each of these fixes arrives. Each may have its own measure of an outage."""
         readings, stops = np.empty(len(times)), np.empty((2 * len(times) + 1, 2))
         stops[0] = -np.inf, self._feed["lost"][0]
         given = _NO_GAPS if gaps is None else np.ascontiguousarray(gaps, np.float64)
-        count = silence.run_feed_clock(self._feed, times, given, outage, readings, stops[1:])
+        outages = np.array(outage, np.float64, ndmin=1)
+        count = silence.run_feed_clock(self._feed, times, given, outages, readings, stops[1:])
         self._stops = stops[: count + 1]
         return readings
 
@@ -43,6 +45,9 @@ class FeedClock:
     def to_bytes(self) -> bytes:
         return self._feed.tobytes()
 
-    def restore(self, saved: bytes) -> None:
-        if len(saved) == silence.FEED.itemsize:  # else the clock starts from the next fix
+    def restore(self, saved: bytes, profile: Profile) -> None:
+        """A set of models saves two clocks, the ships' and then the animals'."""
+        size = silence.FEED.itemsize
+        if len(saved) in (size, 2 * size):  # else the clock starts from the next fix
+            saved = saved[:size] if profile == "vessel" else saved[-size:]
             self._feed = np.frombuffer(saved, silence.FEED).copy()

@@ -6,15 +6,17 @@ Only the fixes of a track that is arriving out of order stay behind when their f
 """
 
 from collections import deque
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
 from msgspec.structs import astuple
 
 from wakeline.kernels.jit import Array
+from wakeline.models.annotator import Profile
 from wakeline.service.records.fix_batch import MAX_ID_BYTES, NUMBER_COLUMNS, TEXT_DETAILS, FixBatch
 from wakeline.service.records.reject import Reject, Source
 
@@ -22,6 +24,9 @@ WINDOWS = {"vessel": 0.04, "wildlife": 5.0}
 LEAST_PATIENCE = 1.0  # a track that came out of order is held until it has been quiet for this, or the window
 LONGEST_HOLD = 30  # in units of that patience
 MOST_HELD = 50_000
+MOST_LINGERING = (
+    2000  # animals' fixes that wait among ships' for the longer window, as each is saved meanwhile
+)
 LOOK_AHEAD = 1 << 20  # bytes of later input that settle a fetch as surely as the window does
 _SAVED_TOGETHER = 1000  # fixes in one checkpoint record
 
@@ -70,6 +75,14 @@ class ReorderWindow:
         self._waiting: deque[Arrival] = deque()
         self._held_at = np.empty(0)
         self._held_due = np.inf
+        self._animals: Callable[[Sequence[str]], Array] | None = None
+
+    def suit(
+        self, profiles: Collection[Profile], animals: Callable[[Sequence[str]], Array], given: float | None
+    ) -> None:
+        """Use the `given` window, or else each track's profile's. `animals` tells which tracks are."""
+        self.window = min(WINDOWS[each] for each in profiles) if given is None else given
+        self._animals = animals if given is None and len(profiles) > 1 else None
 
     def __len__(self) -> int:
         return len(self.held) + sum(len(arrival.fixes) for arrival in self._waiting)
@@ -98,12 +111,18 @@ class ReorderWindow:
         everything = [*ripe, *self._waiting]
         times = np.concatenate([self.held.time, *(arrival.fixes.time for arrival in everything)])
         times[np.isnan(times)] = -np.inf  # a static row with no time goes first
-        if not was_holding and (not self.window or np.all(times[1:] >= times[:-1])):
+        animals = (
+            self._animals(fixes.track) if self._animals and seen_until is not None else np.zeros(0, bool)
+        )
+        lingering = 0 < np.count_nonzero(animals) <= MOST_LINGERING
+        if not (was_holding or lingering) and (not self.window or np.all(times[1:] >= times[:-1])):
             return Released(fixes, ripe, False)
 
         codes = np.concatenate([_codes(self.held), *(arrival.codes for arrival in everything)])
         at = np.concatenate([self._held_at, *(np.full(len(a.fixes), a.at) for a in everything)])
         stays, due = self._stragglers(codes, times, at, len(fixes), seen_until)
+        if lingering:
+            self._linger(codes, times, np.where(animals, at[: len(fixes)], -np.inf), seen_until, stays, due)
         kept = [row for row in np.flatnonzero(stays).tolist() if len(fixes.track[row]) <= MAX_ID_BYTES]
         stays[:], kept = False, kept if self.window and len(kept) <= MOST_HELD else []
         stays[kept] = True
@@ -113,6 +132,16 @@ class ReorderWindow:
         self._held_due = due[kept].min(initial=np.inf)
         going = np.flatnonzero(~stays)
         return Released(fixes.take(going[np.argsort(times[going], kind="stable")]), ripe, changed)
+
+    @staticmethod
+    def _linger(codes: Array, times: Array, at: Array, now: Any, stays: Array, due: Array) -> None:
+        """Also keep the fixes that came `at` within the animals' window, and their tracks' later ones."""
+        until, waits = at + WINDOWS["wildlife"], dict[int, float]()
+        rows = np.flatnonzero(np.isin(codes[: len(at)], codes[: len(at)][until > now]))
+        for row in rows[np.argsort(times[rows], kind="stable")].tolist():
+            waits[codes[row]] = wait = max(waits.get(codes[row], -np.inf), until[row])
+            if wait > now:
+                due[row], stays[row] = max(wait, due[row] * stays[row]), True
 
     def _stragglers(
         self, codes: Array, times: Array, at: Array, count: int, now: float | None

@@ -44,18 +44,52 @@ class Before(NamedTuple):
     overdue: dict[int, _Heard]  # by slot, those that may be about to end a silence
 
 
+class Coverage:
+    """Where every ship was last heard, at any moment of the batch in hand."""
+
+    def __init__(self, table: TrackTable) -> None:
+        self._table = table
+        self._passed: list[tuple[Before, Array, Array]] = []
+
+    def add(self, before: Before, fixes: Array, readings: Array) -> None:
+        self._passed.append((before, fixes, readings))
+
+    def end_batch(self) -> None:
+        self._passed = []
+
+    @contextmanager
+    def as_it_stood(self, reading: float) -> Iterator[Array]:
+        """Rows of LAST_FIX. The table is wound back meanwhile."""
+        table = self._table
+        lasts = table["gate"].arrays["last"][: len(table.names)]
+        now = [(before.slots, lasts.take(before.slots)) for before, _, _ in self._passed]
+        for before, _, _ in reversed(self._passed):
+            lasts[before.slots] = before.lasts
+        for _, fixes, readings in self._passed:
+            earlier = fixes[readings <= reading]
+            for part in ("time", "lat", "lon"):
+                lasts[part][earlier["slot"]] = earlier[part]
+        try:
+            animals = table["seat"].arrays["animal"][: len(lasts)] if "seat" in table.groups else None
+            yield lasts[~animals] if animals is not None and animals.any() else lasts
+        finally:
+            for slots, rows in now:
+                lasts[slots] = rows
+
+
 class Silence:
     def __init__(
         self,
         table: TrackTable,
         clock: FeedClock,
+        coverage: Coverage,
         limits: Limits,
         profile: Profile,
         zone_at: Callable[[float, float], str | None],
     ) -> None:
         self._table, self._clock, self._profile, self._zone_at = table, clock, profile, zone_at
         self._patience = silence.Patience(limits.silent_after, limits.expire_after)
-        self._batch: tuple[Before, Array, Array] | None = None  # the latest, with its fixes and readings
+        self._coverage = coverage
 
     def groups(self) -> list[Group]:
         return [
@@ -75,7 +109,6 @@ class Silence:
     def note(self, batch: Batch, rows: Array, readings: Array, before: Before) -> list[Notice]:
         """Take in a batch's fixes. One that ends a silence clears it, and first raises it if need be."""
         own, fixes, who = self._table["silence"].arrays, batch.fixes, batch.known["who"]
-        self._batch = before, fixes, readings
         returns = np.empty(len(fixes), silence.RETURN)
         count = silence.note_heard(fixes, readings, own["rhythm"], own["due"], self._patience, returns)
         notices = []
@@ -112,13 +145,21 @@ class Silence:
         own["rhythm"]["heard"][slots] = self._clock.reading
         own["due"][slots] = self._clock.reading + self._patience.expire_after
 
-    def sweep(self) -> tuple[list[Notice], Array]:
-        """Alerts for the tracks that have just become overdue, and the slots of those that have expired."""
+    def overdue(self) -> Array:
         due = self._table["silence"].arrays["due"][: len(self._table.names)]
+        return np.flatnonzero((due < self._clock.reading) & (due > 0))
+
+    def sweep(self, overdue: Array) -> tuple[list[Notice], Array]:
+        """Alerts for tracks that have just become overdue, and the slots of those that have expired."""
         now = self._clock.reading
-        slots = np.flatnonzero((due < now) & (due > 0))
-        notices, self._batch = self.raise_overdue(slots, now), None
-        return notices, slots[due[slots] < now]
+        notices = self.raise_overdue(overdue, now)
+        return notices, overdue[self._table["silence"].arrays["due"][overdue] < now]
+
+    def take_over(self, slots: Array, shifts: Array) -> None:
+        """Go on with tracks from another model, whose clock is behind this one by `shifts`."""
+        own = self._table["silence"].arrays
+        own["rhythm"]["heard"][slots] += shifts
+        own["due"][slots] += shifts * (own["due"][slots] > 0)
 
     def raise_overdue(self, slots: Array, readings: Array | float) -> list[Notice]:
         own = self._table["silence"].arrays
@@ -154,24 +195,8 @@ class Silence:
         """Judged on the other tracks as they stood when this one fell due, wherever batches were cut."""
         if distance_to_land(np.array([last.lat]), np.array([last.lon]))[0] < _OFFSHORE:
             return False
-        lasts = self._table["gate"].arrays["last"][: len(self._table.names)]
         ahead = destination(last.lat, last.lon, _AHEAD * last.east, _AHEAD * last.north)
-        with self._wound_back(lasts, due):
+        with self._coverage.as_it_stood(due) as lasts:
             return all(
                 heard_around(lasts, last.time, *place, _COVERAGE) for place in ((last.lat, last.lon), ahead)
             )
-
-    @contextmanager
-    def _wound_back(self, lasts: Array, reading: float) -> Iterator[None]:
-        if self._batch is None:
-            yield
-            return
-        before, fixes, readings = self._batch
-        now, earlier = lasts.take(before.slots), fixes[readings <= reading]
-        lasts[before.slots] = before.lasts
-        for part in ("time", "lat", "lon"):
-            lasts[part][earlier["slot"]] = earlier[part]
-        try:
-            yield
-        finally:
-            lasts[before.slots] = now

@@ -52,10 +52,14 @@ def head_layout(table: TrackTable) -> tuple[int, list[Field]]:
     return zlib.crc32(msgpack.packb(fields)), fields
 
 
+def page_code(group: str, array: str) -> int:
+    return zlib.crc32(f"{group}.{array}".encode()) & 0xFFFF
+
+
 def paged_arrays(*groups: Group) -> Iterator[Paged]:
     for group in groups:
         for name in group.changed:
-            code = zlib.crc32(f"{group.name}.{name}".encode()) & 0xFFFF
+            code = page_code(group.name, name)
             yield Paged(
                 group, name, Part(group.bytes_of(name), group.declared[name].pages, code, group.signature)
             )
@@ -101,6 +105,12 @@ class Checkpoints:
     def forget_group(self, group: Group) -> None:
         """Call before the group leaves the table."""
         self._forget_pages(np.flatnonzero(self.table.stored), group)
+
+    def clear_rows(self, slots: Array, group: Group) -> None:
+        """Start one part of these tracks afresh."""
+        if len(slots):
+            self._forget_pages(slots[self.table.stored[slots]], group)
+            group.clear(slots)
 
     def _forget_pages(self, slots: Array, *groups: Group) -> None:
         if not len(slots):

@@ -18,10 +18,11 @@ from wakeline.service.engine.store.checkpoint import (
     Field,
     NewerFormat,
     head_layout,
+    page_code,
     paged_arrays,
     unseal,
 )
-from wakeline.service.engine.store.track_table import NO_SLOT
+from wakeline.service.engine.store.track_table import NO_SLOT, STAMP, Group
 from wakeline.service.records.fix_batch import MAX_ID_BYTES
 
 _FOREIGN = b"\xfe"  # the first byte of keys that the engine's host keeps for itself
@@ -119,21 +120,35 @@ class Restorer:
             slots = table.add([tracks[index] for index in chosen.tolist()])
             heads = np.zeros((len(chosen), sum(field.size for field in fields)), np.uint8)
             codec.read_payloads(values, chosen, heads, np.arange(len(chosen)), heads.shape[1])
-            column = 0
+            column, heirs = 0, self._heirs(fields, wanted)
             for field in fields:
-                if field in wanted:
-                    table.groups[field.group].bytes_of(field.array)[slots] = heads[
-                        :, column : column + field.size
-                    ]
+                if group := table.groups[field.group] if field in wanted else heirs.get(field.group):
+                    group.bytes_of(field.array)[slots] = heads[:, column : column + field.size]
+                    if field.group in heirs:
+                        group.arrays[STAMP][slots] = field.signature
                 column += field.size
             held = {field.group for field in fields}
             self._reset |= {
                 field.group
                 for field in wanted
-                if field not in fields and (field.group in held or not table.groups[field.group].optional)
+                if field not in fields
+                and field.group not in heirs
+                and (field.group in held or not table.groups[field.group].optional)
             }
             # A head in another layout is rewritten at once: the pages that it speaks of may be about to go.
             table.stored[slots], table.touched[slots] = True, signature != current
+
+    def _heirs(self, fields: list[Field], wanted: list[Field]) -> dict[str, Group]:
+        """By the name of a single model's group, the shared group of a set that goes on with its rows."""
+
+        def arrays(layout: list[Field], group: str) -> list[tuple[str, int]]:
+            return [(each.array, each.size) for each in layout if each.group == group]
+
+        return {
+            group.shares: group
+            for group in self._table.groups.values()
+            if group.shares and arrays(fields, group.shares) == arrays(wanted, group.name)[1:]
+        }
 
     def _read_pages(self, keys: list[bytes], values: Packed, signatures: Array) -> None:
         tracks = [key[: -codec.PAGE_SUFFIX].decode(errors="replace") for key in keys]
@@ -144,15 +159,19 @@ class Restorer:
         codes, pages = suffixes >> 8 & 0xFFFF, suffixes >> 24
         self._damaged.update(tracks[index] for index in np.flatnonzero(signatures == codec.DAMAGED))
         unused = np.ones(len(keys), bool)
-        for _, _, part in paged_arrays(*self._table.groups.values()):
-            fits = (
-                (slots != NO_SLOT)
-                & (codes == part.code)
-                & (signatures == part.signature)
-                & (pages < part.pages)
-            )
+        for group, name, part in paged_arrays(*self._table.groups.values()):
+            possible = (slots != NO_SLOT) & (pages < part.pages)
+            fits = possible & (codes == part.code) & (signatures == part.signature)
+            unused[fits] = False
+            if group.shares:  # a single model's pages are read, and written again as the set's
+                old = (
+                    possible
+                    & (codes == page_code(group.shares, name))
+                    & (signatures == group.arrays[STAMP][slots])
+                )
+                np.bitwise_or.at(group.changed[name], slots[old], (1 << pages[old]).astype(np.uint32))
+                fits |= old
             chosen = np.flatnonzero(fits)
             places = slots[chosen] * part.pages + pages[chosen]
             codec.read_payloads(values, chosen, part.rows, places, part.rows.shape[1] // part.pages)
-            unused[chosen] = False
         self._checkpoints.tombstones += [keys[index] for index in np.flatnonzero(unused).tolist()]

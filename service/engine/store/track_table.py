@@ -14,6 +14,7 @@ from wakeline.models.annotator import TrackArray, Tracks
 from wakeline.service.records.fix_batch import MAX_ID_BYTES
 
 NO_SLOT = -1
+STAMP = "stamp"  # in a shared group, the signature under which each row was written
 _FIRST_CAPACITY = 16
 
 
@@ -26,6 +27,7 @@ class Group:
     meaning: str = ""
     stored: bool = True  # goes into checkpoints
     optional: bool = False  # a checkpoint that lacks it has lost nothing
+    shares: str = ""  # the name of the group that it stands for under several models
     arrays: dict[str, Array] = field(default_factory=dict)
     changed: dict[str, Array] = field(default_factory=dict)
 
@@ -36,6 +38,18 @@ class Group:
         ]
         # Bytes stored under one signature mean the same to any group that has it.
         self.signature = zlib.crc32(repr((self.name, self.meaning, shapes)).encode())
+
+    def shared(self, keep_name: bool) -> "Group":
+        """A group for the rows of every model that has one of this name and shape."""
+        name = self.name if keep_name else f"{self.name} {Group('', self.declared).signature:08x}"
+        return Group(name, {STAMP: TrackArray("u4"), **self.declared}, "", self.stored, True, self.name)
+
+    def take_over(self, old: "Group", slots: Array) -> None:
+        """Go on with the rows of the group that this one now stands for."""
+        self.arrays |= old.arrays
+        self.arrays[STAMP][slots] = old.signature
+        for name, changed in self.changed.items():
+            changed[slots] = (1 << self.declared[name].pages) - 1
 
     def resize(self, capacity: int) -> None:
         for name, each in self.declared.items():
@@ -124,10 +138,17 @@ class TrackTable:
         added = [group for group in groups if group.name not in self.groups]
         for group in added:
             group.resize(self._capacity)
+            for old in dropped:
+                if (
+                    old.name == group.shares
+                    and old.shared(group.name == old.name).signature == group.signature
+                ):
+                    group.take_over(old, self.live_slots())
+                    dropped = [each for each in dropped if each is not old]
         self.groups = {group.name: self.groups.get(group.name, group) for group in groups}
         if dropped or added:
             self.touched[self.live_slots()] = True
-        return [group.name for group in dropped]
+        return list(dict.fromkeys(group.shares or group.name for group in dropped))
 
     def find(self, tracks: Sequence[str]) -> Array:
         """Each id's slot, or NO_SLOT."""

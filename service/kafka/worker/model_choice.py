@@ -7,7 +7,7 @@ import msgspec
 
 from wakeline.service.engine import comparison
 from wakeline.service.engine.core import Engine
-from wakeline.service.engine.model import Model
+from wakeline.service.engine.sets.model_set import AnyModel, members_of
 from wakeline.service.engine.warm_up import rehearsal
 from wakeline.service.errors import InputError
 from wakeline.service.kafka.client.cluster import Cluster
@@ -42,9 +42,9 @@ class ModelChoice:
         self.judged = 0  # the topic's offset up to which `shared.model` is settled
         self._shared, self._fingerprint, self._given = shared, fingerprint, shared.model
         self._base = b""  # the entry that `shared.model` is, or grew from
-        self._verdicts: dict[bytes, Model | str] = {}  # for each entry: its model, or why it cannot run
+        self._verdicts: dict[bytes, AnyModel | str] = {}  # for each entry: its model, or why it cannot run
         self._unreported: list[str] = []
-        self._measured: Model | None = None
+        self._measured: AnyModel | None = None
         self._drift: dict[str, dict[str, float]] = {}
 
     async def start(self, cluster: Cluster) -> None:
@@ -86,7 +86,7 @@ class ModelChoice:
             )
         # Only verdicts on the current base are written, so workers that disagree cannot take turns for ever.
         verdict, refusal = self._verdicts.get(base), self.table.refusal()
-        if isinstance(verdict, Model) and good != base:
+        if verdict and not isinstance(verdict, str) and good != base:
             await self.table.write(cluster, {GOOD: base})
         elif isinstance(verdict, str) and refusal is None and lineage_of(base):
             await self.table.write(
@@ -96,28 +96,36 @@ class ModelChoice:
     def drift(self) -> dict[str, dict[str, float]]:
         """How far the model in use is from the one that it grew from."""
         base, model = self._verdicts.get(self._base), self._shared.model
-        if isinstance(base, Model) and self._measured is not model:
+        if base and not isinstance(base, str) and self._measured is not model:
             self._measured, self._drift = model, comparison.drift(base, model)
         return self._drift
 
-    def rehearse(self, model: Model, whole: bool = True) -> None:
+    def rehearse(self, model: AnyModel, whole: bool = True) -> None:
         """A whole rehearsal also compiles any kernel that only this model needs.
 
         Learnt versions come every few seconds and differ only in their numbers, so they get a short one.
         """
-        engine = Engine(model, self._shared.engine, learn=self._shared.learn)
+        settings, learn = self._shared.engine, self._shared.learn
         if whole:
-            engine.warm_up()
-        else:
-            engine.process(rehearsal(model.step)[0]).states.json()
+            Engine(model, settings, learn=learn).warm_up()
+            return
+        running = members_of(self._shared.model)
+        members = members_of(model)
+        if members.keys() != running.keys():
+            Engine(model, settings)
+        for name, member in members.items():
+            if not name or member != running.get(name):
+                # A rule may ask about the states of another model of the set.
+                alone = settings.model_copy(update={"rules": ()}) if name else settings
+                Engine(member, alone, learn=learn).process(rehearsal(member.step)[0]).states.json()
 
-    async def _usable(self, entry: bytes, whole: bool = True) -> Model | None:
+    async def _usable(self, entry: bytes, whole: bool = True) -> AnyModel | None:
         if entry and entry not in self._verdicts:
             self._verdicts[entry] = verdict = await in_background(partial(self._judge, entry, whole))
             self._unreported += [verdict] if isinstance(verdict, str) else []
-        return model if isinstance(model := self._verdicts.get(entry), Model) else None
+        return None if isinstance(model := self._verdicts.get(entry), str) else model
 
-    def _judge(self, entry: bytes, whole: bool) -> Model | str:
+    def _judge(self, entry: bytes, whole: bool) -> AnyModel | str:
         try:
             self.rehearse(model := model_of(entry), whole)
         except Exception as error:  # whatever it is, it would otherwise happen in every partition

@@ -17,19 +17,20 @@ from typing import Any, NamedTuple, TypeVar
 import msgspec
 
 from wakeline.service.config.kafka_settings import KafkaSettings
-from wakeline.service.engine.model import Model
+from wakeline.service.engine.sets.model_set import AnyModel, read_model
 from wakeline.service.errors import InputError, ServiceError
 from wakeline.service.kafka.client.cluster import Cluster, Partition
 from wakeline.service.kafka.client.producer import Outgoing, Producer
 from wakeline.service.kafka.client.wire import patiently
 from wakeline.service.kafka.topics import ensure_topics
 from wakeline.service.kafka.worker.compacted import Table
-from wakeline.service.offline.model_files import BUNDLED
+from wakeline.service.offline.model_files import NAMED
 
 BASE, LEARNT, LEARNER, STARTED = b"base", b"learnt", b"learner", b"started"
 GOOD, REFUSED = b"good", b"refused"
 DEFAULT = "vessel"
 _T = TypeVar("_T")
+_PIECE_BYTES = 800_000
 _VERDICT_SECONDS = 3.0  # how long publishing waits to hear from a worker
 
 
@@ -47,6 +48,7 @@ class Learning(msgspec.Struct):
     steps: int
     refused: int
     fit: dict[str, float]
+    pieces: int = 0  # further records that hold the rest of `state`, which for a set can outgrow one
 
 
 class Refusal(msgspec.Struct):
@@ -59,8 +61,24 @@ class Published(NamedTuple):
     refused: str | None  # why a worker cannot run the model
 
 
-def entry_of(lineage: str, model: Model) -> bytes:
+def entry_of(lineage: str, model: AnyModel) -> bytes:
     return msgspec.json.encode(Entry(lineage, msgspec.Raw(model.to_json())))
+
+
+def learner_records(learning: Learning, former_pieces: int) -> list[tuple[bytes, bytes]]:
+    """To be written in one transaction. `learning` is given with its whole state."""
+    state = learning.state
+    first, *rest = (state[start : start + _PIECE_BYTES] for start in range(0, len(state), _PIECE_BYTES))
+    head = msgspec.structs.replace(learning, state=first, pieces=len(rest))
+    pieces = rest + [b""] * (former_pieces - len(rest))
+    return [
+        *((_piece_key(n), piece) for n, piece in enumerate(pieces)),
+        (LEARNER, msgspec.msgpack.encode(head)),
+    ]
+
+
+def _piece_key(number: int) -> bytes:
+    return LEARNER + b"-%d" % number
 
 
 def _decoded(codec: Any, value: bytes, kind: type[_T]) -> _T | None:
@@ -75,11 +93,11 @@ def lineage_of(value: bytes) -> str:
     return entry.lineage if entry else ""
 
 
-def model_of(value: bytes) -> Model:
+def model_of(value: bytes) -> AnyModel:
     entry = _decoded(msgspec.json, value, Entry)
     if entry is None or not entry.lineage:
         raise InputError("wakeline did not write that record")
-    return Model.from_json(bytes(entry.model))
+    return read_model(bytes(entry.model))
 
 
 def lineage_after(lineage: str, fingerprint: str) -> str:
@@ -99,7 +117,7 @@ class ModelTable(Table):
         refusal = _decoded(msgspec.json, self.values.get(REFUSED, b""), Refusal)
         return refusal.why if refusal and refusal.lineage == self.lineage(BASE) else None
 
-    def current(self, *, learnt: bool) -> Model:
+    def current(self, *, learnt: bool) -> AnyModel:
         """What the workers run, as far as the topic tells."""
         base = BASE if self.lineage(BASE) and not self.refusal() else GOOD
         problem = "holds no model yet; `wakeline serve` puts one there"
@@ -115,9 +133,12 @@ class ModelTable(Table):
 
     def learning(self) -> Learning | None:
         saved = _decoded(msgspec.msgpack, self.values.get(LEARNER, b""), Learning)
-        return saved if saved and 0 <= saved.offset < 2**63 else None
+        return saved if saved and 0 <= saved.offset < 2**63 and 0 <= saved.pieces < 1000 else None
 
-    async def start_from(self, cluster: Cluster, model: Model, fingerprint: str) -> None:
+    def learner_state(self, saved: Learning) -> bytes:
+        return saved.state + b"".join(self.values.get(_piece_key(n), b"") for n in range(saved.pieces))
+
+    async def start_from(self, cluster: Cluster, model: AnyModel, fingerprint: str) -> None:
         """Make this the base model if --model differs from last time."""
         started, changes = self.values.get(STARTED), {}
         if started != fingerprint.encode():
@@ -125,7 +146,7 @@ class ModelTable(Table):
         if started is None and GOOD in self.values:
             started = DEFAULT.encode()
         # A model that was published before any worker started gives way only to a file.
-        differs = started != fingerprint.encode() and (started or fingerprint not in BUNDLED)
+        differs = started != fingerprint.encode() and (started or fingerprint not in NAMED)
         if BASE not in self.values or differs:
             changes[BASE] = entry_of(lineage_after(self.lineage(BASE), fingerprint), model)
         if changes:
@@ -137,7 +158,7 @@ class ModelTable(Table):
         self.values |= changes
 
 
-async def fetch_model(settings: KafkaSettings, *, learnt: bool = True) -> Model:
+async def fetch_model(settings: KafkaSettings, *, learnt: bool = True) -> AnyModel:
     table = ModelTable(settings)
     with Cluster(settings) as cluster:
         if await patiently(partial(cluster.describe, [settings.topics.models]), settings.connect_timeout):
@@ -145,7 +166,7 @@ async def fetch_model(settings: KafkaSettings, *, learnt: bool = True) -> Model:
     return table.current(learnt=learnt)
 
 
-async def publish_model(settings: KafkaSettings, model: Model) -> Published:
+async def publish_model(settings: KafkaSettings, model: AnyModel) -> Published:
     table, entry = ModelTable(settings), entry_of(uuid.uuid4().hex, model)
     with Cluster(settings) as cluster:
         await patiently(partial(ensure_topics, cluster, ["models"]), settings.connect_timeout)

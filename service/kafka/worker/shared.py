@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 from wakeline.service.config.engine_settings import EngineSettings
 from wakeline.service.config.kafka_settings import KafkaSettings, WorkerSettings
 from wakeline.service.config.read_options import ReadOptions
-from wakeline.service.engine.model import Model
+from wakeline.service.engine.sets.model_set import AnyModel
 from wakeline.service.kafka.client.cluster import Cluster
 from wakeline.service.kafka.client.producer import Producer
 from wakeline.service.kafka.worker.monitor import Monitor
@@ -33,7 +33,7 @@ class Shared:
     worker: WorkerSettings
     engine: EngineSettings
     reading: ReadOptions
-    model: Model  # the current one, which each partition adopts before its next batch
+    model: AnyModel  # the current one, which each partition adopts before its next batch
     learn: bool
     monitor: Monitor = field(default_factory=Monitor)
     partition_counts: dict[str, int] = field(default_factory=dict)

@@ -9,7 +9,7 @@ from typing import Any
 import msgspec
 
 from wakeline.service.engine.core import Engine
-from wakeline.service.engine.stages.reorder import WINDOWS, Arrival, Released, ReorderWindow
+from wakeline.service.engine.stages.reorder import Arrival, Released, ReorderWindow
 from wakeline.service.kafka.client.batches import Records
 from wakeline.service.kafka.client.cluster import Partition
 from wakeline.service.kafka.client.producer import Outgoing
@@ -41,7 +41,8 @@ class Stage:
     def __init__(self, shared: Shared, inlet: Inlet, engine: Engine, progress: Progress) -> None:
         self.inlet, self.engine, self.progress = inlet, engine, progress
         self._shared, self._topics, self._model = shared, shared.kafka.topics, engine.model
-        self.window = ReorderWindow(self._window_seconds())
+        self.window = ReorderWindow(0.0)
+        self._suit_window()
         self._added_up_to = progress.offset
         self._keys = KeyCheck(lambda key: shared.sampled_keys.append((key, inlet.partition.number)))
         self._sparse = SparseFixes(engine)
@@ -92,9 +93,8 @@ class Stage:
             self._shared.monitor.noticed("sparse_fixes")
             log.warning("%s: %s", self.inlet.partition, advice)
 
-    def _window_seconds(self) -> float:
-        given = self._shared.worker.reorder_window
-        return WINDOWS[self._model.profile] if given is None else given
+    def _suit_window(self) -> None:
+        self.window.suit(self.engine.profiles, self.engine.animals, self._shared.worker.reorder_window)
 
     def _adopt(self) -> None:
         model = self._shared.model
@@ -102,7 +102,7 @@ class Stage:
             if reset := self.engine.adopt(model):
                 log.warning("%s: model %s reset %s", self.inlet.partition, model.label, "; ".join(reset))
             self._model = model
-            self.window.window = self._window_seconds()
+            self._suit_window()
 
     def _add(self, records: Records, arrived: float) -> None:
         fixes, rejects, skipped = self.inlet.decode(records)

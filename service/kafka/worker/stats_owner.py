@@ -7,16 +7,15 @@ from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
 
-import msgspec
-
 from wakeline.service.engine.learning import Learner
+from wakeline.service.engine.sets.model_set import newly_trained
 from wakeline.service.engine.store.checkpoint import NewerFormat
 from wakeline.service.kafka.client.batches import read_batches
 from wakeline.service.kafka.client.cluster import EARLIEST, LATEST, Cluster, Partition
 from wakeline.service.kafka.client.producer import Outgoing, Producer
 from wakeline.service.kafka.client.wire import patiently
 from wakeline.service.kafka.worker.model_choice import ModelChoice
-from wakeline.service.kafka.worker.model_topic import LEARNER, LEARNT, Learning, entry_of
+from wakeline.service.kafka.worker.model_topic import LEARNT, Learning, entry_of, learner_records
 from wakeline.service.kafka.worker.shared import Shared
 from wakeline.service.tasks import finishing
 
@@ -68,7 +67,8 @@ class StatsOwner:
             return
         self._offset = saved.offset
         try:
-            self._learner = await asyncio.to_thread(Learner.restore, saved.state, self._shared.engine)
+            state = models.table.learner_state(saved)
+            self._learner = await asyncio.to_thread(Learner.restore, state, self._shared.engine)
             self._lineage = saved.lineage
         except NewerFormat:
             raise
@@ -110,12 +110,15 @@ class StatsOwner:
 
     def _records(self) -> list[tuple[bytes, bytes]]:
         learner = self._learner
-        model = learner.propose()
+        before, model = learner.model, learner.propose()
+        for sentence in newly_trained(before, model or before):
+            log.info("%s", sentence)
         fit = {method: float(value) for method, value in learner.fit.items()}
         state = Learning(
             self._lineage, self._offset, learner.save(), int(learner.steps), learner.refused, fit
         )
-        records = [(LEARNER, msgspec.msgpack.encode(state))]
+        stored = self._models.table.learning()
+        records = learner_records(state, stored.pieces if stored else 0)
         return records if model is None else [*records, (LEARNT, entry_of(self._lineage, model))]
 
     async def _commit(self, producer: Producer, records: list[tuple[bytes, bytes]]) -> None:

@@ -159,14 +159,14 @@ def test_two_events_at_one_fix_have_two_ids_and_the_first_keeps_its_own(monkeypa
     fixes, walk = one_track([0] * 30 + [6] * 30), Engine(vessel(), only("walk"))
     (alone,) = walk.process(fixes).alerts
     engine = Engine(vessel(), only("walk"))
-    advance = engine._annotators[0].advance
+    advance = engine._lanes.lanes[""].annotators[0].advance
 
     def twice(*given):
         annotation = advance(*given)
         annotation.events = [*annotation.events] * 2
         return annotation
 
-    monkeypatch.setattr(engine._annotators[0], "advance", twice)
+    monkeypatch.setattr(engine._lanes.lanes[""].annotators[0], "advance", twice)
     first, second = engine.process(fixes).alerts
     assert alone.id == first.id != second.id
 

@@ -1,0 +1,1 @@
+"""Internal: several models in one stream, and finding them in it."""

@@ -1,0 +1,211 @@
+"""Runs a set of models over one track table, with a lane for each."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from wakeline.kernels.jit import Array
+from wakeline.service.engine.evidence import pack_for_set
+from wakeline.service.engine.lane import Common, Detected, Given, Lane, Outcome
+from wakeline.service.engine.sets.model_set import ModelSet
+from wakeline.service.engine.sets.router import Router, is_mmsi
+from wakeline.service.engine.sets.sample import Sampler
+from wakeline.service.engine.sets.seats import Seating, seat_group
+from wakeline.service.engine.stages.admission import Refusal
+from wakeline.service.engine.stages.feed_clock import FeedClock
+from wakeline.service.engine.store.track_table import NO_SLOT, Group
+from wakeline.service.engine.wiring import state_names
+from wakeline.service.records.fix_batch import FixBatch
+from wakeline.service.records.mixed_states import MixedStates
+from wakeline.service.records.states import States
+
+
+class Lanes:
+    """It has the methods of `OneLane`.
+
+    Ships fall silent by a clock that only ships move, so that collars do not hide an outage of AIS. Tags are
+    few and report seldom, so their clock is moved by the whole feed.
+    """
+
+    def __init__(self, common: Common) -> None:
+        self._common, self._table = common, common.table
+        self._ships_clock, self.clock = FeedClock(), FeedClock()
+        self._router, self._sampler = Router(common.table), Sampler(common.table)
+        self.lanes: dict[str, Lane] = {}
+        self._seatings: list[Seating] = []
+        self._states: tuple[str, ...] = ()
+        self._turn = 0
+
+    def adopt(self, models: ModelSet) -> list[Group]:
+        states, kept = (
+            state_names(models.members.values()),
+            dict(zip(self.lanes, self._seatings, strict=True)),
+        )
+        seatings = {}
+        for name, model in models.members.items():
+            former = self.lanes.get(name)
+            if former and former.model == model and states == self._states:
+                seatings[name] = kept[name]
+            else:
+                clock = self._ships_clock if model.profile == "vessel" else self.clock
+                seatings[name] = Seating(name, Lane(model, self._common, clock, former, states), self._common)
+        self.lanes = {name: each.lane for name, each in seatings.items()}
+        self._seatings, self._states = list(seatings.values()), states
+        self._router.follow(models)
+        self._sampler.follow(models)
+        self._animal = np.array([each.animal for each in self._seatings])
+        self._outages = np.array([each.lane.limits.feed_outage for each in self._seatings])
+        self._marks = np.array([(each.name, each.fitting) for each in self._seatings])
+        # Animals' arrays go last, because a checkpoint leaves out the zeros at the end of a ship's head.
+        ordered = sorted(self._seatings, key=lambda each: each.animal)
+        self._groups = {group.name: group for each in ordered for group in each.groups}
+        return [seat_group(), self._router.group(), *self._groups.values()]
+
+    def process(
+        self, fixes: FixBatch, slots: Array, rows: Array
+    ) -> tuple[States, list[Detected], list[Refusal]]:
+        keys, places = self._router.keys(fixes, slots, rows), np.zeros(len(fixes), np.int64)
+        places[rows] = self._router.places(keys[rows])
+        static = fixes.detail("static") == 1
+        readings = self._run_clocks(fixes, rows[~static[rows]], places)
+        described, alerts, refusals = slots[rows[static[rows]]], list[Detected](), list[Refusal]()
+        outcomes = defaultdict[int, list[Outcome]](list)
+        # Each round takes every track as far as its next change of model.
+        while len(rows):
+            now, firsts = _until_change(slots, rows, places)
+            expired = self._move(fixes, slots, firsts, places, readings, alerts)
+            now = now[~np.isin(slots[now], slots[expired])] if len(expired) else now
+            gated = []
+            for place in np.unique(places[now]).tolist():
+                own, lane = now[places[now] == place], self._seatings[place].lane
+                part = fixes if len(own) == len(fixes) else fixes.take(own)
+                given = Given(part, slots[own], readings[int(self._animal[place]), own])
+                self._table["seat"].arrays["key"][given.slots] = keys[own]
+                gated.append((place, own, lane, lane.gate(given, np.arange(len(own)))))
+            waiting = np.zeros(len(fixes), bool)
+            waiting[rows], waiting[now] = True, False
+            for place, own, lane, each in gated:
+                outcome = lane.annotate(each)
+                outcomes[place].append(outcome._replace(rows=own[outcome.rows]))
+                alerts += outcome.alerts
+                refusals += [(int(own[row]), *why) for row, *why in outcome.refusals]  # type: ignore[misc]
+                if self._common.learn:
+                    self._sampler.add(outcome.batch, keys[own[outcome.rows]])
+                if len(outcome.returned):
+                    alerts += lane.start_afresh(each.given, outcome.returned)
+                    waiting[own[outcome.returned]] = True
+                    expired = np.append(expired, own[outcome.returned])
+            rows = np.flatnonzero(waiting)
+            if len(expired):
+                again = rows[np.isin(slots[rows], slots[expired])]
+                keys[again] = self._router.keys(fixes, slots, again)[again]
+                places[again] = self._router.places(keys[again])
+        for lane, own in self._by_lane(described):
+            lane.silence.await_first_fix(described[own])
+        parts = [self._seatings[place].lane.states(outcomes[place], len(fixes)) for place in sorted(outcomes)]
+        return MixedStates.of_rows(parts or [self._seatings[0].lane.no_states()]), alerts, refusals
+
+    def pass_time(self, time: Array, pause: Array) -> None:
+        for animal, clock in enumerate((self._ships_clock, self.clock)):
+            if len(outages := self._outages[self._animal == animal]) or animal:
+                clock.run(time, pause, outages.min(initial=self._outages.max()))
+
+    def sweep(self) -> list[Detected]:
+        count = len(self._table.names)
+        due, animal = (
+            self._table["silence"].arrays["due"][:count],
+            self._table["seat"].arrays["animal"][:count],
+        )
+        late = np.where(animal, due < self.clock.reading, due < self._ships_clock.reading)
+        slots = np.flatnonzero(late & (due > 0))
+        return [alert for lane, own in self._by_lane(slots) for alert in lane.sweep(slots[own])]
+
+    def save_clocks(self) -> bytes:
+        return self._ships_clock.to_bytes() + self.clock.to_bytes()
+
+    def resume(self, clocks: bytes) -> None:
+        self._ships_clock.restore(clocks, "vessel")
+        self.clock.restore(clocks, "wildlife")
+        slots = self._table.live_slots()
+        slots = slots[~self._table["route"].arrays["read"][slots]]
+        # The vessel profile alone reads a flag from every id.
+        animals = self._table["attributes"].arrays["who"]["flag"][slots] == 0
+        self._router.take_over(slots, animals)
+        self._table["seat"].arrays["animal"][slots] = animals
+
+    def take_statistics(self) -> bytes | None:
+        # What does not fit in one record waits, so each lane takes its turn to go first.
+        collectors = [lane.collector for lane in self.lanes.values() if lane.collector]
+        self._turn = (self._turn + 1) % max(len(collectors), 1)
+        return pack_for_set(collectors[self._turn :] + collectors[: self._turn], self._sampler.take())
+
+    def animals(self, tracks: Sequence[str]) -> Array:
+        slots = self._table.find(tracks)
+        animals, strangers = self._table["seat"].arrays["animal"][slots], np.flatnonzero(slots == NO_SLOT)
+        animals[strangers] = [not is_mmsi(tracks[row]) for row in strangers.tolist()]
+        return animals
+
+    def _run_clocks(self, fixes: FixBatch, timed: Array, places: Array) -> Array:
+        """(2, input rows): the readings of the ships' clock and of the animals' as each row arrives."""
+        readings, animal = np.empty((2, len(fixes))), self._animal[places[timed]]
+        outages = self._outages[places[timed]]
+        # A pause that a ship ends is an outage for animals only if it is long by their own measure.
+        longer = np.where(animal, outages, self._outages[self._animal].min(initial=self._outages.max()))
+        runs = (self._ships_clock, timed[~animal], outages[~animal]), (self.clock, timed, longer)
+        for out, (clock, rows, outage) in zip(readings, runs, strict=True):
+            before, gaps = clock.reading, None if fixes.feed_gap is None else fixes.feed_gap[rows]
+            read = np.append(before, clock.run(fixes.time[rows].astype(float), gaps, outage))
+            out[:] = np.repeat(read, np.diff(rows, prepend=0, append=len(fixes)))
+        return readings
+
+    def _move(
+        self,
+        fixes: FixBatch,
+        slots: Array,
+        firsts: Array,
+        places: Array,
+        readings: Array,
+        alerts: list[Detected],
+    ) -> Array:
+        """Seat each track in the lane of its next row. Returns the rows of those that expire instead."""
+        seats, marks = self._table["seat"].arrays, self._marks[places[firsts]]
+        moving = (seats["name"][slots[firsts]] != marks[:, 0]) | (
+            seats["fitting"][slots[firsts]] != marks[:, 1]
+        )
+        if not len(rows := firsts[moving]):
+            return rows
+        times = np.where(fixes.detail("static")[rows] == 1, np.nan, fixes.time[rows])
+        last, was = self._table["gate"].arrays["last"][slots[rows]], seats["animal"][slots[rows]].astype(int)
+        heard, expired = np.flatnonzero(last["held"]), np.zeros(len(rows), bool)
+        # The lane that it leaves first does what a sweep before this row would have done.
+        for lane, own in self._by_lane(slots[rows[heard]]):
+            own = heard[own]
+            given = Given(fixes, slots[rows[own]], readings[was[own], rows[own]])
+            expired[own] = times[own] - last["time"][own] > lane.limits.expire_after
+            alerts += lane.alerts.make(lane.silence.raise_overdue(given.slots, given.readings))
+            alerts += lane.start_afresh(given, np.flatnonzero(expired[own]))
+        for place in np.unique(places[rows[~expired]]).tolist():
+            own, seating = np.flatnonzero(~expired & (places[rows] == place)), self._seatings[place]
+            shift = readings[int(seating.animal), rows[own]] - readings[was[own], rows[own]]
+            seating.lane.silence.take_over(slots[rows[own]], np.nan_to_num(shift))
+            alerts += seating.seat(slots[rows[own]], times[own], self._groups)
+        return rows[expired]
+
+    def _by_lane(self, slots: Array) -> Iterator[tuple[Lane, Array]]:
+        """The lanes that these tracks last ran in, or the like, each with its places among `slots`."""
+        if not len(slots):
+            return
+        seats = self._table["seat"].arrays
+        animal = seats["animal"][slots, None] == self._animal
+        places = np.argmax(animal * (1 + (seats["name"][slots, None] == self._marks[:, 0])), axis=1)
+        for place in np.unique(places).tolist():
+            yield self._seatings[place].lane, np.flatnonzero(places == place)
+
+
+def _until_change(slots: Array, rows: Array, places: Array) -> tuple[Array, Array]:
+    """The rows that come before their track's first change of place, and each track's first."""
+    order = np.sort(slots[rows] << 32 | rows) & 0xFFFFFFFF
+    starts = np.diff(slots[order], prepend=NO_SLOT) != 0
+    changes = np.cumsum(starts | (np.diff(places[order], prepend=-1) != 0))
+    return np.sort(order[changes == np.maximum.accumulate(changes * starts)]), order[starts]
