@@ -52,10 +52,9 @@ class Mqtt(MessageSource):
     usual_patience = HOUR  # trackers at rest say little, and pings show that the broker is there
     reconnects_when_silent = False
     resumes = True
-    _versions: tuple[MQTTProtocolVersion, ...] = (
-        paho.MQTTv5,
-        paho.MQTTv311,
-    )  # tried in turn until one is answered
+    _public = False  # such a broker is not shown the client certificate
+    # Tried in turn, until one is answered and becomes the only one.
+    _versions: tuple[MQTTProtocolVersion, ...] = (paho.MQTTv5, paho.MQTTv311)
 
     def __init__(self, text: str, setup: Setup) -> None:
         url = network.Url.parse(text, ["topic", "client_id", "password_file"])
@@ -72,7 +71,7 @@ class Mqtt(MessageSource):
         in_path = [url.path] if url.path and not self._websocket else []
         self._topics = _checked(in_path + url.options.get("topic", []), url.scheme)
         self._tls = network.client_tls(setup.settings) if url.scheme in ("mqtts", "wss") else None
-        if self._tls and self.resumes and (certificate := setup.settings.mqtt_cert_file):
+        if self._tls and not self._public and (certificate := setup.settings.mqtt_cert_file):
             network.load_certificate(self._tls, certificate, setup.settings.mqtt_key_file, "mqtt")
         super().__init__(self._display_name(), setup)
         self._password()  # fail now on a missing file
@@ -100,9 +99,8 @@ class Mqtt(MessageSource):
                 f"{self.name} offers no MQTT over a WebSocket at {shown('/' + self._url.path)}"
             ) from None
         except OSError as error:
-            hint = "; check that the port is one for TLS" * bool(
-                self._tls and isinstance(error, ConnectionResetError)
-            )
+            hung_up = self._tls and isinstance(error, ConnectionResetError)
+            hint = "; check that the port is one for TLS" if hung_up else ""
             raise Trouble(f"Cannot connect to {self.name}: {network.why(error)}{hint}") from None
         client.loop_start()
         try:
@@ -194,7 +192,7 @@ class Digitraffic(Mqtt):
     pauses = (15.0, 300.0)  # within its five requests a minute
     usual_patience = FixSource.usual_patience
     reconnects_when_silent = True
-    resumes = False
+    resumes, _public = False, True
     _versions = (paho.MQTTv311,)
 
     def __init__(self, text: str, setup: Setup) -> None:
