@@ -89,6 +89,8 @@ start() {
     fi
     command -v java >/dev/null || fail "Java 17 or later is needed"
     for taken in "$port" "$controller_port"; do
+        # A broker that was just killed holds its ports for a moment longer.
+        for _ in $(seq 20); do listening "$taken" && sleep 0.1 || break; done
         ! listening "$taken" || fail "port $taken is in use; choose another with --port"
     done
     fetch
