@@ -1,6 +1,7 @@
 """Compiles every kernel that a worker calls, so that an image starts from the cache."""
 
 from wakeline.service import Engine, EngineSettings, load_model
+from wakeline.service.engine.pairs.warm_up import warm_up_pairs
 from wakeline.service.formats.messages import plain_fixes
 from wakeline.service.kafka.client import batches
 
@@ -12,3 +13,4 @@ zone = {
     "geometry": {"type": "Point", "coordinates": [0, 0]},
 }
 Engine(load_model("vessel"), EngineSettings(zones=zone), learn=True).warm_up()
+warm_up_pairs(load_model("vessel"), EngineSettings())

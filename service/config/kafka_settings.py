@@ -63,6 +63,8 @@ class KafkaSettings(Section):
     acks_topic: Name | None = None
     sources_topic: Name | None = None
     deliveries_topic: Name | None = None
+    positions_topic: Name | None = None
+    pairs_topic: Name | None = None
     value_format: Literal["json", "msgpack"] = "json"
     compression: Literal["none", "gzip", "snappy", "lz4", "zstd"] = "none"
     connect_timeout: Duration = 15.0
@@ -89,7 +91,7 @@ class KafkaSettings(Section):
         return Topics(*map(self.topic, Topics._fields))
 
     def topic(self, role: str) -> str:
-        """Also of `acks`, `deliveries` and `sources`, which are created by whatever first writes to them."""
+        """Also of the roles that `Topics` lacks, which are created by whatever first writes to them."""
         names = {
             each: getattr(self, f"{each}_topic") or f"{self.prefix}.{each}"
             for each in (*Topics._fields, role)
@@ -159,3 +161,4 @@ class WorkerSettings(Section):
     learn_interval: Duration = Field(5.0, ge=0.1, le=3600)
     session_timeout: Duration = Field(10.0, ge=1, le=1800)
     transaction_timeout: Duration = Field(30.0, ge=1, le=900)
+    pair_wait: Duration = Field(60.0, ge=5)  # for a partition that has input and does not move

@@ -15,9 +15,9 @@ from wakeline.service.kafka.client.cluster import Cluster
 log = logging.getLogger(__name__)
 
 DEFAULT_PARTITIONS = 4
-_SINGLE = ("models", "stats", "acks", "deliveries", "sources")
+_SINGLE = ("models", "stats", "acks", "deliveries", "sources", "pairs")
 _SAVED_STATE = ("checkpoints", "models")
-_COMPACTED = (*_SAVED_STATE, "acks", "deliveries", "sources")
+_COMPACTED = (*_SAVED_STATE, "acks", "deliveries", "sources", "pairs")
 _MINUTE_MS, _MB = 60_000, 1 << 20
 _TOPIC_RESOURCE = 2
 _INVALID_PARTITIONS = 37
@@ -28,12 +28,12 @@ def topic_config(role: str, settings: KafkaSettings) -> dict[str, object]:
         # The open segment is never compacted, and a restore must read it all: keep segments short.
         return {
             "cleanup.policy": "compact",
-            "segment.bytes": (64 if role == "checkpoints" else 8) * _MB,
+            "segment.bytes": (64 if role in ("checkpoints", "pairs") else 8) * _MB,
             "segment.ms": 10 * _MINUTE_MS,
             "min.cleanable.dirty.ratio": 0.3,
             "delete.retention.ms": 60 * _MINUTE_MS,
         }
-    if role == "stats":
+    if role in ("stats", "positions"):
         return {
             "cleanup.policy": "delete",
             "segment.bytes": 32 * _MB,

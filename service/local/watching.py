@@ -18,6 +18,7 @@ from wakeline.service.config.notify_settings import NotifySettings
 from wakeline.service.config.sections import Sources
 from wakeline.service.config.watch_settings import WatchSettings
 from wakeline.service.engine.core import Engine
+from wakeline.service.engine.pairs.warm_up import warm_up_pairs
 from wakeline.service.engine.sets.model_set import members_of
 from wakeline.service.kafka.topic_source import TopicSource
 from wakeline.service.kafka.worker.monitor import Status
@@ -91,6 +92,7 @@ class Watch:
         )
         if self._loop:
             status.live_tracks, status.held_fixes = self._loop.engine.live_tracks, self._loop.held
+            status.pairs = len(self._loop.pairs.judge.book.pairs) if self._loop.pairs else 0
         return status
 
     async def run(self) -> None:
@@ -115,6 +117,7 @@ class Watch:
         engine = Engine(learning.model, self._engine_settings, learn=self._learn, timer=time.thread_time)
         with telling_of_compiling(scene):
             await compile_kernels(engine.warm_up)
+            await compile_kernels(partial(warm_up_pairs, engine.model, engine.settings))
         # Batches make few cycles, and each collection would walk every track on the map.
         gc.collect()
         gc.freeze()

@@ -84,6 +84,8 @@ class _StatusCollector(Collector):
             ("ready", "1 unless compiling, connecting or restoring.", status.waiting_for is None),
             ("live_tracks", "Tracks in memory.", status.live_tracks),
             ("held_fixes", "Fixes in the reorder window.", status.held_fixes),
+            ("pairs", "Pairs of tracks that are being followed.", status.pairs),
+            ("pair_delay_seconds", "The age of the oldest position not yet compared.", status.pair_delay),
             ("model_version", "Version of the model in use.", status.model_version),
         ):
             yield GaugeMetricFamily(f"wakeline_{name}", text, value)

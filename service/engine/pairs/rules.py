@@ -132,7 +132,7 @@ class Encounter(PairRule):
 class CloseQuarters(PairRule):
     """Inshore, courses meet all day and ships do not. So only the tightest are noted there, as `info`."""
 
-    kind, lapse, silence = "close_quarters", 2 * MINUTE, 15 * MINUTE
+    kind, lapse, silence = "close_quarters", 2 * MINUTE, 10 * MINUTE
     _TIGHT, _IMMINENT, _HELD = 0.25, 2 * MINUTE, 30.0  # of the limit, for an alert that is only `info`
     _PARALLEL, _CONVERGING = math.cos(math.radians(20)), math.cos(math.radians(45))
     _APPROACHES = 30_000.0  # so near a port, ships keep to buoyed channels

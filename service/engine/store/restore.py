@@ -113,7 +113,8 @@ class Restorer:
         for signature in np.unique(signatures).tolist():
             chosen = np.flatnonzero(signatures == signature)
             fields = layouts.get(signature, [])
-            if not {field.group for field in fields if field in wanted} >= _ESSENTIAL & table.groups.keys():
+            kept = {field.group for field in fields if field in wanted}
+            if not fields or not kept >= _ESSENTIAL & table.groups.keys():
                 self._damaged.update(tracks[index] for index in chosen)
                 self._checkpoints.tombstones += [keys[index] for index in chosen]
                 continue

@@ -8,11 +8,14 @@ import time
 from collections.abc import Coroutine
 from typing import Any
 
+from wakeline.service.engine.pairs.warm_up import warm_up_pairs
 from wakeline.service.errors import InputError
 from wakeline.service.kafka.client import batches
 from wakeline.service.kafka.client.cluster import Cluster, Partition
 from wakeline.service.kafka.client.group import Group
 from wakeline.service.kafka.client.wire import Fenced, Refused, Unavailable, patiently
+from wakeline.service.kafka.pairs.access import open_pair_topics
+from wakeline.service.kafka.pairs.owner import PairOwner
 from wakeline.service.kafka.tasks import compile_kernels
 from wakeline.service.kafka.topics import check_compaction, ensure_topics
 from wakeline.service.kafka.worker.fixes_owner import FixOwner, explain_added_partitions
@@ -37,9 +40,10 @@ class Worker:
         self._stopping = False
         self._models = ModelChoice(shared, fingerprint)
         topics = shared.kafka.topics
-        subscribed = [topics.fixes, topics.stats] if shared.learn else [topics.fixes]
-        self._group = Group(shared.kafka, subscribed, shared.worker.session_timeout, self._reassign)
+        self._subscribed = [topics.fixes, topics.stats] if shared.learn else [topics.fixes]
+        self._group = Group(shared.kafka, self._subscribed, shared.worker.session_timeout, self._reassign)
         self._owners: dict[Partition, FixOwner] = {}
+        self._pair_owner: PairOwner | None = None
         self._owning: dict[Partition, asyncio.Task[None]] = {}
         self._tasks: set[asyncio.Task[None]] = set()
         self._failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
@@ -55,6 +59,8 @@ class Worker:
         if learning and self._shared.learn:
             status.fit, status.learnt_steps = learning.fit, learning.steps
             status.refused_versions = learning.refused
+        if self._pair_owner:
+            status.pairs, status.pair_delay = self._pair_owner.pairs, self._pair_owner.delay
         for owner in owners:
             if stage := owner.stage:
                 status.lag[owner.partition.number] = max(0, stage.inlet.end - owner.committed)
@@ -89,6 +95,7 @@ class Worker:
             batches.warm_up()
             try:
                 self._models.rehearse(shared.model)
+                warm_up_pairs(shared.model, shared.engine)
             except InputError:
                 if self._fingerprint is not None:  # else the settings may be meant for the topic's model
                     raise
@@ -107,6 +114,8 @@ class Worker:
                 shared.partition_counts = await ensure_topics(cluster)
                 await check_compaction(cluster)
                 await self._models.start(cluster)
+                if shared.engine.watches_pairs:
+                    await self._open_pairs(cluster)
                 break
             except Unavailable as error:
                 if self._waiting_for != str(error):
@@ -117,6 +126,15 @@ class Worker:
         origin = "as given" if label == given.label else f"from {topics.models}"
         log.info("Serving %s with model %s, %s; learning is %s", topics.fixes, label, origin, learning)
         self._waiting_for = None
+
+    async def _open_pairs(self, cluster: Cluster) -> None:
+        shared, counts = self._shared, await open_pair_topics(cluster)
+        if isinstance(counts, str):
+            shared.monitor.noticed("pairs_off")
+            log.warning("Going on without alerts about pairs; set off=pairs if that is meant. %s", counts)
+        else:
+            shared.partition_counts |= counts
+            self._subscribed.append(shared.kafka.topic("pairs"))
 
     async def _follow_models(self, cluster: Cluster) -> None:
         shared, models, unsettled = self._shared, self._models, False
@@ -166,7 +184,7 @@ class Worker:
     async def _own(self, partition: Partition) -> None:
         shared, pause = self._shared, 0.0
         while True:
-            owner = self._owners.get(partition) or StatsOwner(shared, partition, self._models)
+            owner = self._owners.get(partition) or self._single_owner(partition)
             started = time.monotonic()
             try:
                 await owner.run()
@@ -174,6 +192,8 @@ class Worker:
                 shared.monitor.noticed(_PROBLEMS[type(error)])
                 log.warning("Dropped %s, and will restore it if it is still ours: %s", partition, error)
             finally:
+                if owner is self._pair_owner:
+                    self._pair_owner = None
                 asyncio.get_running_loop().call_later(1, gc.collect)  # its tracks may be most of the memory
             if self._owning.get(partition) is not asyncio.current_task():
                 return
@@ -183,6 +203,12 @@ class Worker:
             pause = 0 if time.monotonic() > started + _STEADY else min(1.5 * pause + 0.2, _LONGEST_PAUSE)
             await asyncio.sleep(pause)
             await self._group.confirm()
+
+    def _single_owner(self, partition: Partition) -> StatsOwner | PairOwner:
+        if partition.topic == self._shared.kafka.topics.stats:
+            return StatsOwner(self._shared, partition, self._models)
+        self._pair_owner = PairOwner(self._shared, partition)
+        return self._pair_owner
 
     def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         task = asyncio.create_task(work)

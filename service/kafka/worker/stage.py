@@ -13,6 +13,7 @@ from wakeline.service.engine.stages.reorder import Arrival, Released, ReorderWin
 from wakeline.service.kafka.client.batches import Records
 from wakeline.service.kafka.client.cluster import Partition
 from wakeline.service.kafka.client.producer import Outgoing
+from wakeline.service.kafka.pairs.access import positions_for_pairs
 from wakeline.service.kafka.topic_values import encode_records
 from wakeline.service.kafka.worker.compacted import PROGRESS_KEY, Progress, held_key
 from wakeline.service.kafka.worker.inlet import Inlet, KeyCheck
@@ -129,6 +130,7 @@ class Stage:
         if states is not None and len(states):
             values = states.json() if value_format == "json" else states.msgpack()
             outgoing.append(Outgoing.of(self._beside(topics.states), states.keys(), values))
+            outgoing += positions_for_pairs(self._shared, self.inlet.partition.number, states)
         for topic, records in ((topics.alerts, alerts), (topics.rejects, rejects)):
             if records:
                 outgoing.append(Outgoing.of(self._beside(topic), *encode_records(records, value_format)))

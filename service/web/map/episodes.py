@@ -13,6 +13,10 @@ _REMEMBERED_ENDS = 10_000
 _SINGLE = {"stay", "adrift", "dragging", "zone", "rule", "silent", "immobile", "mortality", "migration"}
 
 
+def _tracks(alert: Kept) -> set[str]:
+    return {alert.seen.track, alert.seen.other or alert.seen.track}
+
+
 class Episodes:
     """Each severity has its own room, so that no number of lesser alerts can push one out."""
 
@@ -40,7 +44,9 @@ class Episodes:
         if len(peers) >= self._room:
             self.end(next(iter(peers.values())), "lapsed")
         alert.standing = "open"
-        peers[alert.seen.id] = self.by_track.setdefault(alert.seen.track, {})[alert.seen.id] = alert
+        peers[alert.seen.id] = alert
+        for track in _tracks(alert):
+            self.by_track.setdefault(track, {})[alert.seen.id] = alert
 
     def close(self, all_clear: Kept) -> Kept | None:
         """Returns the alert that it closes. Old records name no episode, and are matched by their subject."""
@@ -53,11 +59,11 @@ class Episodes:
         return opener
 
     def end(self, alert: Kept, how: str) -> None:
-        own = self.by_track[alert.seen.track]
-        del own[alert.seen.id]
         self._by_severity[alert.severity].pop(alert.seen.id, None)
-        if not own:
-            del self.by_track[alert.seen.track]
+        for track in _tracks(alert):
+            del self.by_track[track][alert.seen.id]
+            if not self.by_track[track]:
+                del self.by_track[track]
         alert.standing = how
         if alert.severity != "info":
             self._ended.append((self._tick(), alert.seen.id, how))

@@ -15,12 +15,12 @@ from wakeline.models.annotator import SEVERITIES, Batch
 from wakeline.models.places.zones import Zones
 from wakeline.models.units import say_speed
 from wakeline.service.config.engine_settings import EngineSettings
-from wakeline.service.engine.core import Engine
+from wakeline.service.config.pair_settings import PAIRS
 from wakeline.service.engine.model import Model
 from wakeline.service.engine.profiles import limits_for
 from wakeline.service.engine.whole_tracks import whole_tracks
 from wakeline.service.engine.wiring import build_annotators
-from wakeline.service.offline.annotation import annotate
+from wakeline.service.offline.annotation import Run, annotate
 from wakeline.service.offline.sampling import sample_tracks
 from wakeline.service.records.alert import Alert
 from wakeline.service.records.cluster import Cluster, fold_clusters
@@ -124,12 +124,12 @@ def survey(
     annotators: dict[str, Any] = {each.name: each for each in build_annotators(model, settings)}
     names = annotators["walk"].names if "walk" in annotators else ()
     limits = limits_for(model.profile, model.step, settings)
-    engine, episodes = Engine(model, settings), Episodes()
+    run, episodes = Run(model, settings, learn=False), Episodes()
     totals = Totals(len(names), model.profile == "wildlife", limits.expire_after)
 
     def counted() -> Iterator[FixBatch]:
         for fixes, unread in reads:
-            result = engine.process(fixes, wall_clock())
+            result = run.process(fixes)
             totals.add(result.states)
             totals.add_rejects(unread)
             episodes.add(result.alerts)
@@ -138,7 +138,8 @@ def survey(
             yield fixes.take(np.flatnonzero(~(fixes.time > wall_clock() + settings.max_future)))
 
     sample = sample_tracks(counted())
-    states, alerts, _ = annotate(sample, model, settings)
+    episodes.add(run.finish())
+    states, alerts, _ = annotate(sample, model, settings.model_copy(update={"off": (*settings.off, PAIRS)}))
     # A sample can hold a fix that was rejected in the whole, and so a track that the totals lack.
     fixes = _fix_table(states).filter(pl.col("track").is_in(list(totals.tracks)))
     passage = whole_tracks(sample, limits)

@@ -12,7 +12,7 @@ from bokeh.resources import Resources
 from wakeline.models.units import say_duration
 from wakeline.service.formats.account import Account
 from wakeline.service.formats.values.text import printable
-from wakeline.service.web.report import animals, budget, cells, events, places, ships
+from wakeline.service.web.report import animals, budget, cells, events, pairs, places, ships
 from wakeline.service.web.report.findings import Findings
 from wakeline.service.web.report.methods import embc, modes, patterns, segments, walk
 from wakeline.service.web.report.parts import Figure, Section, Table
@@ -49,6 +49,7 @@ _METHODS: dict[str, tuple[str, str, Callable[[Findings], list[Figure]]]] = {
 def render(findings: Findings, account: Account, files: Sequence[str]) -> str:
     sections = [
         *(section(findings) for section in (_FOR_ANIMALS if findings.animals else _FOR_SHIPS)),
+        *pairs.sections(findings),
         budget.section(findings),
         *(_method(findings, name) for name in _METHODS),
         events.rejects(account),

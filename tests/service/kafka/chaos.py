@@ -6,12 +6,31 @@ import subprocess
 import threading
 import time
 
+import numpy as np
+
+from tests.service.engine.pairs.scenes import OCEAN, START, host, merged, throng, visitor
 from wakeline.service import read_fixes
 from wakeline.service.formats.messages.message_decoder import encode_fixes
 
 FAULTS = ("kill", "kill_in_restore", "join", "leave", "freeze", "kill_broker", "reject_batch")
 PARTITIONS = {0, 1, 2, 3}
 MOST_WORKERS = 3
+
+
+def with_meetings(path, folder):
+    """A copy of the file with invented ships added, which meet in mid-ocean on each of its days."""
+    real = read_fixes(path)
+    invented = throng(1, OCEAN, 12, minutes=360)
+    invented = merged(
+        [invented, host("reefer", 300, at=(31.0, -40.0)), visitor("boat", 200, at=(31.0, -40.0))]
+    )
+    copies = []
+    for start in np.arange(real.time.min(), real.time.max(), 86_400):
+        copies.append(invented.take(np.arange(len(invented))))
+        copies[-1].time += start - START
+    target = folder / "meetings.jsonl"
+    target.write_bytes(b"\n".join(encode_fixes(merged([real, *copies]))))
+    return target
 
 
 class Chaos:
@@ -56,7 +75,7 @@ class Chaos:
             pipe.writelines(self._lines[int(self._written) :])
 
     def _start(self):
-        self.workers.append(self.site.serve(session_timeout=4))
+        self.workers.append(self.site.serve(session_timeout=4, pair_wait=600))
         return self.workers[-1]
 
     def _pick(self):

@@ -48,7 +48,7 @@ def by_track(records):
 @functools.cache
 def annotated(path):
     """States, alerts and rejects of a clean run with no Kafka."""
-    result = service.annotate(service.read_fixes(path), "vessel", service.EngineSettings(off=("pairs",)))
+    result = service.annotate(service.read_fixes(path), "vessel")
     return result.states.records(), msgspec.to_builtins(result.alerts), msgspec.to_builtins(result.rejects)
 
 
@@ -271,14 +271,23 @@ class Site:
         # The last `silent` alerts wait until an idle partition has taken the feed's time from the others.
         with contextlib.suppress(AssertionError):
             wait_for(lambda: len(self.messages("alerts")) >= len(alerts), "the last alerts", 30)
-        assert_same_tracks(
-            *(list(map(_as_any_partition_says, each)) for each in (self.records("alerts"), alerts))
-        )
+        assert_same_alerts(self.records("alerts"), alerts)
 
 
 def _as_any_partition_says(alert):
     """Whether a ship vanished inside the feed's coverage is judged from the ships of her own partition."""
     return alert | {"severity": None} if alert["kind"] == "silent" else alert
+
+
+def assert_same_alerts(found, expected):
+    """A track's own alerts are in order, and so are those of its pairs, but they come from two writers."""
+    for of_pairs in (False, True):
+        assert_same_tracks(
+            *(
+                [_as_any_partition_says(alert) for alert in each if bool(alert["other"]) == of_pairs]
+                for each in (found, expected)
+            )
+        )
 
 
 def assert_same_tracks(found, expected):

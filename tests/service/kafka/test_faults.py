@@ -4,8 +4,8 @@ import time
 
 from tests.needs import shared
 from tests.service.kafka.broker import Broker, wait_for
-from tests.service.kafka.chaos import Chaos
-from tests.service.kafka.harness import DEMO, Site, fix
+from tests.service.kafka.chaos import Chaos, with_meetings
+from tests.service.kafka.harness import DEMO, Site, annotated, fix
 
 
 def test_a_week_of_new_york_equals_annotate_after_a_kill_halfway(site):
@@ -33,9 +33,10 @@ def test_every_kind_of_fault_in_one_run(prefix, tmp_path):
         broker.start()
         early.ready().stop()
 
-        chaos = Chaos(site, broker, seed=1)
-        chaos.run(DEMO, faults)
-        site.assert_equals_annotate(DEMO)
+        chaos, feed = Chaos(site, broker, seed=1), with_meetings(DEMO, tmp_path)
+        chaos.run(feed, faults)
+        site.assert_equals_annotate(feed)
+        assert {"encounter", "close_quarters"} < {alert["kind"] for alert in annotated(feed)[1]}
         assert len(site.messages("checkpoints", "read_uncommitted")) > len(site.messages("checkpoints"))
 
         broker.kill()

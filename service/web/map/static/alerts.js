@@ -14,6 +14,7 @@ const roomOf = ({ severity, kind }) => `${severity === "info"} ${kind}`;
 
 export class AlertLists {
   flags = new Map(); // by track, its gravest open warning
+  pairs = []; // the open warnings about two tracks, the gravest last
   #open = new Map(); // by id. Only the server ends one.
   #rooms = new Map(); // the rest, with room for each kind's info apart from its warnings
   #attention = new Rows(byId("open"), (alert) => this.#row(alert));
@@ -83,7 +84,8 @@ export class AlertLists {
 
   #showOpen() {
     const real = [...this.#open.values()].filter((alert) => !this.acks.isFalse(alert)).sort(gravestFirst);
-    this.flags = new Map(real.toReversed().map((alert) => [alert.track, alert]));
+    this.flags = new Map(real.toReversed().flatMap((alert) => [alert.track, alert.other ?? alert.track].map((id) => [id, alert])));
+    this.pairs = real.filter(({ other }) => other).toReversed();
     const { waiting = [], answered = [] } = Object.groupBy(real, (alert) => (this.acks.of(alert) ? "answered" : "waiting"));
     const open = [...waiting, ...answered];
     this.#show(this.#attention, open.slice(0, this.#mostOpen));

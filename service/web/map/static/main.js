@@ -19,7 +19,7 @@ import { showReplay } from "./replay.js";
 import { startSearch } from "./search.js";
 import { Zones } from "./zones.js";
 
-const TRACK_ZOOM = 13;
+const [TRACK_ZOOM, PAIR_ZOOM] = [13, 16];
 
 class Page {
   fleet = new Fleet();
@@ -87,6 +87,7 @@ class Page {
   #markSites() {
     const open = this.morning.sites.filter(({ track }) => this.fleet.tracks.get(track)?.shown);
     this.painter.sites = [...this.panel.clusters.filter((each) => !each.open), ...open];
+    this.painter.pairs = [...this.panel.standing, ...this.alerts.pairs];
     this.painter.refresh();
   }
 
@@ -117,9 +118,9 @@ class Page {
     if (animals.some(({ lat, lon }) => !view.contains([lat, nearestLon(lon, view.getCenter().lng)]))) this.#frame(animals);
   }
 
-  #frame(places, padding = 24) {
+  #frame(places, padding = 24, maxZoom = 14) {
     this.map.invalidateSize({ pan: false });
-    if (places.length) this.map.fitBounds(boundsOf(places), { padding: [padding, padding], maxZoom: 14, animate: false });
+    if (places.length) this.map.fitBounds(boundsOf(places), { padding: [padding, padding], maxZoom, animate: false });
   }
 
   #highlight(id, alert) {
@@ -144,6 +145,8 @@ class Page {
     const place = SITES.includes(alert?.kind) ? alert : (this.fleet.tracks.get(id) ?? alert);
     if (alert?.ranges) {
       this.#frame([place, ...alert.ranges.map(([lat, lon]) => ({ lat, lon }))], this.map.getSize().y / 7);
+    } else if (place && this.fleet.tracks.has(alert?.other)) {
+      this.#frame([alert, place, this.fleet.tracks.get(alert.other)], this.map.getSize().y / 5, PAIR_ZOOM);
     } else if (place) {
       const lon = nearestLon(place.lon, this.map.getCenter().lng);
       this.map.setView([place.lat, lon], Math.max(this.map.getZoom(), TRACK_ZOOM));

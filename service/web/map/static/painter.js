@@ -5,6 +5,7 @@ import { remaining } from "./fleet.js";
 import { kindName } from "./format.js";
 import { drawAlert, drawMarker, drawRing, drawSite, drawTrail, INK, labeller, ringSprite, URGENT } from "./marks.js";
 import { Overlay } from "./overlay.js";
+import { drawPair, joined } from "./pairs.js";
 
 const MOST_LABELS = 20;
 const MOST_NAMES = 100; // up to this many in view, tracks that have a name show it
@@ -19,6 +20,7 @@ export class Painter {
   alert = null;
   flags = new Map(); // by id, its gravest open warning
   sites = []; // places to visit
+  pairs = []; // open alerts that may concern two tracks
   #hovered = null;
 
   constructor(map, fleet, colouring, zones, mostTrails, onPick) {
@@ -43,8 +45,12 @@ export class Painter {
 
   wantTrails() {
     const inView = this.#inView(this.overlay.view());
-    const selected = this.fleet.tracks.get(this.selected);
-    return [...new Set([...(inView.length < this.mostTrails ? inView : []), ...(selected ? [selected] : [])])];
+    return [...new Set([...(inView.length < this.mostTrails ? inView : []), ...this.#chosen()])];
+  }
+
+  // The selected track, and the other of the chosen alert's pair.
+  #chosen() {
+    return [this.selected, this.alert?.other].map((id) => this.fleet.tracks.get(id)).filter(Boolean);
   }
 
   #inView(view) {
@@ -78,7 +84,8 @@ export class Painter {
     };
     context.lineJoin = "round";
     labelGraticule(context, view, this.map.getBounds());
-    this.#paintTrails(context, view, tracks, selected, at);
+    this.#paintTrails(context, view, tracks, at);
+    for (const pair of joined([...this.pairs, this.alert], this.fleet)) drawPair(context, view, pair, at);
     for (const site of this.sites) drawSite(context, view, site);
     if (tracks.length > MOST_MARKERS) this.#paintDots(context, view, tracks);
     else for (const track of tracks) this.#paintMarker(context, at(track), track, tracks.length < this.mostTrails ? 7.5 : 5);
@@ -87,7 +94,7 @@ export class Painter {
       this.#paintMarker(context, at(selected), selected, 9);
       drawRing(context, ...at(selected), 15, INK);
     }
-    this.#paintLabels(context, view, tracks, [selected, this.#hovered].filter(Boolean), at);
+    this.#paintLabels(context, view, tracks, [...this.#chosen(), this.#hovered].filter(Boolean), at);
     return glides && tracks.some((track) => remaining(track, now) > 0);
   }
 
@@ -105,14 +112,16 @@ export class Painter {
     }
   }
 
-  #paintTrails(context, view, tracks, selected, at) {
+  #paintTrails(context, view, tracks, at) {
     const [width, strength] = tracks.length > MOST_LABELS ? [1.5, 0.5] : [1.75, 0.8];
     context.lineWidth = width;
     for (const track of tracks) {
       if (track.trail) drawTrail(context, view, ...at(track), track, this.colouring, strength);
     }
     context.lineWidth = 3;
-    if (selected?.trail) drawTrail(context, view, ...at(selected), selected, this.colouring, 1);
+    for (const track of this.#chosen()) {
+      if (track.trail) drawTrail(context, view, ...at(track), track, this.colouring, 1);
+    }
   }
 
   #paintMarker(context, [x, y], track, size) {

@@ -49,6 +49,7 @@ function clusterLog({ clusters }) {
 export class Panel {
   id = null;
   clusters = [];
+  standing = []; // its open alerts
   #shown = null; // what the drawing depended on
   #opener = null;
   #node = byId("panel");
@@ -58,7 +59,7 @@ export class Panel {
     const close = () => {
       if (this.id === null) return;
       if (this.#node.contains(document.activeElement)) (this.#opener.isConnected ? this.#opener : byId("search")).focus();
-      [this.id, this.clusters] = [null, []];
+      [this.id, this.clusters, this.standing] = [null, [], []];
       this.#node.hidden = true;
       onClose();
     };
@@ -67,7 +68,7 @@ export class Panel {
   }
 
   open(id, name, takeFocus) {
-    [this.id, this.clusters, this.#shown, this.#opener] = [id, [], null, document.activeElement];
+    [this.id, this.clusters, this.standing, this.#shown, this.#opener] = [id, [], [], null, document.activeElement];
     this.#node.hidden = false;
     setText(byId("panel-id"), name ?? id);
     for (const part of PARTS) byId(part).replaceChildren();
@@ -81,7 +82,7 @@ export class Panel {
     if (id === null || wanted === this.#shown) return false;
     const details = await ask(`api/track?${new URLSearchParams({ id })}`);
     if (id !== this.id) return false;
-    [this.#shown, this.clusters] = [wanted, details?.clusters ?? []];
+    [this.#shown, this.clusters, this.standing] = [wanted, details?.clusters ?? [], details?.open ?? []];
     if (!details) {
       for (const part of PARTS) byId(part).replaceChildren();
       byId("panel-state").append("No recent fixes.");
@@ -105,7 +106,11 @@ export class Panel {
     byId("panel-open").replaceChildren(
       ...open
         .filter(({ kind, severity }) => severity !== "info" || !["stay", "cluster"].includes(kind))
-        .map(({ kind, severity, time, message }) => html("li", { class: `chip ${severity}`, title: message }, `${kindName(kind)} since ${moment(time)}`)),
+        .map(({ kind, severity, time, message, ...ids }) => {
+          const partner = ids.other === track ? ids.track : ids.other;
+          const company = partner ? ` with ${this.fleet.tracks.get(partner)?.name ?? partner}` : "";
+          return html("li", { class: `chip ${severity}`, title: message }, `${kindName(kind)}${company} since ${moment(time)}`);
+        }),
     );
   }
 
