@@ -11,7 +11,7 @@ DEFAULT_PORT = 9465
 
 
 def command(
-    more: Annotated[list[str] | None, Argument(metavar="", hidden=True)] = None,
+    more: Annotated[list[str] | None, Argument(metavar="URL", help="More targets, as after --to.")] = None,
     to: Annotated[
         list[str] | None,
         Option(metavar="URL...", help="An http(s) webhook, or an Apprise URL; or set WAKELINE_NOTIFY."),
