@@ -60,6 +60,10 @@ class Cluster:
     def __exit__(self, *_: object) -> None:
         self._connections.close()
 
+    @property
+    def unanswered(self) -> int:
+        return self._connections.unanswered
+
     async def ask(self, address: Address, request: Any, lane: str = "") -> Any:
         try:
             return await self._connections.ask(address, request, lane)

@@ -19,8 +19,10 @@ from wakeline.service.config.kafka_settings import Address
 from wakeline.service.kafka.client import wire
 from wakeline.service.kafka.client.batches import Stamp, write_batch
 from wakeline.service.kafka.client.cluster import GROUP, TRANSACTION, Cluster, Partition, by_topic
+from wakeline.service.kafka.client.epoch_request import NextEpochRequest
 
 BATCH_BYTES = 900_000  # a broker takes 1 MB unless told otherwise
+_NO_IDENTITY = (-1, -1)
 _SEQUENCES = 2**31  # sequence numbers wrap to zero here
 
 
@@ -72,10 +74,13 @@ class Producer:
     transactional id settles what it left open.
     """
 
-    def __init__(self, cluster: Cluster, transactional_id: str | None, patience: float) -> None:
+    def __init__(
+        self, cluster: Cluster, transactional_id: str | None, patience: float, timeout: float = 30
+    ) -> None:
         self.cluster, self.transactional_id, self.patience = cluster, transactional_id, patience
         self.sequences: dict[Partition, int] = {}
-        self._identity = (-1, -1)
+        self._identity, self._timeout_ms = _NO_IDENTITY, int(timeout * 1000)
+        self._unanswered = 0  # of the cluster's, when this epoch began
         self._limits: dict[str, int] = {}  # of topics that take smaller batches
 
     @classmethod
@@ -83,8 +88,8 @@ class Producer:
         cls, cluster: Cluster, transactional_id: str | None = None, patience: float = 30, timeout: float = 30
     ) -> Self:
         """With an id, this fences every earlier producer that had it."""
-        producer = cls(cluster, transactional_id, patience)
-        await wire.patiently(partial(producer._register, timeout), patience)
+        producer = cls(cluster, transactional_id, patience, timeout)
+        await wire.patiently(producer._register, patience)
         return producer
 
     async def commit(
@@ -104,6 +109,9 @@ class Producer:
             if isinstance(outcome, BaseException):
                 raise outcome
         await wire.patiently(self._end, self.patience)
+        if self.cluster.unanswered != self._unanswered:
+            # A request names an epoch and no transaction, so a late one would act on the next (KIP-890).
+            await wire.patiently(self._register, self.patience)
 
     async def send(self, outgoing: Sequence[Outgoing]) -> None:
         """Returns once every batch has been acknowledged by all in-sync replicas."""
@@ -142,11 +150,15 @@ class Producer:
                     part.rows = part.rows[count:]
                 del pending[partition]
 
-    async def _register(self, timeout: float) -> None:
-        request = requests.InitProducerIdRequest(self.transactional_id, int(timeout * 1000))
+    async def _register(self) -> None:
+        """Take the first epoch, or the next."""
+        request: Any = requests.InitProducerIdRequest(self.transactional_id, self._timeout_ms)
+        if self._identity != _NO_IDENTITY:
+            request = NextEpochRequest(self.transactional_id, self._timeout_ms, *self._identity)
         answer = await (self._ask_coordinator if self.transactional_id else self.cluster.ask_any)(request)
         self.cluster.check(answer.error_code, f"start the producer {self.transactional_id or ''}".strip())
         self._identity = (answer.producer_id, answer.producer_epoch)
+        self.sequences, self._unanswered = {}, self.cluster.unanswered
 
     async def _add_partitions(self, partitions: Mapping[Partition, tuple[()]]) -> None:
         request = requests.AddPartitionsToTxnRequest(

@@ -78,6 +78,7 @@ class Connections:
         self._security = settings.security()
         self._open: dict[tuple[Address, str], AIOKafkaConnection] = {}
         self._opening = asyncio.Lock()
+        self.unanswered = 0  # requests that failed on the way, and so may yet reach a broker at any time
 
     async def ask(self, address: Address, request: Any, lane: str = "") -> Any:
         connection = self._open.get((address, lane))
@@ -88,6 +89,7 @@ class Connections:
         except (OSError, errors.KafkaError, NotImplementedError) as error:
             if connection is not None:
                 connection.close()
+                self.unanswered += 1
             raise self._explain(address, error) from error
 
     def close(self) -> None:
