@@ -16,7 +16,6 @@ from wakeline.service.kafka.client.group import Group
 from wakeline.service.kafka.client.wire import Fenced, Refused, Unavailable, patiently
 from wakeline.service.kafka.pairs.access import open_pair_topics
 from wakeline.service.kafka.pairs.owner import PairOwner
-from wakeline.service.kafka.tasks import compile_kernels
 from wakeline.service.kafka.topics import check_compaction, ensure_topics
 from wakeline.service.kafka.worker.fixes_owner import FixOwner, explain_added_partitions
 from wakeline.service.kafka.worker.model_choice import ModelChoice
@@ -24,6 +23,7 @@ from wakeline.service.kafka.worker.monitor import Problem, Status
 from wakeline.service.kafka.worker.shared import Shared
 from wakeline.service.kafka.worker.split_tracks import watch_for_split_tracks
 from wakeline.service.kafka.worker.stats_owner import StatsOwner
+from wakeline.service.tasks import compile_kernels
 
 log = logging.getLogger(__name__)
 
