@@ -76,10 +76,13 @@ def labelled():
     for path in sorted((SHARED / "data" / "labelled").glob("*.csv")):
         fixes = read_fixes(path)
         states, models = run_auto(fixes)
+        again = annotate(fixes, models, learn=False).states
         with tempfile.TemporaryDirectory() as folder:
             labels = later_labels(path, folder)
-            both = (annotate(fixes, train(fixes)).states, states)
-            report(path.stem, *(scored("score_states.py", labels, each.records()) for each in both), models)
+            runs = annotate(fixes, train(fixes)).states, states, again
+            trained, auto, found_again = (scored("score_states.py", labels, each.records()) for each in runs)
+            report(path.stem, trained, auto, models)
+            print(f"{'':26} the models that auto ended with, from the start: {found_again:.3f}")
 
 
 def report(name, trained, auto, models):

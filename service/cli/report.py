@@ -42,10 +42,10 @@ def command(
     from wakeline.service.cli.common.overwriting import check_outputs
     from wakeline.service.config.sections import Sources
     from wakeline.service.engine.sets.model_set import ModelSet
-    from wakeline.service.errors import InputError
     from wakeline.service.formats.writers.atomic import atomic_file
     from wakeline.service.progress import say, showing_progress
     from wakeline.service.web.report.findings import survey
+    from wakeline.service.web.report.mixed import found_in, survey_set
     from wakeline.service.web.report.page import render
 
     check_outputs([*files, *(zones or ())], {"--out": out})
@@ -55,11 +55,14 @@ def command(
     with showing_progress() as progress, ExitStack() as exits:
         inputs = Inputs(files, sources, progress, exits)
         page = exits.enter_context(atomic_file(out))
-        if isinstance(chosen := inputs.model(), ModelSet):
-            raise InputError("a report takes one model, and not yet a set")
-        findings = survey(
+        chosen, settings = inputs.model(), inputs.settings
+        if isinstance(chosen, ModelSet) and chosen.auto:
+            inputs.allow_rereading()
+            chosen = found_in(inputs.batches(), chosen, settings, progress)
+        looking: Any = survey_set if isinstance(chosen, ModelSet) else survey
+        findings = looking(
             chosen,
-            inputs.settings,
+            settings,
             inputs.batches(),
             lambda rejects: inputs.account.add_rejects(rejects),  # reading starts a new account
             progress,

@@ -78,10 +78,8 @@ class Learner:
             self.model = self._members[""].model
             return learnt.get("")
         models = before.model_copy(update={"members": before.members | learnt}) if learnt else before
-        try:
-            models = self._finder.improve(models)
-        except (ValueError, ArithmeticError, InputError):  # the sample has grown by the next trial
-            self._refused += 1
+        models, failed = self._finder.improve(models)
+        self._refused += failed
         if models is before:
             return None
         self._take_on(models.model_copy(update={"version": before.version + 1}))

@@ -32,14 +32,16 @@ class Finder:
             if kind.name in samples or len(samples) < _MOST_SAMPLES:
                 samples.setdefault(kind.name, Sample(kind)).add(data)
 
-    def improve(self, models: ModelSet) -> ModelSet:
-        """Hold one trial, if any is due. It can take seconds, and raises whatever fitting does."""
-        for name, sample in self._samples.items():
+    def improve(self, models: ModelSet) -> tuple[ModelSet, int]:
+        """Hold the trials that are due, each of which can take seconds. Also returns how many failed."""
+        failed = 0
+        for name, sample in list(self._samples.items()):
             if name and sample.ready():
-                # It goes to the back, so that no kind can keep the others waiting.
-                self._samples[name] = self._samples.pop(name)
-                return self._try(name, sample, models)
-        return models
+                try:
+                    models = self._try(name, sample, models)
+                except (ValueError, ArithmeticError):  # the sample will have grown by its next
+                    failed += 1
+        return models, failed
 
     def to_plain(self) -> list[Any]:
         return [each.to_plain() for each in self._samples.values()]

@@ -22,10 +22,12 @@ ROW = np.dtype(
 Sent = list[tuple[Kind, bytes]]
 
 _TRACKS_SENT = 100  # about so many of each kind, chosen by a hash of the id
-_ROWS_SENT = 4000  # at most, between two takings
+_ROWS_SENT = 8000  # at most, between two takings
 _RECOUNT_AFTER = 2000  # fixes
+_MOST_KINDS = 10_000
 
-FIRST_TRIAL, LAST_TRIAL, _GROWTH = 200, 8000, 2.0  # in fixes
+FIRST_TRIAL, LAST_TRIAL = 200, 8000  # in fixes
+_SMALL = 1000  # a smaller sample may yet lack a whole behaviour, so it is tried again sooner
 _MOST_ROWS = 10_000
 _TRACKS_USED, _SHORTEST_RUN = 100, 20
 
@@ -36,7 +38,7 @@ class Sampler:
     def __init__(self, table: TrackTable) -> None:
         self._table = table
         self._waiting: dict[Kind, list[Array]] = {}
-        self._room, self._uncounted = _ROWS_SENT, _RECOUNT_AFTER
+        self._uncounted = _RECOUNT_AFTER
         self._tracks: dict[int, int] = {}
 
     def follow(self, models: ModelSet) -> None:
@@ -48,6 +50,8 @@ class Sampler:
         if not self._models.auto or not len(keys):
             return
         self._uncounted += len(keys)
+        if len(self._unwanted) > _MOST_KINDS:
+            self._unwanted.clear()
         fixes, who = batch.fixes, batch.known["who"]
         distinct, firsts = np.unique(keys, return_index=True)
         for key, said in zip(distinct.tolist(), types_in(who[firsts]), strict=True):
@@ -61,13 +65,21 @@ class Sampler:
                 chosen &= ((fixes["step"] >= 0) | fixes["starts_burst"]) & ~np.isin(
                     who["ship_class"], NOT_SHIPS
                 )
-            if len(rows := np.flatnonzero(chosen)[: self._room]):
-                self._room -= len(rows)
-                self._waiting.setdefault(kind, []).append(self._rows(batch, fixes[rows], kind))
+            waiting = self._waiting.get(kind, [])
+            if len(rows := np.flatnonzero(chosen)[: _ROWS_SENT - sum(map(len, waiting))]):
+                self._waiting[kind] = [*waiting, self._rows(batch, fixes[rows], kind)]
 
     def take(self) -> Sent:
-        waiting, self._waiting, self._room = self._waiting, {}, _ROWS_SENT
-        return [(kind, np.concatenate(parts).tobytes()) for kind, parts in waiting.items()]
+        """Kinds share the room equally, and what one does not need goes to the others."""
+        waiting = sorted(
+            ((np.concatenate(parts), kind) for kind, parts in self._waiting.items()),
+            key=lambda each: len(each[0]),
+        )
+        sent, room, self._waiting = [], _ROWS_SENT, {}
+        for place, (rows, kind) in enumerate(waiting):
+            sent.append((kind, (part := rows[: room // (len(waiting) - place)]).tobytes()))
+            room -= len(part)
+        return sent
 
     def _highest_hash(self, key: int) -> float:
         if self._uncounted >= max(_RECOUNT_AFTER, len(self._table) / 2):
@@ -120,7 +132,7 @@ class Sample:
     def tried(self) -> bool:
         """Put the next trial off. Returns whether this one was of the full size."""
         size = len(self.usable())
-        self.due = min(int(_GROWTH * size), LAST_TRIAL)
+        self.due = min(size * 3 // 2 if size < _SMALL else size * 2, LAST_TRIAL)
         if size >= LAST_TRIAL:
             self.rows = self.rows[:0]
         return size >= LAST_TRIAL

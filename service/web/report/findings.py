@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from time import time as wall_clock
 from typing import Any
@@ -11,15 +11,16 @@ import numpy as np
 import polars as pl
 
 from wakeline.kernels.jit import Array
-from wakeline.models.annotator import SEVERITIES, Batch
+from wakeline.models.annotator import SEVERITIES, Batch, Profile
 from wakeline.models.places.zones import Zones
 from wakeline.models.units import say_speed
 from wakeline.service.config.engine_settings import EngineSettings
 from wakeline.service.config.pair_settings import PAIRS
 from wakeline.service.engine.model import Model
 from wakeline.service.engine.profiles import limits_for
+from wakeline.service.engine.sets.model_set import AnyModel, members_of
 from wakeline.service.engine.whole_tracks import whole_tracks
-from wakeline.service.engine.wiring import build_annotators
+from wakeline.service.engine.wiring import build_annotators, state_names
 from wakeline.service.offline.annotation import Run, annotate
 from wakeline.service.offline.sampling import sample_tracks
 from wakeline.service.records.alert import Alert
@@ -32,6 +33,7 @@ from wakeline.service.web.report.episodes import Episode, Episodes, records
 from wakeline.service.web.report.ranges import Range, home_ranges
 from wakeline.service.web.report.totals import Totals, Track
 
+Reads = Iterable[tuple[FixBatch, list[Reject]]]
 _LABELS = ("state", "embc", "mode", "route", "pattern", "segment", "segment_cluster", "activity")
 
 
@@ -52,6 +54,12 @@ class Findings:
     steps: pl.DataFrame  # likewise, with the labels of each step's closing fix
     batch: Batch
     alerts: list[Alert]
+    # Under a set, these hold the figures of each model by its name, and the lists of each profile.
+    members: dict[str, "Findings"] = field(default_factory=dict)
+    by_profile: dict[Profile, "Findings"] = field(default_factory=dict)
+
+    def of_profile(self, profile: Profile) -> "Findings | None":
+        return (self.by_profile or {self.model.profile: self}).get(profile)
 
     @property
     def animals(self) -> bool:
@@ -59,7 +67,7 @@ class Findings:
 
     @property
     def noun(self) -> str:
-        return "animal" if self.animals else "ship"
+        return "track" if len(self.by_profile) > 1 else "animal" if self.animals else "ship"
 
     @cached_property
     def state_legend(self) -> list[tuple[str, str]]:
@@ -108,24 +116,27 @@ class Findings:
 
     def status(self, track: Track) -> str:
         """What it was last doing, in words."""
+        for each in self.by_profile.values():
+            if track.id in each.totals.tracks:
+                return each.status(track)
         if not self.animals:
             return (track.activity or "not known").replace("_", " ")
         kinds = [each.alert.kind for each in self.episodes_of(track) if each.open]
         return vitals.status(track.activity, kinds + ["silent"] * self.gone(track))
 
 
-def survey(
-    model: Model,
+def run_through(
+    model: AnyModel,
     settings: EngineSettings,
-    reads: Iterable[tuple[FixBatch, list[Reject]]],
+    reads: Reads,
     on_rejects: Callable[[list[Reject]], None],
     progress: Callable[[str], None],
-) -> Findings:
-    annotators: dict[str, Any] = {each.name: each for each in build_annotators(model, settings)}
-    names = annotators["walk"].names if "walk" in annotators else ()
-    limits = limits_for(model.profile, model.step, settings)
+) -> tuple[Totals, Episodes, FixBatch]:
+    """The totals and alerts of the whole input, and a sample of it."""
+    members = members_of(model).values()
     run, episodes = Run(model, settings, learn=False), Episodes()
-    totals = Totals(len(names), model.profile == "wildlife", limits.expire_after)
+    expiries = {each.id: limits_for(each.profile, each.step, settings).expire_after for each in members}
+    totals = Totals(len(state_names(members)) * ("walk" not in settings.off), expiries)
 
     def counted() -> Iterator[FixBatch]:
         for fixes, unread in reads:
@@ -139,6 +150,20 @@ def survey(
 
     sample = sample_tracks(counted())
     episodes.add(run.finish())
+    return totals, episodes, sample
+
+
+def survey(
+    model: Model,
+    settings: EngineSettings,
+    reads: Reads,
+    on_rejects: Callable[[list[Reject]], None],
+    progress: Callable[[str], None],
+) -> Findings:
+    annotators: dict[str, Any] = {each.name: each for each in build_annotators(model, settings)}
+    names = annotators["walk"].names if "walk" in annotators else ()
+    limits = limits_for(model.profile, model.step, settings)
+    totals, episodes, sample = run_through(model, settings, reads, on_rejects, progress)
     states, alerts, _ = annotate(sample, model, settings.model_copy(update={"off": (*settings.off, PAIRS)}))
     # A sample can hold a fix that was rejected in the whole, and so a track that the totals lack.
     fixes = _fix_table(states).filter(pl.col("track").is_in(list(totals.tracks)))

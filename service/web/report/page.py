@@ -1,6 +1,8 @@
 """Putting the sections into one page that needs no network."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
@@ -11,15 +13,13 @@ from bokeh.resources import Resources
 
 from wakeline.models.units import say_duration
 from wakeline.service.formats.account import Account
-from wakeline.service.formats.values.text import printable
+from wakeline.service.formats.values.text import counted, printable
 from wakeline.service.web.report import animals, budget, cells, events, pairs, places, ships
 from wakeline.service.web.report.findings import Findings
 from wakeline.service.web.report.methods import embc, modes, patterns, segments, walk
 from wakeline.service.web.report.parts import Figure, Section, Table
 
-_NAMED_FILES = 3
-_FOR_SHIPS = (events.alerts, places.section, ships.fleet, ships.stays)
-_FOR_ANIMALS = (animals.morning, events.alerts, places.section, animals.clusters, animals.movement)
+_NAMED_FILES, _DRAWN_MODELS = 3, 6
 # By method: title, introduction, figures.
 _METHODS: dict[str, tuple[str, str, Callable[[Findings], list[Figure]]]] = {
     "walk": (
@@ -48,10 +48,9 @@ _METHODS: dict[str, tuple[str, str, Callable[[Findings], list[Figure]]]] = {
 
 def render(findings: Findings, account: Account, files: Sequence[str]) -> str:
     sections = [
-        *(section(findings) for section in (_FOR_ANIMALS if findings.animals else _FOR_SHIPS)),
+        *_lists(findings),
         *pairs.sections(findings),
-        budget.section(findings),
-        *(_method(findings, name) for name in _METHODS),
+        *(_models(findings) if findings.members else _figures(findings)),
         events.rejects(account),
     ]
     plots = [plot for section in sections for figure in section.figures for _, plot in figure.plots]
@@ -92,6 +91,43 @@ def render(findings: Findings, account: Account, files: Sequence[str]) -> str:
     )
 
 
+def _lists(findings: Findings) -> list[Section]:
+    ours, wild = findings.of_profile("vessel"), findings.of_profile("wildlife")
+    return [
+        *([animals.morning(wild)] if wild and not ours else []),
+        events.alerts(findings),
+        places.section(findings),
+        *([ships.fleet(ours), ships.stays(ours)] if ours else []),
+        *([animals.morning(wild)] if wild and ours else []),
+        *([animals.clusters(wild), animals.movement(wild)] if wild else []),
+    ]
+
+
+def _figures(findings: Findings) -> list[Section]:
+    return [budget.section(findings), *(_method(findings, name) for name in _METHODS)]
+
+
+def _models(findings: Findings) -> list[Section]:
+    """A list of a set's models, and for each of the busiest one section with all its figures."""
+    members = sorted(findings.members.items(), key=lambda each: -each[1].totals.fixes)
+    tracks = Counter(each.model for each in findings.totals.tracks.values())
+    rows = [
+        {"for": name, "model": each.model.label, "step": say_duration(each.model.step)}
+        | {"tracks": tracks[each.model.id], "states": ", ".join(dict(each.state_legend))}
+        for name, each in members
+    ]
+    note = "Beside each state is its median speed in this input."
+    note += f" Only the {_DRAWN_MODELS} with the most fixes have figures below." * (len(rows) > _DRAWN_MODELS)
+    found = [Section("models", "Models", "", lists=[Table("", rows, note=note)])]
+    for number, (name, each) in enumerate(members[:_DRAWN_MODELS], 1):
+        own = _figures(each)
+        figures = [replace(one, title=f"{part.title}: {one.title}") for part in own for one in part.figures]
+        tables = [replace(one, title=f"{part.title}: {one.title}") for part in own for one in part.tables]
+        title = f"Model for {printable(cells.words(name))}"
+        found.append(Section(f"model-{number}", title, _summary(each), figures, tables))
+    return found
+
+
 def _method(findings: Findings, name: str) -> Section:
     title, intro, draw = _METHODS[name]
     if name not in findings.annotators:
@@ -122,10 +158,15 @@ def _span(findings: Findings) -> str:
 
 def _summary(findings: Findings) -> str:
     text = f"Model {findings.model.label}, with a step of {say_duration(findings.model.step)}."
+    if findings.members:
+        text = f"The tracks ran under {counted(len(findings.members), 'model')}."
     if len(findings.fixes) < findings.totals.fixes:
         text += (
             f" The input is large, so the map's dots and the methods draw on {len(findings.fixes):,} "
-            "fixes, in unbroken stretches of track. Warnings, lists and the time budget cover everything."
+            "fixes, in unbroken stretches of track. "
+        )
+        text += (
+            f"Warnings{' and lists' if findings.members else ', lists and the time budget'} cover everything."
         )
     return text
 

@@ -44,7 +44,7 @@ def section(findings: Findings) -> Section:
 def _colouring(findings: Findings) -> tuple[str, Legend]:
     """A field, and a colour for each of its values. The last is for an unknown one."""
     unknown = ("not known", colours.UNKNOWN)
-    if findings.activities and not findings.animals:
+    if findings.activities and (findings.members or not findings.animals):
         return "activity", [
             *((cells.words(each), budget.shade(each)) for each in findings.activities),
             unknown,
@@ -62,15 +62,16 @@ def _overview(findings: Findings) -> Figure:
     base, (field, legend) = Basemap(lat, lon, 580, "pan,box_zoom,wheel_zoom,reset"), _colouring(findings)
     entered = {each.alert.after["zone"] for each in findings.episodes if each.alert.kind == "zone"}
     note = base.draw_zones(findings.zones, entered)
-    if findings.animals:
-        _draw_paths(base, findings)
+    animals = findings.of_profile("wildlife")
+    if animals:
+        _draw_paths(base, animals)
     dots = _draw_fixes(base, findings, shown)
     dots.data_source.data.update(time=shown["time"].to_numpy() * 1000)
     dots.data_source.name = "fixes"  # the page's script adds each dot's name
     base.explain(dots, [("track", "@name"), ("UTC", "@time{%F %T}")], formatters={"@time": "datetime"})
     reading = f"Each dot is a fix, in the colour of its {field}."
-    if findings.animals:
-        _draw_ranges(base, findings)
+    if animals:
+        _draw_ranges(base, animals)
         reading += " A green outline is a range, a black ring a cluster, and a white square a last fix."
     _draw_last_fixes(base, findings)
     if _draw_warnings(base, findings):

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -23,6 +23,7 @@ class Track:
         self.type: str | None = None
         self.flag: str | None = None
         self.activity: str | None = None
+        self.model = ""  # the id of the one that it ended under
         self.time = self.lat = self.lon = math.nan  # of the last fix
         self.by_state = Counter[int]()  # seconds
         self.by_activity = Counter[str]()
@@ -52,14 +53,15 @@ class Trail:
 
 
 class Totals:
-    def __init__(self, states: int, animals: bool, expire_after: float) -> None:
+    def __init__(self, states: int, expiries: Mapping[str, float]) -> None:
+        """`expiries` are the seconds after which a track expires, by the id of its model."""
         self.fixes, self.start, self.end = 0, math.inf, -math.inf
         self.tracks: dict[str, Track] = {}
         self.trails: dict[str, Trail] = {}
         self.by_hour = np.zeros((24, states))  # seconds, by local solar hour and state
         self.returned = defaultdict[str, list[float]](list)  # when a track was heard again after expiring
         self.failed = Counter[str]()  # rows in which a tag says that it got no position
-        self.expire_after, self._animals = expire_after, animals
+        self.expire_after, self._expiries = max(expiries.values()), expiries
 
     def add_rejects(self, rejects: Iterable[Reject]) -> None:
         self.failed.update(
@@ -83,21 +85,24 @@ class Totals:
 
         words = [*next((each.names for each in states.columns if each.name == "activity"), ()), None]
         activities = [words[each] for each in states.values.get("activity", unknown).tolist()]
-        rows = defaultdict[str, list[int]](list)
+        rows, models = defaultdict[str, list[int]](list), np.empty(len(states), object)
+        animals = np.empty(len(states), bool)
+        for places, part in states.parts():
+            models[places], animals[places] = part.model_id, part.profile == "wildlife"
         columns = (states.track, states.time.tolist(), seconds.tolist(), labels.tolist(), activities)
         for row, (id, time, spent, state, activity) in enumerate(zip(*columns, strict=True)):
             track = self.tracks.get(id) or self.tracks.setdefault(id, Track(len(self.tracks), id))
-            if time - track.time > self.expire_after:
+            if time - track.time > self._expiries.get(track.model, math.inf):
                 self.returned[id].append(time)
-            track.time, track.activity = time, activity
+            track.time, track.activity, track.model = time, activity, models[row]
             rows[id].append(row)
             if spent > 0 and state >= 0:
                 track.by_state[state] += spent
             if spent > 0 and activity:
                 track.by_activity[activity] += spent
-        self._describe(states, rows)
+        self._describe(states, rows, animals)
 
-    def _describe(self, states: States, rows: dict[str, list[int]]) -> None:
+    def _describe(self, states: States, rows: dict[str, list[int]], animals: Array) -> None:
         names, types, flags = map(states.text, ("name", "type", "flag"))
         fixes = np.c_[states.time, states.lat, states.lon]
         for id, own in rows.items():
@@ -109,7 +114,7 @@ class Totals:
                 flags[last],
             )
             _, track.lat, track.lon = fixes[last].tolist()
-            if self._animals:
+            if animals[last]:
                 if id not in self.trails:
                     self.trails[id] = Trail(fixes[own[0]])
                 self.trails[id].add(fixes[own])
