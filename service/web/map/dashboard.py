@@ -50,30 +50,31 @@ def run_dashboard(sources: Sources) -> None:
 
 async def _describe(sources: Sources, kafka: KafkaSettings, scene: Scene) -> None:
     """Keep the scene's words those of the model that its states name. The map works without them."""
-    tried, again, complaint = "", 0.0, None
+    tried, label, again, complaint = set[str](), "", 0.0, None
     while True:
         await asyncio.sleep(0.25)
-        label = scene.fleet.model
-        same = label.partition("@")[0] == tried.partition("@")[0]
-        if label == scene.wording.label or (same and time.monotonic() < again):
+        named = {sort.model for sort in scene.fleet.sorts}
+        learnt = scene.fleet.model not in (label, scene.wording.label) and time.monotonic() >= again
+        if named <= tried and not learnt:
             continue
-        tried, again = label, time.monotonic() + _DESCRIBE_SECONDS
+        tried, label, again = named, scene.fleet.model, time.monotonic() + _DESCRIBE_SECONDS
         try:
-            scene.wording = await _read_wording(sources, kafka, label)
+            scene.wording = await _read_wording(sources, kafka, named)
         except (InputError, ServiceError) as error:
-            scene.wording = scene.wording if same else Wording()
+            scene.wording = scene.wording if named & scene.wording.models.keys() else Wording()
             if complaint != (complaint := str(error)):
                 log.warning("Modes and states are shown without their descriptions: %s", error)
 
 
-async def _read_wording(sources: Sources, kafka: KafkaSettings, label: str) -> Wording:
+async def _read_wording(sources: Sources, kafka: KafkaSettings, named: set[str]) -> Wording:
     # These bring in the engine, which is slow to import.
     await in_background(lambda: import_module("wakeline.service.kafka.worker.model_topic"))
     from wakeline.service.config.engine_settings import EngineSettings
+    from wakeline.service.engine.sets.model_set import members_of
     from wakeline.service.kafka.worker.model_topic import fetch_model
 
     model = await fetch_model(kafka)
-    if model.id != label.partition("@")[0]:
+    if named.isdisjoint(each.id for each in members_of(model).values()):
         raise ServiceError(f"{kafka.topics.models} does not hold the model that the states name")
     return await in_background(lambda: wording_of(model, sources.build(EngineSettings)))
 

@@ -12,10 +12,10 @@ from wakeline.models.units import DAY, HOUR
 from wakeline.service.config.map_settings import MapSettings
 from wakeline.service.kafka.topic_values import decode_value
 from wakeline.service.notify.acks import Acks
-from wakeline.service.web import colours
-from wakeline.service.web.map.fleet import Fleet
+from wakeline.service.web.map.fleet import Fleet, coloured
 from wakeline.service.web.map.recent_alerts import Alerts
 from wakeline.service.web.map.shown import Kept, SeenAlert, SeenState
+from wakeline.service.web.map.track import Sort
 from wakeline.service.web.map.wording import Wording
 
 _RATE_SECONDS = 5
@@ -49,7 +49,7 @@ class Scene:
     def add_states(self, values: Iterable[bytes], live: bool = True) -> None:
         """History is not `live`, and does not count towards the rate."""
         states, now = self._decoded(values, SeenState), self.clock()
-        if returned := self.fleet.add(states, self._expiry()):
+        if returned := self.fleet.add(states, self._expiry):
             self.alerts.lapse(lambda alert: alert.detected < returned.get(alert.seen.track, -math.inf))
         if live:
             if not self._arrivals or self._arrivals[-1][0] != int(now):
@@ -64,11 +64,15 @@ class Scene:
     def sweep(self) -> None:
         """Let go of what is over. Not while history is read, as one partition may be days behind another."""
         self._swept = self.clock()
-        now, stands = min(self.fleet.newest, self._swept), _NEWS_FOR[self.fleet.profile]
-        expired = now - self._expiry()
-        self.alerts.lapse(
-            lambda alert: self._heard(alert) < expired if alert.seen.opens else alert.detected < now - stands
-        )
+        now = min(self.fleet.newest, self._swept)
+
+        def over(alert: Kept) -> bool:
+            sort = self._sort_of(alert)
+            if alert.seen.opens:
+                return self._heard(alert) < now - self._expiry(sort)
+            return alert.detected < now - _NEWS_FOR[sort.profile]
+
+        self.alerts.lapse(over)
         self.fleet.sweep(self._swept, {alert.seen.track for alert in self.alerts.standing.warnings()})
 
     def rate(self) -> float:
@@ -88,7 +92,7 @@ class Scene:
             **self.alerts.since(alerts),
             "epoch": self.epoch,
             "words": self.wording.label,
-            "states": list(zip(fleet.states, colours.of_states(len(fleet.states)), strict=True)),
+            "states": coloured(fleet.states),
             "profile": fleet.profile,
             "now": self.clock(),
             "newest": fleet.newest if math.isfinite(fleet.newest) else None,
@@ -100,8 +104,15 @@ class Scene:
             "undelivered": self.delivery_troubles(),
         }
 
-    def _expiry(self) -> float:
-        return self.wording.expire_after or _EXPIRY[self.fleet.profile]
+    def _expiry(self, sort: Sort) -> float:
+        return self.wording.of(sort.model).expire_after or _EXPIRY[sort.profile]
+
+    def _sort_of(self, alert: Kept) -> Sort:
+        if track := self.fleet.tracks.get(alert.seen.track):
+            return track.sort
+        model, profile = alert.seen.model.partition("@")[0], self.fleet.profile
+        animal = profile == "wildlife" or (profile == "mixed" and not model.startswith("vessel"))
+        return Sort(model, (), "wildlife" if animal or model.startswith("wildlife") else "vessel")
 
     def _heard(self, alert: Kept) -> float:
         """The latest that its track may have been heard. The engine expires a track with no all-clear."""

@@ -141,7 +141,10 @@ class _Api:
         return _json(track.details() | self._scene.alerts.details(name) | {"clusters": clusters})
 
     async def words(self, _: web.Request) -> web.Response:
-        return _json(self._scene.wording.descriptions)
+        wording = self._scene.wording
+        return _json(
+            {**wording.descriptions, "models": {id: each.descriptions for id, each in wording.models.items()}}
+        )
 
     async def zones(self, _: web.Request) -> web.Response:
         return await _slow_json(self._scene.zones.geojson)

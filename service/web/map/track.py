@@ -2,10 +2,11 @@
 
 import math
 import struct
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from wakeline.models.annotator import Profile
 from wakeline.models.units import DAY
 from wakeline.service.web.colours import ACTIVITIES, ANIMAL_ACTIVITIES, EMBC
 from wakeline.service.web.map.shown import SeenState, bounded
@@ -33,14 +34,31 @@ def is_animal(seen: SeenState) -> bool:
     return "travelling" in (seen.probs or ())
 
 
+class Sort(NamedTuple):
+    """What gives a track's numbers their meaning. Most tracks share one."""
+
+    model: str  # its id
+    states: tuple[str, ...]  # as the history's probabilities are ordered
+    profile: Profile
+
+
+def sort_of(seen: SeenState, former: Sort) -> Sort:
+    model = seen.model.partition("@")[0]
+    animal = (model == former.model and former.profile == "wildlife") or is_animal(seen)
+    return Sort(model, tuple(seen.probs) if seen.probs else former.states, "wildlife" if animal else "vessel")
+
+
+NO_SORT = Sort("", (), "vessel")
+
+
 class Track:
     __slots__ = (
         "_figures",
         "_history",
         "_settled",
         "latest",
-        "names",
         "row",
+        "sort",
         "time",
         "value",
         "version",
@@ -48,7 +66,7 @@ class Track:
     )
 
     def __init__(self) -> None:
-        self.names: tuple[str, ...] = ()  # of the states, as the history's probabilities are ordered
+        self.sort = NO_SORT
         self.time, self.version = -math.inf, 0
         self.vitals: Vitals | None = None  # an animal's
         self._figures: dict[str, float | None] | None = None
@@ -56,17 +74,19 @@ class Track:
         self._settled = (-math.inf, -1)  # time and state of the last point that will not be replaced
 
     def add(
-        self, seen: SeenState, value: bytes, time: float, names: tuple[str, ...], room: int = HISTORY
+        self, seen: SeenState, value: bytes, time: float, sort: Sort, sort_number: int, room: int = HISTORY
     ) -> None:
         """`room` is how many points a ship may keep. An animal's are too few and too dear to cut."""
-        self._figures = None
-        if self.vitals:
+        self._figures, names, former = None, sort.states, self.sort.states
+        if sort.profile == "vessel":
+            self.vitals = None
+        elif self.vitals:
             self.vitals.add(time, seen.lat, seen.lon)
-        elif is_animal(seen):
+        else:
             self.vitals = Vitals(time, seen.lat, seen.lon)
-        if time < self.time or (self.names and names != self.names):
+        if time < self.time or (former and names != former):
             self._history.clear()  # its clock was put back, or the model has other states
-        elif names != self.names:
+        elif names != former:
             size, blank = _POINT.size, bytes(len(names))
             self._history = bytearray().join(
                 self._history[start : start + size] + blank for start in range(0, len(self._history), size)
@@ -88,7 +108,7 @@ class Track:
         self._history += _POINT.pack(time, seen.lat, seen.lon, speed, *labels)
         self._history += bytes([round(255 * p) for p in seen.probs.values()] if seen.probs else len(names))
         del self._history[: -(HISTORY if self.vitals else room) * size]
-        self.latest, self.value, self.time, self.names = seen, bounded(value), time, names
+        self.latest, self.value, self.time, self.sort = seen, bounded(value), time, sort
         self.row = (
             seen.track,
             time,
@@ -99,6 +119,7 @@ class Track:
             *labels,
             seen.name,
             seen.type,
+            sort_number,
         )
 
     def figures(self) -> dict[str, float | None]:
@@ -114,7 +135,7 @@ class Track:
         return self._figures or {}
 
     def _points(self, count: int) -> Any:
-        kind = np.dtype([*_FIELDS, ("probs", "u1", (len(self.names),))])
+        kind = np.dtype([*_FIELDS, ("probs", "u1", (len(self.sort.states),))])
         return np.frombuffer(self._history[-count * kind.itemsize :], kind)
 
     def trail(self) -> dict[str, list[Any]]:
@@ -126,7 +147,7 @@ class Track:
         points = self._points(HISTORY)
         return {
             "latest": self.latest,
-            "states": self.names,
+            "states": self.sort.states,
             "time": points["time"].tolist(),
             "speed": points["speed"].astype(float).round(4).tolist(),
             "probs": (points["probs"] / 255).round(3).tolist(),

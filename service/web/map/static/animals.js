@@ -32,8 +32,9 @@ export class MorningView {
 
   // `news` differs when a fix or an alert has come. Returns whether it asked the server.
   async refresh(news) {
-    const wanted = this.fleet.profile === "wildlife";
+    const wanted = this.fleet.profile !== "vessel";
     byId("morning").hidden = !wanted;
+    byId("key-animal").hidden = this.fleet.profile !== "mixed";
     document.body.classList.toggle("wildlife", wanted);
     const due = wanted && news !== this.#asked.news && performance.now() - this.#asked.at >= REST;
     if (due) {

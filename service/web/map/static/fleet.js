@@ -4,21 +4,24 @@ import { ask } from "./api.js";
 import { nearest, toX, toY } from "./mercator.js";
 
 const GLIDE = 700; // milliseconds that a marker takes to reach its new fix
+const NO_SORT = { model: "", states: [], profile: "vessel" };
 
 export class Fleet {
   tracks = new Map();
-  states = []; // name and colour of each
-  profile = "vessel";
+  states = []; // name and colour of each, under the newest model
+  sorts = {}; // by a track's `sort`: its model, its states and its profile
+  profile = "vessel"; // or wildlife, or mixed
   now = 0; // by the server's clock, or the replay's
   #withTrails = new Set();
 
   apply(changes, now) {
     this.states = changes.states;
+    this.sorts = changes.sorts;
     this.profile = changes.profile;
     this.now = changes.replay?.time ?? changes.now;
     if (changes.whole) this.tracks.clear();
     for (const id of changes.removed) this.tracks.delete(id);
-    for (const [id, time, lat, lon, speed, course, state, embc, mode, route, activity, name, type] of changes.tracks) {
+    for (const [id, time, lat, lon, speed, course, state, embc, mode, route, activity, name, type, sort] of changes.tracks) {
       const [x, y] = [toX(lon), toY(lat)];
       let track = this.tracks.get(id);
       if (!track) {
@@ -29,8 +32,12 @@ export class Fleet {
       track.fromX = nearest(track.x + left * (track.fromX - track.x), x);
       track.fromY = track.y + left * (track.fromY - track.y);
       if (track.trail) track.movedAt = now;
-      Object.assign(track, { x, y, time, lat, lon, speed, course, state, embc, mode, route, activity, name, type, trailIsOld: true });
+      Object.assign(track, { x, y, time, lat, lon, speed, course, state, embc, mode, route, activity, name, type, sort, trailIsOld: true });
     }
+  }
+
+  sortOf(track) {
+    return this.sorts[track?.sort] ?? NO_SORT;
   }
 
   // Returns whether any trail changed.

@@ -26,25 +26,38 @@ export function applyFilters(fleet, colouring, flags) {
   return activities;
 }
 
-export function showLegend(fleet, colouring) {
-  const always = colouring.field === "activity" ? [] : (colouring.listed() ?? []);
-  const groups = new Map(always.map((_, value) => [value, { tracks: 0, speeds: 0 }]));
+// By sort and value: how many tracks, and the sum of their speeds. A fixed list shows its unused values too.
+function tally(fleet, colouring) {
+  const [{ field }, sorts] = [colouring, new Map()];
   for (const track of fleet.tracks.values()) {
     if (!track.shown) continue;
-    const value = track[colouring.field];
-    if (!groups.has(value)) groups.set(value, { tracks: 0, speeds: 0 });
+    if (!sorts.has(track.sort)) {
+      const always = field === "activity" ? [] : (colouring.listed(field, track) ?? []);
+      sorts.set(track.sort, new Map(always.map((_, value) => [value, { track, value, tracks: 0, speeds: 0 }])));
+    }
+    const [groups, value] = [sorts.get(track.sort), track[field]];
+    if (!groups.has(value)) groups.set(value, { track, value, tracks: 0, speeds: 0 });
     const group = groups.get(value);
     group.tracks++;
     group.speeds += track.speed;
   }
-  const unknownLast = (value) => (value < 0 ? Infinity : value);
-  const rows = [...groups]
-    .sort(([one], [other]) => unknownLast(one) - unknownLast(other))
-    .map(([value, { tracks, speeds }]) => [
-      colouring.name(value) ?? `now averaging ${pace(speeds / tracks, fleet.profile)}`,
-      colouring.colour(value),
-      tracks,
-    ]);
+  return [...sorts.values()].flatMap((groups) => [...groups.values()]);
+}
+
+export function showLegend(fleet, colouring) {
+  const [{ field }, groups] = [colouring, tally(fleet, colouring)];
+  const sortOf = ({ track }) => fleet.sortOf(track);
+  // Models share the names of their states but not the speeds, which are then left to each track's panel.
+  const brief = field === "state" && new Set(groups.filter(({ value }) => value >= 0).map((each) => sortOf(each).model)).size > 1;
+  const name = ({ track, value }) => (brief && colouring.word(value, field, track)) || colouring.name(value, field, track);
+  const rank = (group) => (group.value < 0 ? 1e9 : group.value + 1e6 * (sortOf(group).profile === "wildlife"));
+  groups.sort((one, other) => rank(one) - rank(other));
+  const alike = Map.groupBy(groups, (each) => `${name(each) ?? [each.value, sortOf(each).profile]} ${colouring.colourOf(each.track, each.value)}`);
+  const rows = [...alike.values()].map((own) => {
+    const [tracks, speeds] = ["tracks", "speeds"].map((part) => own.reduce((sum, each) => sum + each[part], 0));
+    const words = name(own[0]) ?? `now averaging ${pace(speeds / tracks, sortOf(own[0]).profile)}`;
+    return [words, colouring.colourOf(own[0].track, own[0].value), tracks];
+  });
   if (shown === JSON.stringify(rows)) return;
   shown = JSON.stringify(rows);
   byId("legend").replaceChildren(

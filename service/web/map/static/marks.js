@@ -39,7 +39,7 @@ export function drawTrail(context, view, x, y, track, colouring, strength) {
       context.beginPath();
       context.moveTo(x, y);
       style = value * 5 + fade;
-      context.strokeStyle = colouring.colour(value);
+      context.strokeStyle = colouring.colourOf(track, value);
       context.globalAlpha = (strength * fade) / 4;
     }
     context[time - trail.time[place] > Math.max(LONGEST_LINK * usual, 600) ? "moveTo" : "lineTo"](nextX, nextY);

@@ -99,15 +99,15 @@ export class Painter {
   }
 
   #paintDots(context, view, tracks) {
-    const { field } = this.colouring;
     const groups = new Map();
     for (const track of tracks) {
-      if (!groups.has(track[field])) groups.set(track[field], []);
-      groups.get(track[field]).push(track);
+      const colour = this.colouring.colourOf(track);
+      if (!groups.has(colour)) groups.set(colour, []);
+      groups.get(colour).push(track);
     }
     // The rarest last, so that a crowd does not hide them.
-    for (const [value, members] of [...groups].sort((one, other) => other[1].length - one[1].length)) {
-      context.fillStyle = this.colouring.colour(value);
+    for (const [colour, members] of [...groups].sort((one, other) => other[1].length - one[1].length)) {
+      context.fillStyle = colour;
       for (const track of members) context.fillRect((view.x(track.x) | 0) - 1, (view.y(track.y) | 0) - 1, 3, 3);
     }
   }
@@ -125,10 +125,12 @@ export class Painter {
   }
 
   #paintMarker(context, [x, y], track, size) {
-    context.fillStyle = this.colouring.colour(track[this.colouring.field]);
+    context.fillStyle = this.colouring.colourOf(track);
     drawMarker(context, x, y, track, size, this.colouring.isMoving(track));
-    context.strokeStyle = "#fff";
-    context.lineWidth = 1;
+    // Ships and animals share colours.
+    const edged = this.fleet.profile === "mixed" && this.fleet.sortOf(track).profile === "wildlife";
+    context.strokeStyle = edged ? INK : "#fff";
+    context.lineWidth = edged ? 2 : 1;
     context.stroke();
   }
 

@@ -89,10 +89,12 @@ export class Panel {
       return true;
     }
     this.#showWho(details);
-    this.#showFacts(details);
-    byId("panel-log").replaceChildren(...(this.fleet.profile === "vessel" ? stayLog : clusterLog)(details));
-    const colourOf = (state) => this.colouring.colour(state, "state");
-    chart.replaceChildren(drawChart(details, chart.clientWidth, chart.clientHeight, this.fleet.profile, colourOf));
+    const track = this.fleet.tracks.get(id);
+    const { profile } = this.fleet.sortOf(track);
+    this.#showFacts(details, track, profile);
+    byId("panel-log").replaceChildren(...(profile === "vessel" ? stayLog : clusterLog)(details));
+    const colourOf = (state) => this.colouring.colour(state, "state", track);
+    chart.replaceChildren(drawChart(details, chart.clientWidth, chart.clientHeight, profile, colourOf));
     return true;
   }
 
@@ -114,22 +116,23 @@ export class Panel {
     );
   }
 
-  #showFacts({ latest, states, time }) {
+  #showFacts({ latest, states, time }, track, profile) {
     const { colouring } = this;
     const [state, probability] = [states.indexOf(latest.state), latest.probs?.[latest.state]];
     const course = latest.course === null ? "" : ` on ${Math.round(latest.course)}°`;
-    const described = (field) => colouring.words[field]?.[latest[field]];
+    const described = (field) => colouring.described(latest[field], field, track);
     const facts = {
-      Speed: latest.speed !== null && pace(latest.speed, this.fleet.profile) + course,
+      Speed: latest.speed !== null && pace(latest.speed, profile) + course,
       Heading: latest.heading !== null && `${Math.round(latest.heading)}°`,
       Reports: STATUSES[latest.status],
       Position: place(latest.lat, latest.lon),
       "Last fix": `${moment(time.at(-1))} UTC`,
-      State: html("span", {}, ...colouring.badge(state, "state"), probability ? `, ${Math.round(100 * probability)}%` : ""),
+      State: html("span", {}, ...colouring.badge(state, "state", track), probability ? `, ${Math.round(100 * probability)}%` : ""),
       Movement: described("mode"),
       Lately: described("pattern"),
       Route: described("route"),
       EMbC: colouring.listed("embc").find(([name]) => name.startsWith(latest.embc))?.[0],
+      Model: Object.keys(colouring.words.models ?? {}).length > 1 && latest.model,
     };
     const known = Object.entries(facts).filter(([, value]) => value);
     byId("panel-facts").replaceChildren(...known.flatMap(([name, value]) => [html("dt", {}, name), html("dd", {}, value)]));
