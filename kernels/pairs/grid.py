@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wakeline.kernels.jit import Array, exact_lean_kernel, inline, int64
+from wakeline.kernels.pairs.keys import stir
 from wakeline.kernels.sphere import EARTH_RADIUS
 
 Vector = tuple[float, float, float]
@@ -48,7 +49,7 @@ def new_grid(tracks: int, each: int, radius: float) -> Grid:
     points = tracks * each
     return Grid(
         np.zeros(points, POINT),
-        np.zeros(2 << points.bit_length(), np.int32),
+        np.zeros(4 << points.bit_length(), np.int32),
         np.empty(points, np.int32),
         np.zeros(tracks, np.bool_),
         max(4.0 * radius, LEAST_CELL),
@@ -95,8 +96,7 @@ def _cell(x: int, y: int, z: int) -> int:
 
 @inline
 def _bucket(grid: Grid, cell: int) -> int:
-    mixed = (cell ^ cell >> 29) * 0x2545F4914F6CDD1D
-    return (mixed ^ mixed >> 32) & (len(grid.buckets) - 1)
+    return stir(cell ^ cell >> 29) & (len(grid.buckets) - 1)
 
 
 @exact_lean_kernel

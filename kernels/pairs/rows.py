@@ -17,12 +17,12 @@ POSITION = np.dtype(
         ("time", "<f8"),
         ("lat", "<f8"),
         ("lon", "<f8"),
+        ("key", "<i8"),  # a hash of the id
         ("speed", "<f4"),  # NaN if unknown
         ("east", "<f4"),  # velocity; 0 if unknown
         ("north", "<f4"),
         ("length", "<f4"),  # 0 if unknown
         ("accuracy", "<f4"),
-        ("rank", "<u4"),  # a hash of the id, which orders positions of the same time
         ("model", "<u4"),  # its place among its batch's labels
         ("animal", "?"),
         ("ship_class", "u1"),
@@ -56,7 +56,7 @@ CONTACT = np.dtype(
 class Batch(NamedTuple):
     rows: Array  # POSITION
     slots: Array
-    numbers: Array  # of the rows to judge
+    numbers: Array  # of the rows to judge, as `slots` are
 
 
 class Contacts(NamedTuple):

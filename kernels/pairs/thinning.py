@@ -1,12 +1,14 @@
 """From states to the positions that pairs are judged on."""
 
 import math
+from typing import NamedTuple
 
 from wakeline.kernels.codecs.packed import Packed
-from wakeline.kernels.jit import Array, Record, exact_lean_kernel, inline, int64
+from wakeline.kernels.jit import Array, Record, exact_lean_kernel, inline
 from wakeline.kernels.pairs import tuning
+from wakeline.kernels.pairs.keys import key_of
 from wakeline.kernels.pairs.rows import NAME_START, TYPE_START
-from wakeline.kernels.rows import NAME_BYTES, NOT_SHIPS, TYPE_BYTES
+from wakeline.kernels.rows import NOT_SHIPS
 from wakeline.kernels.sphere import wrap_angle
 
 _LAST_NOT_SHIP = max(NOT_SHIPS)
@@ -24,22 +26,35 @@ def _velocity(fix: Record, heading: float) -> tuple[float, float]:
     return fix.east, fix.north
 
 
+@inline
+def _copy_text(text: Array, target: Array) -> None:
+    for place, byte in enumerate(text):
+        if not byte:
+            break
+        target[place] = byte
+
+
+class Kept(NamedTuple):
+    positions: Array  # POSITION
+    as_bytes: Array  # the same memory
+    ids: Array  # (n, longest + 1) bytes; a 1 ends each, as numpy would drop an id's own trailing zeros
+
+
+class Stated(NamedTuple):
+    fixes: Array  # FIX
+    who: Array  # WHO
+    heading: Array
+    model: Array
+    animal: Array
+    ids: Packed
+
+
 @exact_lean_kernel
-def thin(
-    fixes: Array,
-    who: Array,
-    heading: Array,
-    animal: Array,
-    ids: Packed,
-    latest: float,
-    out: Array,
-    out_bytes: Array,
-    kept: Array,
-) -> int:
+def thin(states: Stated, latest: float, out: Kept) -> int:
     """Keep each track's first fix in every period, which takes no memory of the track. Returns the count."""
-    count = 0
+    (fixes, who, heading, model, animal, ids), count = states, 0
     for row in range(len(fixes)):
-        fix, known, position = fixes[row], who[row], out[count]
+        fix, known, position = fixes[row], who[row], out.positions[count]
         speed = fix.speed
         if math.isnan(speed) and fix.interval < math.inf:
             speed = math.hypot(fix.moved_east, fix.moved_north) / fix.interval
@@ -51,13 +66,20 @@ def thin(
         position.east, position.north = _velocity(fix, heading[row])
         position.length, position.accuracy = known.length, fix.accuracy
         position.ship_class, position.status = known.ship_class, known.status
-        for place in range(TYPE_BYTES):
-            out_bytes[count, TYPE_START + place] = known.type[place]
-        for place in range(NAME_BYTES):
-            out_bytes[count, NAME_START + place] = known.name[place]
-        rank = 0x811C9DC5  # FNV-1a
-        for byte in ids.data[ids.bounds[row] : ids.bounds[row + 1]]:
-            rank = (rank ^ int64(byte)) * 0x01000193 & 0xFFFFFFFF
-        position.rank, kept[count] = rank, row
+        _copy_text(known.type, out.as_bytes[count, TYPE_START:])
+        _copy_text(known.name, out.as_bytes[count, NAME_START:])
+        text = ids.data[ids.bounds[row] : ids.bounds[row + 1]]
+        for place, byte in enumerate(text):
+            out.ids[count, place] = byte
+        position.key, position.model, out.ids[count, len(text)] = key_of(text), model[row], 1
         count += 1
     return count
+
+
+@exact_lean_kernel
+def longest_text(table: Array, start: int, size: int) -> int:
+    longest = 0
+    for row in table:
+        while longest < size and row[start + longest]:
+            longest += 1
+    return longest

@@ -1,6 +1,6 @@
 """Internal: how far a position is from land."""
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -20,17 +20,23 @@ def _indexed(cover: Cover) -> Shores:
 
 
 @cache
-def _coast() -> tuple[Shores, Shores, Array]:
-    return _indexed("land"), _indexed("inland-water"), np.full(_REMEMBERED, -1, np.int64)
+def _coast() -> tuple[Shores, Shores]:
+    return _indexed("land"), _indexed("inland-water")
 
 
-def distance_to_land(lat: Array, lon: Array) -> Array:
-    """Whole metres: 0 ashore, and at most `FARTHEST`. Lakes and the rivers of ports are water.
+@lru_cache(4)
+def _memo(farthest: float) -> Array:
+    """A short search is as quick as a look into a large table."""
+    return np.full(_REMEMBERED if farthest == FARTHEST else 2**13, -1, np.int64)
+
+
+def distance_to_land(lat: Array, lon: Array, farthest: float = FARTHEST) -> Array:
+    """Whole metres: 0 ashore, and at most `farthest`. Lakes and the rivers of ports are water.
 
     Many docks and narrow channels are missing from the coastline, so a ship can be afloat at 0.
     """
     lat, lon = (np.ascontiguousarray(degrees, np.float64) for degrees in (lat, lon))
     metres = np.empty(len(lat))
     if len(lat):
-        metres_to_land(*_coast(), lat, lon, FARTHEST, metres)
+        metres_to_land(*_coast(), _memo(farthest), lat, lon, farthest, metres)
     return metres

@@ -66,13 +66,13 @@ def in_one_order(parts: Iterable[Positions]) -> Positions | None:
     if not (parts := [part for part in parts if len(part.rows)]):
         return None
     joined = Positions.concatenate(parts)
-    times, ranks = joined.times.copy(), joined.rows["rank"].astype(np.uint64)
+    times, ranks = joined.times.copy(), joined.rows["key"].astype(np.uint32)
     order = np.argsort(times, kind="stable")
     moments = np.concatenate([[0], np.cumsum(np.diff(times[order]) > 0)]).astype(np.uint64)
     keys = moments << np.uint64(32) | ranks[order]
     within = np.argsort(keys)
     order, keys = order[within], keys[within]
-    for key in np.unique(keys[1:][keys[1:] == keys[:-1]]):  # two ids with one hash
+    for key in np.unique(keys[1:][keys[1:] == keys[:-1]]):  # two ids with one half of a hash
         equal = slice(keys.searchsorted(key), keys.searchsorted(key, "right"))
-        order[equal] = sorted(order[equal], key=joined.tracks.__getitem__)
+        order[equal] = sorted(order[equal], key=joined.ids.__getitem__)
     return joined.take(order)

@@ -19,21 +19,22 @@ from wakeline.service.records.alert import Alert
 
 Met = list[tuple[Contact, Seen]]
 _FIELDS = list(Seen._fields[2:])
-_ROWS_AT_ONCE = 4096  # bounds the contacts in hand, which in a herd are many for each row
+_MARKS = 1 << 18
+_ROWS_AT_ONCE = 8192  # bounds the contacts in hand, which in a herd are many for each row
 
 
 class Clock:
     """The feed's time. A moment counts once two tracks in a row have reached it, so one cannot run it on."""
 
-    def __init__(self, reading: float = -math.inf, time: float = -math.inf, rank: int = 0) -> None:
-        self.reading, self.time, self.rank = reading, time, rank  # the last two are of the latest position
+    def __init__(self, reading: float = -math.inf, time: float = -math.inf, key: int = 0) -> None:
+        self.reading, self.time, self.key = reading, time, key  # the last two are of the latest position
 
     def run(self, rows: Array) -> Array:
         """The reading at each of these positions."""
-        times, ranks = np.append(self.time, rows["time"]), np.append(self.rank, rows["rank"])
-        agreed = np.where(ranks[1:] != ranks[:-1], np.minimum(times[1:], times[:-1]), -np.inf)
+        times, keys = np.append(self.time, rows["time"]), np.append(self.key, rows["key"])
+        agreed = np.where(keys[1:] != keys[:-1], np.minimum(times[1:], times[:-1]), -np.inf)
         readings = np.maximum(np.maximum.accumulate(agreed), self.reading)
-        self.reading, self.time, self.rank = float(readings[-1]), float(times[-1]), int(ranks[-1])
+        self.reading, self.time, self.key = float(readings[-1]), float(times[-1]), int(keys[-1])
         return readings
 
 
@@ -49,16 +50,23 @@ class Judge:
         self.rules = {rule.kind: rule(settings, self.book) for rule in RULES}
         self._settings, self._wording = settings, Wording(settings)
         self._complaint: str | None = None
+        self._marked = np.zeros(_MARKS, bool)  # by the end of a key: whether its track may be in a pair
 
     def process(self, positions: Positions) -> list[Alert]:
         began, alerts = self.clock.reading, list[Alert]()
-        for start in range(0, len(positions.rows), _ROWS_AT_ONCE):
-            cut = slice(start, start + _ROWS_AT_ONCE)
-            alerts += self._judge(Positions(positions.rows[cut], positions.tracks[cut], positions.models))
+        for piece in positions.pieces(_ROWS_AT_ONCE):
+            alerts += self._judge(piece)
         if self.clock.reading // HOUR != began // HOUR:
+            self.mark_pairs()
             for each in self.neighbours:
                 each.expire(self.clock.reading)
         return alerts
+
+    def mark_pairs(self) -> None:
+        """Mark the tracks that are in the book, and no others."""
+        keys = [seen.key for pair in self.book.pairs.values() for seen in pair.seen]
+        self._marked = np.zeros(_MARKS, bool)
+        self._marked[np.array(keys, np.int64) & (_MARKS - 1)] = True
 
     def take_complaint(self) -> str | None:
         """A limit that has been met since the last call."""
@@ -67,20 +75,15 @@ class Judge:
 
     def _judge(self, positions: Positions) -> Iterator[Alert]:
         readings, (met, crowded) = self.clock.run(positions.rows), self._contacts(positions)
-        tracks, by_track = positions.tracks.tolist(), self.book.by_track
-        fresh = {track for row, some in met.items() for track in (tracks[row], *(o.track for _, o in some))}
-        rows = (
-            [row for row, track in enumerate(tracks) if track in by_track or track in fresh]
-            if by_track or fresh
-            else []
-        )
+        rows = np.flatnonzero(self._marked[positions.rows["key"] & (_MARKS - 1)])
         chosen = positions.rows.take(rows)
-        for row, model, fields, reading in zip(
-            rows, chosen["model"].tolist(), chosen[_FIELDS].tolist(), readings[rows].tolist(), strict=True
+        columns = rows, chosen["model"], chosen[_FIELDS], readings[rows]
+        for track, row, model, fields, reading in zip(
+            positions.tracks(rows), *(each.tolist() for each in columns), strict=True
         ):
-            if tracks[row] in by_track or row in met:
+            if track in self.book.by_track or row in met:
                 yield from self._give_up(reading)
-                own = Seen(tracks[row], positions.models[model], *fields)
+                own = Seen(track, positions.models[model], *fields)
                 yield from self._follow(own, met.get(row, []), reading, row in crowded)
         yield from self._give_up(self.clock.reading)
 
@@ -88,6 +91,8 @@ class Judge:
         met, crowded = defaultdict[int, Met](list), set[int]()
         for each in self.neighbours:
             for found, others in each.compare(positions):
+                for keys in (positions.rows["key"][found["row"]], others["key"]):
+                    self._marked[keys[found["slot"] != NOBODY] & (_MARKS - 1)] = True
                 for contact, fields in zip(
                     map(Contact._make, found.tolist()), others[_FIELDS].tolist(), strict=True
                 ):

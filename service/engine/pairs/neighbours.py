@@ -10,6 +10,7 @@ import numpy as np
 from wakeline.kernels.jit import Array
 from wakeline.kernels.pairs import ships, trails, tuning
 from wakeline.kernels.pairs.grid import new_grid
+from wakeline.kernels.pairs.keys import NOT_FOUND, enter, look_up, new_index
 from wakeline.kernels.pairs.rows import CONTACT, LINGERING, POSITION, UNDER_WAY, Batch, Contacts
 from wakeline.kernels.rows import NOT_SHIPS
 from wakeline.models.annotator import TrackArray
@@ -21,7 +22,7 @@ from wakeline.service.config.engine_settings import EngineSettings
 from wakeline.service.engine.pairs.positions import Positions
 from wakeline.service.engine.store.checkpoint import Checkpoints
 from wakeline.service.engine.store.restore import Restored, Restorer
-from wakeline.service.engine.store.track_table import NO_SLOT, Group, TrackTable
+from wakeline.service.engine.store.track_table import Group, TrackTable
 
 LINGERING_SPEED = 3.0  # times an encounter's median speed, so that the faster spells within one are seen
 _ROOM = 4096  # contacts that one call of a kernel may make before it stops
@@ -46,13 +47,7 @@ class Neighbours(ABC):
         numbers = self._choose(positions)
         if not len(numbers):
             return
-        slots = self._slots(positions.tracks[numbers].tolist())
-        if self._laid_out != len(self._arrays["latest"]):
-            self._laid_out = len(self._arrays["latest"])
-            self._lay_out()
-            # One position can meet every track, in two ways. Memory that is never written costs nothing.
-            size = _ROOM + 2 * self._laid_out
-            self._out = Contacts(np.zeros(size, CONTACT), np.zeros(size, POSITION))
+        slots = self._slots(positions, numbers)
         self.table.touched[slots] = True
         while len(numbers):
             done, count = self._compare(Batch(positions.rows, slots, numbers))
@@ -70,14 +65,29 @@ class Neighbours(ABC):
         own = {key[1:]: value for key, value in records.items() if key[:1] == self.mark}
         return Restorer(self.checkpoints, own).run()[0]
 
-    def _slots(self, tracks: list[str]) -> Array:
+    def _slots(self, positions: Positions, numbers: Array) -> Array:
         """The engines have admitted these tracks already, each within its own limit."""
-        slots = self.table.find(tracks)
-        if len(new := np.flatnonzero(slots == NO_SLOT)):
-            strangers = [tracks[row] for row in new.tolist()]
-            self.table.add(list(dict.fromkeys(strangers)))
-            slots[new] = self.table.find(strangers)
+        self._keep_up()
+        keys, slots = positions.rows["key"][numbers], np.empty(len(numbers), np.int64)
+        look_up(self._index, keys, slots)
+        if len(new := np.flatnonzero(slots == NOT_FOUND)):
+            tracks = positions.tracks(numbers[new])
+            self.table.add([track for track in dict.fromkeys(tracks) if track not in self.table.slots])
+            slots[new] = self.table.find(tracks)
+            self._keep_up()
+            enter(self._index, keys[new], slots[new])
         return slots
+
+    def _keep_up(self) -> None:
+        """Make again all that follows from the table, if that has grown or lost tracks."""
+        latest = self._arrays["latest"]
+        if self._laid_out != len(latest):
+            self._laid_out, self._index, slots = len(latest), new_index(len(latest)), self.table.live_slots()
+            enter(self._index, latest["key"][slots], slots)
+            self._lay_out()
+            # One position can meet every track, in two ways. Memory that is never written costs nothing.
+            size = _ROOM + 2 * len(latest)
+            self._out = Contacts(np.zeros(size, CONTACT), np.zeros(size, POSITION))
 
     @abstractmethod
     def _choose(self, positions: Positions) -> Array:
@@ -119,7 +129,9 @@ class Ships(Neighbours):
             )
             lat, lon = rows["lat"][slow], rows["lon"][slow]
             away = nearest_ports(lat, lon, encounter.from_port)[0] < 0
-            roles[slow[away][distance_to_land(lat[away], lon[away]) >= encounter.from_land]] |= LINGERING
+            roles[
+                slow[away][distance_to_land(lat[away], lon[away], encounter.from_land) >= encounter.from_land]
+            ] |= LINGERING
         rows["role"] = roles
         return np.flatnonzero(are_ships)
 
@@ -156,8 +168,8 @@ class Trails(Neighbours):
         if "ship" in self._bits:
             tags[_are_ships(rows)] = self._bits["ship"]
         if self._names_tracks:
-            for words in (rows["type"], positions.tracks):
-                tags |= np.fromiter(map(self._tag, words.tolist()), np.uint32, len(rows))
+            for words in (rows["type"].tolist(), positions.tracks()):
+                tags |= np.fromiter(map(self._tag, words), np.uint32, len(rows))
         if not tags.any():
             return np.empty(0, np.int64)
         for one, other in self._couples:

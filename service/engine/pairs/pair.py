@@ -28,6 +28,7 @@ class Seen(NamedTuple):
     status: int
     type: bytes
     name: bytes
+    key: int
 
 
 class Contact(NamedTuple):

@@ -9,7 +9,8 @@ import numpy as np
 
 from wakeline.kernels.jit import Array
 from wakeline.kernels.pairs.rows import NAME_START, POSITION, TYPE_START
-from wakeline.kernels.pairs.thinning import thin
+from wakeline.kernels.pairs.thinning import Kept, Stated, longest_text, thin
+from wakeline.kernels.rows import NAME_BYTES, TYPE_BYTES
 from wakeline.models.annotator import Profile
 from wakeline.service.engine.pairs.sealing import opened, sealed
 from wakeline.service.records.states import States
@@ -19,43 +20,48 @@ _CLOCK_SLACK = 300.0
 
 
 class _Stored(msgspec.Struct, array_like=True):
-    tracks: list[str]
+    count: int
     models: tuple[str, ...]
-    parts: tuple[bytes, bytes]  # each row up to the end of the longest type; and the names likewise
+    # Tables of `count` rows: the ids; POSITION to the end of the longest type; and the names, cut likewise.
+    ids: bytes
+    fronts: bytes
+    names: bytes
 
 
 class Positions(NamedTuple):
     rows: Array  # POSITION
-    tracks: Array  # of str
+    ids: Array  # of bytes, as `thin` writes them
     models: tuple[str, ...]
 
     @property
     def times(self) -> Array:
         return self.rows["time"]
 
-    def take(self, numbers: Array) -> "Positions":
-        return Positions(self.rows.take(numbers), self.tracks[numbers], self.models)
+    def tracks(self, numbers: Array | slice = slice(None)) -> list[str]:
+        return [text[:-1].decode() for text in self.ids[numbers].tolist()]
 
-    def pieces(self) -> list["Positions"]:
-        """Each small enough to store."""
-        cuts = (slice(start, start + MOST_STORED) for start in range(0, len(self.rows), MOST_STORED))
-        return [Positions(self.rows[cut], self.tracks[cut], self.models) for cut in cuts]
+    def take(self, numbers: Array) -> "Positions":
+        return Positions(self.rows.take(numbers), self.ids.take(numbers), self.models)
+
+    def pieces(self, size: int = MOST_STORED) -> list["Positions"]:
+        cuts = (slice(start, start + size) for start in range(0, len(self.rows), size))
+        return [Positions(self.rows[cut], self.ids[cut], self.models) for cut in cuts]
 
     def to_bytes(self) -> bytes:
         table = _as_bytes(self.rows)
-        types, names = (int(np.strings.str_len(self.rows[text]).max()) for text in ("type", "name"))
-        parts = table[:, : TYPE_START + types].tobytes(), table[:, NAME_START : NAME_START + names].tobytes()
-        return sealed(_Stored(self.tracks.tolist(), self.models, parts))
+        fronts = table[:, : TYPE_START + longest_text(table, TYPE_START, TYPE_BYTES)]
+        names = table[:, NAME_START : NAME_START + longest_text(table, NAME_START, NAME_BYTES)]
+        return sealed(_Stored(len(table), self.models, self.ids.tobytes(), fronts.tobytes(), names.tobytes()))
 
     @staticmethod
     def from_bytes(value: bytes) -> "Positions":
         """Raises ValueError if it is damaged."""
         stored = opened(value, _Stored)
-        rows = np.zeros(len(stored.tracks), POSITION)
-        for start, part in zip((0, NAME_START), stored.parts, strict=True):
+        rows = np.zeros(stored.count, POSITION)
+        for start, part in ((0, stored.fronts), (NAME_START, stored.names)):
             table = np.frombuffer(part, np.uint8).reshape(len(rows), -1)
             _as_bytes(rows)[:, start : start + table.shape[1]] = table
-        return Positions(rows, np.array(stored.tracks, object), stored.models)
+        return Positions(rows, np.frombuffer(stored.ids, f"S{len(stored.ids) // len(rows)}"), stored.models)
 
     @staticmethod
     def concatenate(parts: Sequence["Positions"]) -> "Positions":
@@ -65,7 +71,7 @@ class Positions(NamedTuple):
         firsts = list(accumulate((len(part.models) for part in parts[:-1]), initial=0))
         rows["model"] += np.repeat(np.array(firsts, np.uint32), [len(part.rows) for part in parts])
         models = tuple(label for part in parts for label in part.models)
-        return Positions(rows, np.concatenate([part.tracks for part in parts]), models)
+        return Positions(rows, np.concatenate([part.ids for part in parts]), models)
 
 
 def _as_bytes(rows: Array) -> Array:
@@ -75,13 +81,13 @@ def _as_bytes(rows: Array) -> Array:
 
 def positions_of(states: States, profile: Profile | None = None, now: float | None = None) -> Positions:
     """With `now`, the wall clock, fixes from the future are left out. A `profile` overrides each state's."""
-    (fixes, who), (models, labels) = states.rows(), states.column("model")
-    rows, kept = np.zeros(len(states), POSITION), np.empty(len(states), np.int64)
-    heading, latest = states.column("heading")[0].copy(), np.inf if now is None else now + _CLOCK_SLACK
-    animal = np.empty(len(states), bool)
+    (models, labels), ids, animal = states.column("model"), states.keys(), np.empty(len(states), bool)
     for places, part in states.parts():
         animal[places] = (profile or part.profile) != "vessel"
-    count = thin(fixes, who, heading, animal, states.keys(), latest, rows, _as_bytes(rows), kept)
-    rows, kept = rows[:count], kept[:count]
-    rows["model"] = models[kept]
-    return Positions(rows, np.array(states.track, object)[kept], labels)
+    stated = Stated(*states.rows(), states.column("heading")[0].copy(), models.copy(), animal, ids)
+    rows, width = np.zeros(len(states), POSITION), int(np.diff(ids.bounds).max(initial=0)) + 1
+    texts = np.zeros(len(states), f"S{width}")
+    count = thin(
+        stated, np.inf if now is None else now + _CLOCK_SLACK, Kept(rows, _as_bytes(rows), _as_bytes(texts))
+    )
+    return Positions(rows[:count], texts[:count], labels)

@@ -76,6 +76,7 @@ class Encounter(PairRule):
     _SWING = 750.0  # a pair that has gone further is not at anchor
     _SOUNDINGS = 25_000.0  # nearer the land than this, ships that lie still are likely to be in a roadstead
     _FLEET = 5  # or with so many slow ships around
+    _WORKING = ("tug", "pilot", "dredger")
     _ANCHORED = (2, 6)  # AIS's at anchor and moored, as WHO holds them
 
     def __init__(self, settings: EngineSettings, book: Book) -> None:
@@ -105,7 +106,10 @@ class Encounter(PairRule):
             f"have kept together for {say_duration(lasted)}, and are {say_distance(contact.distance)} apart."
         )
         facts = {"distance": round(contact.distance), "speed": round(speed, 2)}
-        return News(message, facts, routine=any(own.time < each.announced + HOUR for each in known))
+        at_work = any(SHIP_CLASSES[seen.ship_class] in self._WORKING for seen in pair.seen)
+        return News(
+            message, facts, routine=at_work or any(own.time < each.announced + HOUR for each in known)
+        )
 
     def _share_an_anchorage(self, pair: Pair, contact: Contact, own: Seen) -> bool:
         if pair.alongside > self._settings.encounter.after / 2:

@@ -13,7 +13,7 @@ _PAIR, _CLOCK = b"p", b"clock"
 
 
 def _key(key: Key) -> bytes:
-    return _PAIR + b"\xff".join(map(str.encode, key))
+    return _PAIR + "\udcff".join(key).encode(errors="surrogateescape")  # FF, which no id holds
 
 
 def checkpoint(judge: Judge) -> list[tuple[Packed, Packed]]:
@@ -25,7 +25,7 @@ def checkpoint(judge: Judge) -> list[tuple[Packed, Packed]]:
         parts.append((Packed(marked, keys.bounds + np.arange(len(keys.bounds))), values))
     book, clock = judge.book, judge.clock
     own = {_key(key): sealed(book.pairs[key]) if key in book.pairs else b"" for key in book.changed}
-    own[_CLOCK] = sealed((clock.reading, clock.time, clock.rank))
+    own[_CLOCK] = sealed((clock.reading, clock.time, clock.key))
     book.changed.clear()
     return [*parts, (pack(list(own)), pack(list(own.values())))]
 
@@ -42,4 +42,7 @@ def restore(judge: Judge, records: Mapping[bytes, bytes]) -> list[str]:
         except ValueError:
             names = key.removeprefix(_PAIR).decode(errors="surrogateescape").split("\udcff")
             damaged.append(" ".join(names))
+            if len(names) == 3:
+                judge.book.changed.add((names[0], names[1], names[2]))
+    judge.mark_pairs()
     return damaged

@@ -22,7 +22,9 @@ class Wording:
             if SEVERITIES.index(severity) <= SEVERITIES.index(pair.severity):
                 return []
             alerts.append(
-                self.all_clear(pair, f"are now the subject of a {severity} alert.", detected, "escalated")
+                self.all_clear(
+                    pair, f"are now of more concern, and a {severity} alert follows.", detected, "escalated"
+                )
             )
             pair.since = pair.last
         pair.severity, pair.announced = severity, detected

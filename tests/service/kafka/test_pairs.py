@@ -29,7 +29,7 @@ def of_pairs(site):
 @pytest.mark.parametrize("seed", range(4))
 def test_lanes_that_are_read_at_any_pace_and_restored_give_the_order_of_one_file(seed):
     whole, rng = positions(throng(seed, OCEAN)), np.random.default_rng(seed)
-    shares = (np.flatnonzero(whole.rows["rank"] % 3 == number) for number in range(3))
+    shares = (np.flatnonzero(whole.rows["key"] % 3 == number) for number in range(3))
     logs = [[whole.take(rows) for rows in np.array_split(share, rng.integers(5, 40))] for share in shares]
     lanes, judge, alerts = Lanes([Place(0, {}) for _ in logs], math.inf, 0), Judge(EngineSettings()), []
     for now in range(5000):

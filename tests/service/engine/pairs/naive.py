@@ -50,7 +50,7 @@ def together(own, before, other, settings):
 
 def ship_contacts(positions, settings):
     latest, found = {}, {}
-    for number, (own, track) in enumerate(zip(as_dicts(positions), positions.tracks, strict=True)):
+    for number, (own, track) in enumerate(zip(as_dicts(positions), positions.tracks(), strict=True)):
         before = latest.pop(track, None)
         for name, other in latest.items():
             if own["role"] & other["role"] & UNDER_WAY:
@@ -63,7 +63,7 @@ def ship_contacts(positions, settings):
 
 def animal_contacts(positions, settings, matches):
     trails, found, (within, window) = {}, {}, (settings.proximity.within, settings.proximity.window)
-    for number, (own, track) in enumerate(zip(as_dicts(positions), positions.tracks, strict=True)):
+    for number, (own, track) in enumerate(zip(as_dicts(positions), positions.tracks(), strict=True)):
         for name, trail in trails.items():
             near = [
                 (distance, -mark["time"])

@@ -104,6 +104,19 @@ def test_ships_alongside_in_a_roadstead_are_an_encounter():
     assert outline(alerts_of([lying("a", 0, at=ROADSTEAD), lying("b", 40, at=ROADSTEAD)])) == ENCOUNTER[:1]
 
 
+def test_a_tug_with_a_slow_tow_is_only_info():
+    assert [each.severity for each in alerts_of([host("a", 200, type="tug"), host("b", 200)])] == ["info"]
+
+
+def test_ships_and_animals_in_one_stream_each_get_their_own_kinds():
+    deer = [
+        track(name, [(0, 0, 0), (300, 900, 0)], 900, (50.0, 10.0), type="Cervus elaphus") for name in "de"
+    ]
+    fixes = merged([host("a", 200, type="cargo"), host("b", 200, type="fishing"), *deer])
+    found = {(each.kind, each.track, each.other) for each in annotate(fixes, "auto").alerts if each.other}
+    assert found == {("encounter", "a", "b"), ("proximity", "d", "e")}
+
+
 def test_it_is_the_median_speed_that_counts():
     legs = np.array([(0, 0, 0), (50, 0, 500), (90, 0, 5000), (130, 0, 5500)])
     assert outline(alerts_of([track("a", legs), track("b", legs + np.array([0, 80, 0]))])) == ENCOUNTER[:1]
@@ -117,7 +130,7 @@ def test_a_group_gives_one_warning_and_a_latecomer_another():
 
 def test_a_ship_that_a_satellite_delivers_in_late_bursts_is_still_met():
     whole = positions(merged([host("a", 420), visitor("b", 300, every=600)]))
-    arrival = np.where(whole.tracks == "b", (whole.times // HOUR + 1.5) * HOUR, whole.times)
+    arrival = np.where(np.array(whole.tracks()) == "b", (whole.times // HOUR + 1.5) * HOUR, whole.times)
     alerts, _ = fed([whole.take(np.flatnonzero(arrival == each)) for each in np.unique(arrival)])
     assert outline(alerts)[:1] == ENCOUNTER[:1] and len(alerts) <= 2
 
@@ -126,7 +139,7 @@ def test_one_wrong_clock_neither_holds_up_nor_ends_an_encounter():
     ahead = host("z", 300, at=(10.0, -30.0))
     ahead.time += 20 * HOUR
     whole = positions(merged([host("a", 300), visitor("b", 180, first=9), ahead]))
-    arrival = (whole.times - 20 * HOUR * (whole.tracks == "z")) // MINUTE
+    arrival = (whole.times - 20 * HOUR * (np.array(whole.tracks()) == "z")) // MINUTE
     expected = alerts_of([host("a", 300), visitor("b", 180, first=9)])
     _, feed = fed([])
     found = [
@@ -209,7 +222,9 @@ def test_animals_must_be_at_one_place_at_about_one_time(later, expected):
 def test_collars_that_send_a_day_at_once_still_meet_once():
     legs = [(0, 0, 0), (5 * 1440, 90_000, 0)]
     whole = positions(merged([track("a", legs, HOUR), track("b", legs, HOUR, first=60)]), "wildlife")
-    arrival = np.where(whole.tracks == "a", whole.times // 86_400, (whole.times - 43_200) // 86_400 + 0.5)
+    arrival = np.where(
+        np.array(whole.tracks()) == "a", whole.times // 86_400, (whole.times - 43_200) // 86_400 + 0.5
+    )
     alerts, _ = fed([whole.take(np.flatnonzero(arrival == each)) for each in np.unique(arrival)])
     assert outline(alerts) == NEAR[:1]
 

@@ -118,6 +118,7 @@ def test_damage_costs_only_the_record_and_a_newer_format_is_refused():
     spoilt = {key: stored[key][:-1] + b"?" for key in (b"sc", b"pencounter\xffa\xffc")}
     assert heir.restore(stored | spoilt) == ["c", "encounter a c"]
     assert len(heir.judge.book.pairs) == 2 and len(heir.judge.neighbours[0].table) == 2
+    assert heir.checkpoint().items() >= dict.fromkeys(spoilt, b"").items()
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("wakeline.service.engine.pairs.sealing.FORMAT", 2)
         newer = feed.checkpoint()
@@ -130,4 +131,4 @@ def test_positions_come_back_as_they_were_sent():
     sent.rows["name"][0] = "Ærø ".encode() * 10
     back = Positions.from_bytes(sent.to_bytes())
     assert back.rows.tobytes() == sent.rows.tobytes()
-    assert (back.tracks.tolist(), back.models) == (sent.tracks.tolist(), sent.models)
+    assert (back.tracks(), back.models) == (sent.tracks(), sent.models)
