@@ -51,6 +51,14 @@ def walk_surprise(model, fixes):
     return -run_filter(walk._walk, log_densities(walk._walk, data), data.starts).log_likelihood / len(steps)
 
 
+def walk_surprises(start, fixes, unseen=False):
+    """Frozen, trained afresh and learnt, as `surprises` has them."""
+    cut = 2 * len(fixes) // 3
+    seen, judged = (fixes.take(slice(cut)), fixes.take(slice(cut, None))) if unseen else (fixes, fixes)
+    models = start, train(seen, 60, "vessel", settings=WALK_ONLY), learnt(start, seen, WALK_ONLY)
+    return [walk_surprise(model, judged) for model in models]
+
+
 def stops_caught(model, name, learn):
     alerts = annotate(harbour(name), model, WALK_ONLY, learn=learn).alerts
     return scored("score_alerts.py", path(name), alerts, {"state_change"})
@@ -63,7 +71,7 @@ def gained(frozen, fresh, after_learning):
 def show(name, found):
     frozen, fresh, after_learning = found
     share = f"{gained(*found):.0%} of the gain" if frozen - fresh > 0.03 else "training afresh gains nothing"
-    print(f"  {name:44} {frozen:6.2f} {fresh:6.2f} {after_learning:6.2f}   {share}", flush=True)
+    print(f"  {name:44} {frozen:6.3f} {fresh:6.3f} {after_learning:6.3f}   {share}", flush=True)
 
 
 def main():
@@ -74,11 +82,11 @@ def main():
             start = trained(harbour(source), directions)
             show(f"{kind}, all fixes", surprises(start, fixes, directions))
             show(f"{kind}, an unseen last third", surprises(start, fixes, directions, unseen=True))
-        start, fresh = (train(harbour(each), 60, "vessel", settings=WALK_ONLY) for each in (source, name))
-        show(
-            "the walk, all steps",
-            [walk_surprise(m, fixes) for m in (start, fresh, learnt(start, fixes, WALK_ONLY))],
-        )
+            others = [surprise(trained(fixes, directions, seed), fixes) for seed in (1, 2, 3)]
+            print(f"  {'    afresh with three other seeds':44}", *(f"{each:6.2f}" for each in others))
+        start = train(harbour(source), 60, "vessel", settings=WALK_ONLY)
+        show("the walk, all steps", walk_surprises(start, fixes))
+        show("the walk, an unseen last third", walk_surprises(start, fixes, unseen=True))
         for label, learn in (("frozen", False), ("learning", True)):
             print(
                 f"  stops and departures, {label}:",

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wakeline.kernels.jit import Array, Record, inline, kernel
+from wakeline.kernels.lottery import lottery
 from wakeline.kernels.modes import tuning
 from wakeline.kernels.modes.mode_filter import PLACES
 from wakeline.kernels.modes.mode_watch import BEFORE_X, BEFORE_Y, DURATION, X, Y
@@ -37,6 +38,7 @@ class Stays(NamedTuple):
     owner: Array  # for each step: its label if the step before had the same, else -1
     lasting: Array  # by label: the weight of steps that are in a run long enough
     examples: Array
+    chance: float  # that a stretch of full weight is kept
 
 
 class Voyages(NamedTuple):
@@ -44,12 +46,6 @@ class Voyages(NamedTuple):
     usage: Array  # (tracks, 2, PLACES): steps and visits
     gap: float  # seconds of silence that end a voyage
     preview: int  # steps after which a voyage is shown once, before its end
-
-
-@inline
-def lottery(track: int, time: float) -> float:
-    """Evenly spread between 0 and 1, and the same on every worker."""
-    return (time * 0.6180339887498949 + track * 0.7548776662466927) % 1.0
 
 
 @kernel
@@ -75,7 +71,7 @@ def follow_stays(
 ) -> int:
     """Follow each track's run of one label, and cut its steps into stretches. Returns how many it kept.
 
-    `held` is (tracks, steps of a stretch, 2). A stretch's chance of being kept is its mean weight.
+    `held` is (tracks, steps of a stretch, 2). A stretch's chance of being kept goes with its mean weight.
     """
     count, length = 0, held.shape[1]
     for index in range(len(steps)):
@@ -95,7 +91,7 @@ def follow_stays(
         if (
             trail.filled == length
             and count < len(out.examples)
-            and lottery(step.stagger, step.time) < trail.weight
+            and lottery(step.stagger, step.time) < out.chance * trail.weight
         ):
             row = out.examples[count]
             row[TRACK], row[MEAN_INTERVAL] = step.stagger, trail.duration

@@ -117,6 +117,11 @@ EVERYDAY_TURN = 0.1
 # The most steps that a mode's posterior stands on, and that the modes' weights do. They are the floor under
 # the step size: a shorter memory follows a change sooner, and a longer one is less noisy.
 MODE_MEMORY, WEIGHT_MEMORY = 2000.0, 40_000.0
+# A mode's count grows on to this, by this part of each step, while recent examples bear the mode out. Real
+# traffic varies by the hour, and a short memory leaves a mode of the last few ships.
+LONG_MEMORY, GROWTH = 20_000.0, 1 / 3
+# Nats that a refit to the examples must gain, on each of a mode's steps and in all, to show a change.
+CHANGED, CHANGED_NATS = 0.2, 50.0
 # The same in voyages, for a route and for the routes' weights.
 VOYAGE_MEMORY, ROUTE_WEIGHT_MEMORY = 100.0, 200.0
 # However large the fleet, one version moves no more than this share of the way.
@@ -146,6 +151,8 @@ KEPT_WEIGHT, USUAL_STEPS = 0.3, 10_080
 LEAST_SHARE, LEAST_ROUTE_WEIGHT = 1e-3, 1e-3
 # What has been idle for this many seconds and steps retires. For hourly fixes that outlasts the seasons.
 RETIRE_SECONDS, RETIRE_STEPS = 30 * 86_400.0, 10_000
+# A mode that is the likeliest for this share of a version's steps is in use, even if no track stays in it.
+IN_USE = 0.02
 # If something new finds every place taken, what has been idle for this many steps of time makes way.
 CROWDED_OUT = 1440
 
@@ -157,7 +164,7 @@ STRETCH_STEPS = (10, 20)
 FOUNDING_TRACKS = 3
 # Step 2: so many stretches must stay in a new mode, and hold this share of its steps.
 FOUNDING_STAYS, STAYING = 4, 0.2
-# The mean squared change over a stretch, in variances. It is at most 2 in a stationary process.
+# The mean squared change over a stay, in variances. It is at most 2 in a stationary process.
 MOST_CROSSED = 2.5
 # Nats that a new mode must gain in all, and more for each step of its memory, as chance gains grow with that.
 MODE_NATS, NATS_A_STEP_OF_MEMORY = 50.0, 5.0

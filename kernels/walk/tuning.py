@@ -75,6 +75,9 @@ LONGEST_REST, LONGEST_FORAGING = 4 * 3600.0, 2 * 3600.0
 # The most and the fewest steps that the posterior stands on, shared among the states. The first is the floor
 # under the step size: a shorter memory follows a change sooner, and a longer one is less noisy.
 MEMORY, LEAST_MEMORY = 5000.0, 200.0
+# For speeds and directions the count grows on to this, by this part of each step, while recent examples bear
+# the walk out. Real traffic varies by the hour, and a short memory leaves a model of the last few hours.
+LONG_MEMORY, GROWTH = 20_000.0, 0.1
 # However large the fleet, one version moves no more than this share of the way.
 LARGEST_STEP = 0.25
 # Where states overlap, the chain's step is larger, by at most the inverse of this.
@@ -90,3 +93,26 @@ STARVED = 0.05
 PULL_PRIOR = 0.01
 # One version changes the pulls by at most this share of their length, plus as much again of 1.
 PULL_REACH = 0.2
+
+# --- Learning: the review of recent examples
+
+# The fewest steps to review, and the EM passes that refit the walk to them.
+REVIEW_STEPS, REFIT_PASSES = 2000, 4
+# Nats a step that the refit must gain to show a change. The hours of one harbour's day seldom differ so much.
+CHANGED = 0.1
+# Nats a step by which a rival must beat the trained walk. At home, other roles gain under half of this.
+OTHER_WATERS = 0.1
+# Steps of time between two looks for a rival, which bounds their cost in a large fleet.
+REVIEW_EVERY = 30
+# A new rival is the best of so many starts after a short run of EM, which then goes on for a long one.
+RIVAL_STARTS, RIVAL_SHORT_RUN, RIVAL_LONG_RUN = 3, 10, 40
+# The largest step of a rival, which is not published.
+RIVAL_STEP = 0.5
+# Its trial lasts so many steps of time, which for ships outlasts a night, and so many looks.
+TRIAL, LEAST_LOOKS = 720, 5
+# Nats a step by which it must lead, and more for each that took over before, so that the roles settle.
+RIVAL_LEAD, LEAD_A_REFIT = 0.01, 0.03
+# The mean cosine of a state's turns above which it holds a course. In transit it is 0.8 or more.
+STRAIGHT = 0.7
+# The share of still steps that the slowest state may lose. With more it would take in manoeuvres.
+LESS_STILL = 0.1

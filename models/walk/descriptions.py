@@ -82,6 +82,8 @@ def changes(old: WalkParameters, new: WalkParameters, names: tuple[str, ...], sc
     if not comparable(old, new):
         return ["the states or the targets are not the same, so they cannot be compared"]
     said, walks = [], (old.walk(), new.walk())
+    if new.refits > old.refits:
+        said.append("the states were fitted afresh, and divide the speeds differently")
     shares = [walk.by_state(walk.stationary_phases) for walk in walks]
     for k, name in enumerate(names):
         was, now = (mean_speeds(each)[k] for each in (old, new))

@@ -19,6 +19,7 @@ from wakeline.models.annotator import (
     Column,
     Event,
     Scale,
+    Statistics,
     TrackArray,
     Tracks,
 )
@@ -35,6 +36,7 @@ from wakeline.models.walk.fitting.likelihood import (
 from wakeline.models.walk.fitting.residuals import Residuals, pseudo_residuals
 from wakeline.models.walk.intervals import at_model_step, rescale
 from wakeline.models.walk.learning import evidence
+from wakeline.models.walk.learning.review import reviewed
 from wakeline.models.walk.learning.step import learn_walk
 from wakeline.models.walk.naming import median_speeds
 from wakeline.models.walk.observations import Observations
@@ -56,7 +58,7 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
 
     def __init__(self, parameters: WalkParameters, options: WalkOptions, scale: Scale) -> None:
         super().__init__(parameters, options, scale)
-        self.names = state_names(options, tuple(state.name for state in parameters.states))
+        self.names = state_names(options, parameters.names)
         walk = parameters.walk()
         self.shares = walk.by_state(walk.stationary_phases)
         self._walk = replace(walk, initial=self.shares)
@@ -101,7 +103,8 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
         } | self._compass.arrays()
 
     def learning_arrays(self) -> dict[str, TrackArray]:
-        return evidence.trail_arrays(self._live)
+        more = evidence.review_arrays() if self.parameters.reviewable else {}
+        return evidence.trail_arrays(self._live) | more
 
     def meaning(self) -> str:
         return f"{len(self.names)} {self.parameters.memory}"
@@ -123,6 +126,9 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
         given = step_filter.Filtering(batch.fixes, steps, targets, tracks.arrays["phases"])
         scratch = step_filter.Scratch(*np.empty((2, len(chain.state))), *np.empty((2, states)))
         step_filter.filter_walk(self._live, given, found, scratch)
+        refits = self.parameters.refits
+        if learning and self.parameters.reviewable:
+            evidence.follow_refit(refits, steps, found.likeliest, tracks)
         changes, watches = np.empty(len(batch.steps), state_watch.CHANGE), tracks.arrays["watch"]
         count = state_watch.watch_states(
             batch.steps, found.likeliest, found.evidence, watches, self._alertness, changes
@@ -130,7 +136,10 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
         events = [self._event(change, batch.steps, found) for change in changes[:count]]
         annotation = Annotation({"state": found.likeliest, "probs": found.shares}, events)
         if learning and len(batch.steps):
-            annotation.statistics = evidence.statistics(self._live, steps, targets, found.weighed, tracks)
+            sums, sample = evidence.statistics(self._live, steps, targets, found.weighed, tracks)
+            if self.parameters.reviewable:
+                sums = evidence.tagged(sums, refits) | {evidence.STRETCHES: evidence.examples(steps, tracks)}
+            annotation.statistics = Statistics(sums, sample)
         return annotation
 
     def _event(self, change: Record, steps: Array, found: step_filter.Found) -> Event:
@@ -179,7 +188,12 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
         return "moving fast" if state == last else "moving slowly" if 2 * state <= last else "moving briskly"
 
     def learn(self, sums: Mapping[str, Array]) -> WalkParameters:
-        return learn_walk(self.parameters, sums)
+        own = evidence.untagged(sums, self.parameters.refits)
+        new = learn_walk(self.parameters, own) if "states" in own else self.parameters
+        if evidence.STRETCHES not in sums:
+            return new
+        # Names that a person chose may stand for roles, such as towing, that no rule here can check.
+        return reviewed(new, sums[evidence.STRETCHES], self.scale, keep_roles=self.options.names is not None)
 
     def score(self, sample: Array) -> float:
         (speed, turn, weight), off_target = sample[:, :3].T, sample[:, 3:]

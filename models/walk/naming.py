@@ -16,11 +16,16 @@ _NAMES = {
 
 def median_speeds(walk: Walk, floor: float) -> Array:
     """Of each state. A few long moves can make the mean several times what is usual."""
+    return speed_quantiles(walk, floor, 0.5)
+
+
+def speed_quantiles(walk: Walk, floor: float, share: float) -> Array:
+    """The speed that this share of each state's steps stay under."""
     from scipy.special import gammaincinv
 
-    still = np.minimum(walk.zero_mass, 0.5)
-    moving = floor + walk.scale * gammaincinv(walk.shape, (0.5 - still) / (1 - still))
-    return np.where(still < 0.5, moving, floor * 0.5 / np.maximum(walk.zero_mass, 0.5))
+    still = np.minimum(walk.zero_mass, share)
+    moving = floor + walk.scale * gammaincinv(walk.shape, (share - still) / (1 - still))
+    return np.where(still < share, moving, floor * share / np.maximum(walk.zero_mass, share))
 
 
 def usual_names(walk: Walk, floor: float, scale: Scale) -> tuple[str, ...]:

@@ -1,5 +1,6 @@
 """The live walk in a model file, and the options that shape it."""
 
+from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -65,6 +66,25 @@ class State(Saved):
     counts: Counts | None = None  # format 1 has none
 
 
+class Rival(Saved):
+    """A walk whose states have other roles, on trial beside the published one."""
+
+    states: tuple[State, ...]
+    since: float  # the feed's time
+    looks: int = Field(default=0, ge=0)
+    lead: float = 0.0  # its mean gain at those looks, in nats a step
+
+
+class Review(Saved):
+    """What the learner keeps from one look at its examples to the next."""
+
+    trained: tuple[State, ...]  # as they were before learning
+    time: float = 0.0  # the feed's, at the last look
+    gained: float = 0.0  # over `trained` at recent looks, in nats a step
+    rival: Rival | None = None
+    refits: int = Field(default=0, ge=0, lt=2**30)  # rivals that have taken over
+
+
 class Target(Saved):
     name: Name
     places: tuple[tuple[Annotated[float, Field(ge=-90, le=90)], float], ...] = Field(min_length=1)  # lat, lon
@@ -80,16 +100,22 @@ class WalkParameters(Saved):
     targets: tuple[Target, ...] = ()
     memory: Positive | None = None  # radius of a patch
     any_interval: bool = False  # every step is rescaled to the model's; see intervals.py
+    review: Review | None = None  # only once it has learnt
 
     @model_serializer(mode="wrap")
-    def _without_the_default(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """A model that does not use `any_interval` keeps its id, and opens in a release without it."""
-        return {name: value for name, value in serialize(self).items() if name != "any_interval" or value}
+    def _without_the_defaults(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """A model that does not use the later fields keeps its id, and opens in a release without them."""
+        later = ("any_interval", "review")
+        return {name: value for name, value in serialize(self).items() if name not in later or value}
 
     @model_validator(mode="after")
     def _check_shapes(self) -> Self:
         pulls = 1 + len(self.targets) + (self.memory is not None)
-        for state in self.states:
+        others = [self.review.trained] if self.review else []
+        others += [self.review.rival.states] if self.review and self.review.rival else []
+        if any(len(states) != len(self.states) for states in others):
+            raise ValueError("each walk in review needs as many states as the walk itself")
+        for state in chain(self.states, *others):
             if len(state.transition) != len(self.states) or abs(sum(state.transition) - 1) > 1e-6:
                 raise ValueError(f"{state.name}: transition needs a chance for each state, summing to 1")
             if len(state.kappa) != pulls:
@@ -102,6 +128,22 @@ class WalkParameters(Saved):
         if len({state.name for state in self.states}) < len(self.states):
             raise ValueError("two states have the same name")
         return self
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(state.name for state in self.states)
+
+    @property
+    def refits(self) -> int:
+        return self.review.refits if self.review else 0
+
+    @property
+    def reviewable(self) -> bool:
+        """Examples are too short to show semi-Markov stays, and hold no targets."""
+        return len(self.states[0].kappa) == 1 and self.states[0].dwell is None
+
+    def with_states(self, states: tuple[State, ...]) -> Self:
+        return self.model_copy(update={"states": states})
 
     def each(self, name: str) -> Any:
         """One field of every state, as an array."""

@@ -85,7 +85,7 @@ def fit_live_walk(steps: Array, options: WalkOptions, scale: Scale, seed: int) -
         walk = climb(
             lambda each: em_pass(each, data, False), walk, 200, 10 * tuning.PRECISION * len(data)
         ).walk.sorted_by_length()
-        counts = _counts(walk, data)
+        counts = counts_of(walk, data)
     names = state_names(options, usual_names(walk, floor, scale))
     return WalkParameters(
         states=saved_states(walk, names, walk.by_state(walk.stationary_phases), counts),
@@ -99,7 +99,7 @@ def fit_live_walk(steps: Array, options: WalkOptions, scale: Scale, seed: int) -
     )
 
 
-def _counts(walk: Walk, data: Observations) -> list[Counts]:
+def counts_of(walk: Walk, data: Observations) -> list[Counts]:
     weights, counts = run_smoother(walk, log_densities(walk, data), data.starts).states, []
     sizes = weights @ (data.table[row.MOVED] + data.table[row.STILL])
     for kappa, size, moves, steered in zip(

@@ -31,7 +31,12 @@ class Versions:
         self.refused = 0
         self.fit: dict[str, float] = {}
         self.model = model
-        self._pending, self._fresh, self._examples = Evidence(), Evidence(), Evidence()
+        self._drop_evidence()
+
+    def _drop_evidence(self) -> None:
+        # Steps arrive, are held back as fresh to judge a version on, and then wait to be learnt from.
+        self._arriving, self._fresh, self._pending = Evidence(), Evidence(), Evidence()
+        self._examples = Evidence()
 
     def replace(self, model: Model) -> None:
         """Go on from this model. Statistics that have not been folded yet are dropped."""
@@ -42,7 +47,8 @@ class Versions:
                 if each.name in model.methods.keys() & self.model.methods.keys()
             }
             model = model.model_copy(update={"methods": model.methods | resumed})
-        self.model, self._pending, self._fresh, self._examples = model, Evidence(), Evidence(), Evidence()
+        self.model = model
+        self._drop_evidence()
 
     def add(self, payload: bytes) -> None:
         """Take in one `Engine.take_statistics`. Another model's, or an unreadable one, teaches nothing."""
@@ -55,10 +61,10 @@ class Versions:
             )
             if plain["format"] not in (1, FORMAT) or plain["model"] != self.model.id or not usable:
                 return
-            if self._fresh.steps >= _FRESH_STEPS:
+            self._arriving.merge(evidence)
+            if self._arriving.steps >= _FRESH_STEPS:
                 self._pending.merge(self._fresh)
-                self._fresh = Evidence()
-            self._fresh.merge(evidence)
+                self._fresh, self._arriving = self._arriving, Evidence()
         except UNREADABLE:
             self.refused += 1
 
@@ -110,7 +116,7 @@ class Versions:
     def save(self) -> bytes:
         counts = {"steps": self.steps, "refused": self.refused, "fit": self.fit}
         evidence = {"pending": self._pending.to_plain(), "fresh": self._fresh.to_plain()}
-        evidence["examples"] = self._examples.to_plain()
+        evidence |= {"examples": self._examples.to_plain(), "arriving": self._arriving.to_plain()}
         return msgpack.packb({"format": FORMAT, "model": self.model.to_json()} | counts | evidence)
 
     @classmethod
@@ -130,6 +136,8 @@ class Versions:
             )
             if plain["format"] > 1:
                 learner._examples = Evidence.from_plain(plain["examples"])
+            if "arriving" in plain:
+                learner._arriving = Evidence.from_plain(plain["arriving"])
         except UNREADABLE as error:
             raise InputError(f"the learner's checkpoint is damaged: {error}") from None
         return learner

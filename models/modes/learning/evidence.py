@@ -61,7 +61,9 @@ class Gatherer:
         found, labels, _ = self._weigher.weigh(moves[:, :2].copy(), weights)
         places, held = np.append(self._places, PLACES)[labels], tracks.arrays["stretch velocities"]
         examples = np.empty((_MOST_STRETCHES, trails.VELOCITIES + held[0].size))
-        stays = trails.Stays(np.empty(len(steps), int), np.zeros(PLACES + 1), examples)
+        # A large batch is thinned evenly, or its first tracks would give all the examples.
+        chance = min(_MOST_STRETCHES * held.shape[1] / (2 * len(steps)), 1.0)
+        stays = trails.Stays(np.empty(len(steps), int), np.zeros(PLACES + 1), examples, chance)
         lasting = lasting_steps(self._parameters, self._scale)
         count = trails.follow_stays(steps, moves, places, lasting, tracks.arrays["stretch"], held, stays)
         pairs, sums = np.zeros((PLACES + 1, trails.PAIR_SUMS)), np.zeros((PLACES + 1, PAIRS.stop))

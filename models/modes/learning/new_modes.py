@@ -26,7 +26,7 @@ class _Stretches(NamedTuple):
     tracks: Array
     intervals: Array
     velocity: Array  # (stretches, steps, 2)
-    lasting: int  # steps in a row that make a stay
+    lasting: Array  # for each, the steps in a row that make a stay
 
     @property
     def points(self) -> Array:
@@ -34,8 +34,20 @@ class _Stretches(NamedTuple):
 
     def stays(self, inside: Array) -> Array:
         """Which stretches have enough steps in a row that are `inside`."""
-        runs = np.lib.stride_tricks.sliding_window_view(inside, self.lasting, axis=1)
-        return np.count_nonzero(runs.all(axis=2), axis=1) > 0
+        return _runs(inside).max(axis=1) >= self.lasting
+
+    def crossings(self, inside: Array) -> Array:
+        """The change of velocity over each stay."""
+        rows = np.flatnonzero(self.stays(inside))
+        runs = _runs(inside[rows])
+        last = runs.argmax(axis=1)
+        return self.velocity[rows, last] - self.velocity[rows, last + 1 - runs.max(axis=1)]
+
+
+def _runs(inside: Array) -> Array:
+    """For each step, how many in a row have been `inside`."""
+    places = np.arange(inside.shape[1])
+    return places - np.maximum.accumulate(np.where(inside, -1, places), axis=1)
 
 
 def with_new_modes(old: ModesParameters, examples: Array, scale: Scale) -> ModesParameters:
@@ -43,8 +55,10 @@ def with_new_modes(old: ModesParameters, examples: Array, scale: Scale) -> Modes
     if len(examples) < tuning.FOUNDING_STAYS or not places.has_room(old.modes, PLACES, scale.step):
         return old
     velocity = examples[:, trails.VELOCITIES :].reshape(len(examples), -1, 2).copy()
-    lasting = min(lasting_steps(old, scale), velocity.shape[1])
-    recent = _Stretches(examples[:, trails.TRACK], examples[:, trails.MEAN_INTERVAL], velocity, lasting)
+    # A stay is a length of time, as in training, and real steps are often longer than the model's.
+    intervals, steps = examples[:, trails.MEAN_INTERVAL], min(lasting_steps(old, scale), velocity.shape[1])
+    lasting = np.clip(np.round(steps * scale.step / intervals), min(tuning.LEAST_RUN, steps), steps)
+    recent = _Stretches(examples[:, trails.TRACK], intervals, velocity, lasting)
     held = posterior.mode_posterior(old.modes, old.floor)
     seed = _best_seed(held, posterior.weight_counts(old), recent)
     return old if seed is None else _tried(old, held, seed, recent, scale)
@@ -108,8 +122,8 @@ def _tried(
         return old
     new_means, new_covariances = fitted.laws()
     mean, covariance, stays = new_means[new], new_covariances[new], recent.stays(inside)
-    # On the way from one mode to another, a stretch ends further from its start than a stationary one can.
-    crossed = recent.velocity[stays, -1] - recent.velocity[stays, 0]
+    # On the way from one mode to another, a stay ends further from its start than a stationary one can.
+    crossed = recent.crossings(inside)
     if np.mean(crossed @ np.linalg.inv(covariance) * crossed) > tuning.MOST_CROSSED:
         return old
 

@@ -57,7 +57,7 @@ class Weigher(NamedTuple):
 
 
 def mode_posterior(modes: Sequence[Mode], floor: float) -> Gaussians:
-    steps = np.clip(each(modes, "steps"), 1.0, tuning.MODE_MEMORY)
+    steps = np.clip(each(modes, "steps"), 1.0, tuning.LONG_MEMORY)
     return Gaussians.with_laws(steps, each(modes, "mean"), each(modes, "covariance"), floor)
 
 

@@ -22,7 +22,7 @@ from wakeline.models.modes.learning.new_modes import with_new_modes
 from wakeline.models.modes.learning.new_routes import with_new_routes
 from wakeline.models.modes.learning.places import without_idle
 from wakeline.models.modes.learning.recall import Drift
-from wakeline.models.modes.mixture import Gaussians, natural_step
+from wakeline.models.modes.mixture import Gaussians, coefficients, natural_step
 from wakeline.models.modes.routes import Usage
 from wakeline.models.modes.saved_modes import Mode, ModesParameters, Route, each
 
@@ -30,6 +30,8 @@ from wakeline.models.modes.saved_modes import Mode, ModesParameters, Route, each
 def learnt(
     old: ModesParameters, sums: Mapping[str, Array], scale: Scale, retire_after: float
 ) -> ModesParameters:
+    if old.clock is None:  # what training counted may be of other waters
+        old = _less_sure(old, np.ones(len(old.modes), bool))
     clock, elapsed = _time_passed(old, sums, scale, retire_after)
     by_mode = _sums_by_mode(old, sums)
     modes, steps = _stepped_modes(old, by_mode, elapsed, scale), old.steps + float(by_mode[:, SIZE].sum())
@@ -38,10 +40,31 @@ def learnt(
     new = without_idle(new, retire_after)
     if VOYAGES in sums:
         new = with_new_routes(new, sums[VOYAGES], scale)
-    return with_new_modes(new, sums[STRETCHES], scale) if STRETCHES in sums else new
+    if STRETCHES in sums:
+        new = with_new_modes(_less_sure(new, _changed(new, sums[STRETCHES])), sums[STRETCHES], scale)
+    return new
 
 
-def step_sizes(held: Array, found: Array, memory: float) -> tuple[Array, Array]:
+def _changed(old: ModesParameters, stretches: Array) -> Array:
+    """Which modes are plainly wrong about their own recent steps."""
+    held = posterior.mode_posterior(old.modes, old.floor)
+    velocity = stretches[:, trails.VELOCITIES :].reshape(-1, 2).copy()
+    found = posterior.Weigher.of(held, posterior.weight_counts(old)).weigh(velocity).found
+    better = coefficients(found.shapes()) - coefficients(held.shapes())
+    gains = (better * np.column_stack([found.sizes, found.moments])).sum(axis=1)
+    return gains > np.maximum(tuning.CHANGED * found.sizes, tuning.CHANGED_NATS)
+
+
+def _less_sure(old: ModesParameters, chosen: Array) -> ModesParameters:
+    """Cut the counts of these modes back to the short memory."""
+    modes = (
+        mode.model_copy(update={"steps": min(mode.steps, tuning.MODE_MEMORY)}) if cut else mode
+        for mode, cut in zip(old.modes, chosen, strict=True)
+    )
+    return old.model_copy(update={"modes": tuple(modes)})
+
+
+def step_sizes(held: Array, found: Array, memory: Array | float) -> tuple[Array, Array]:
     """The step size, and the count that the posterior then stands on.
 
     While it is young every observation counts alike. Then the count stays at `memory`, so old ones fade.
@@ -50,7 +73,7 @@ def step_sizes(held: Array, found: Array, memory: float) -> tuple[Array, Array]:
 
 
 def _forgetful_step(
-    held: tuple[Array, ...], found: tuple[Array, ...], memory: float
+    held: tuple[Array, ...], found: tuple[Array, ...], memory: Array | float
 ) -> tuple[list[Array], Array]:
     """A row for each mode or route, with counts first. Each has its own step size, which is also returned."""
     step, total = step_sizes(held[0], found[0], memory)
@@ -95,7 +118,9 @@ def _stepped_modes(old: ModesParameters, sums: Array, elapsed: float, scale: Sca
     fed = sums[:, WINS] >= np.maximum(tuning.LEAST_WINS, tuning.LEAST_WINNING * sizes)
     fed &= stayed | (sizes >= tuning.STARVED * usual * sizes.sum())
     held = posterior.mode_posterior(old.modes, old.floor)
-    (counts, moments), steps = _forgetful_step(held[:2], (sizes, sums[:, MOMENTS]), tuning.MODE_MEMORY)
+    # Past the short memory a count grows more slowly, so that what came before a change still fades.
+    memory = np.clip(held.sizes + tuning.GROWTH * sizes, tuning.MODE_MEMORY, tuning.LONG_MEMORY)
+    (counts, moments), steps = _forgetful_step(held[:2], (sizes, sums[:, MOMENTS]), memory)
     means, covariances = Gaussians(counts, moments, old.floor).laws()
 
     weights = _stepped_weights(posterior.weight_counts(old), sizes, tuning.WEIGHT_MEMORY)
@@ -103,10 +128,11 @@ def _stepped_modes(old: ModesParameters, sums: Array, elapsed: float, scale: Sca
     weights /= weights.sum()
     usual = usual - math.expm1(-elapsed / (tuning.USUAL_STEPS * scale.step)) * (weights - usual)
 
-    modes = []
+    # No track stays in a mode of hard turns, but it is not idle.
+    in_use, modes = stayed | (sums[:, WINS] > tuning.IN_USE * sizes.sum()), []
     for k, mode in enumerate(old.modes):
         update = {"weight": float(weights[k]), "usual": float(usual[k])}
-        update["idle"] = 0.0 if stayed[k] else mode.idle + elapsed
+        update["idle"] = 0.0 if in_use[k] else mode.idle + elapsed
         if not fed[k]:
             modes.append(mode.model_copy(update=update))
             continue

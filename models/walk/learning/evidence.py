@@ -1,18 +1,60 @@
 """A worker's part: what one batch of steps says of the walk, in sums that add across workers and versions."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from wakeline.kernels.jit import Array
-from wakeline.kernels.walk import step_sums, tuning
+from wakeline.kernels.walk import step_sums, stretches, tuning
 from wakeline.kernels.walk.step_filter import LiveWalk
 from wakeline.kernels.walk.von_mises import consensus_score
-from wakeline.models.annotator import SAMPLE_ROWS, Statistics, TrackArray, Tracks
+from wakeline.models.annotator import EXAMPLES, SAMPLE_ROWS, Statistics, TrackArray, Tracks
+
+STRETCHES = EXAMPLES + "stretches"
+_USUAL_STRETCHES = 64  # from a large batch
 
 
 def trail_arrays(walk: LiveWalk) -> dict[str, TrackArray]:
     phases, totals = len(walk.chain.state), step_sums.SUMS * len(walk.kappa) + len(walk.chain.chance)
     smoothed = phases * totals <= tuning.MOST_OWED
     return {"plain": TrackArray("f4", (phases,)), "owed": TrackArray("f4", (phases, totals * smoothed))}
+
+
+def review_arrays() -> dict[str, TrackArray]:
+    return {
+        "roles": TrackArray("i4"),  # 1 + the refits of the version that saw its last step, or 0
+        "filling": TrackArray(stretches.FILLING),
+        "stretch": TrackArray("f4", (stretches.LENGTH * stretches.NUMBERS,)),
+    }
+
+
+def follow_refit(refits: int, steps: Array, likeliest: Array, tracks: Tracks) -> None:
+    """When the states take other roles, a track under way takes its new state without an alert."""
+    roles, held = tracks.arrays["roles"], tracks.arrays["watch"]["held"]
+    seen = roles[steps["slot"]]
+    rows = np.flatnonzero(seen != refits + 1)
+    roles[steps["slot"][rows]] = refits + 1
+    rows = rows[(seen[rows] > 0) & (steps["first"][rows] == rows)]
+    slots, states = steps["slot"][rows], likeliest[steps["fix"][rows]]
+    held[slots] = np.where((held[slots] > 1) & (states > 0), states + 1, held[slots])
+    tracks.arrays["plain"][slots] = 0.0  # nothing is owed to the old roles
+
+
+def tagged(sums: Mapping[str, Array], refits: int) -> dict[str, Array]:
+    """Sums add across versions only while the states have the same roles."""
+    return {f"{name}/{refits}" if refits else name: each for name, each in sums.items()}
+
+
+def untagged(sums: Mapping[str, Array], refits: int) -> dict[str, Array]:
+    parts = {name: name.partition("/") for name in sums}
+    return {plain: sums[name] for name, (plain, _, tag) in parts.items() if int(tag or 0) == refits}
+
+
+def examples(steps: Array, tracks: Tracks) -> Array:
+    out = np.empty((2 * _USUAL_STRETCHES, stretches.COLUMNS))
+    chance = min(_USUAL_STRETCHES * stretches.LENGTH / len(steps), 1.0)
+    count = stretches.cut_stretches(steps, chance, tracks.arrays["filling"], tracks.arrays["stretch"], out)
+    return out[:count].copy()
 
 
 def statistics(

@@ -16,11 +16,13 @@ from wakeline.kernels.walk import tuning
 from wakeline.kernels.walk.von_mises import bessel, concentration
 from wakeline.models.walk.fitting.maximise import best_dwell, gamma_shape, log_spread, switches
 from wakeline.models.walk.parameters import Walk
-from wakeline.models.walk.saved_walk import Counts, State, WalkParameters
+from wakeline.models.walk.saved_walk import Counts, Review, State, WalkParameters
 from wakeline.models.walk.training import saved_states
 
 
-def learn_walk(parameters: WalkParameters, statistics: Mapping[str, Array]) -> WalkParameters:
+def learn_walk(
+    parameters: WalkParameters, statistics: Mapping[str, Array], largest_step: float = tuning.LARGEST_STEP
+) -> WalkParameters:
     old, usual = parameters.walk(), np.maximum(parameters.each("share"), 1e-3)
     sums, before = statistics["states"], parameters.counts()
     found = sums[:, column.MOVED] + sums[:, column.STILL]
@@ -28,14 +30,20 @@ def learn_walk(parameters: WalkParameters, statistics: Mapping[str, Array]) -> W
     # With a state missing from the feed, the minor ones would only creep in to share the major one's steps.
     learning = (found == found.max()) if starved.any() else np.ones(old.states, bool)
 
+    # What training counted may be of other waters, so it never counts for more than the short memory.
+    most = {"steps": tuning.LONG_MEMORY if parameters.review else tuning.MEMORY, "moves": tuning.MEMORY}
+
     def held(name: str, part: float = 1.0) -> Array:
         counts = np.clip(
-            [getattr(each, name) for each in before], usual * tuning.LEAST_MEMORY, usual * tuning.MEMORY
+            [getattr(each, name) for each in before], usual * tuning.LEAST_MEMORY, usual * most[name]
         )
-        return np.maximum(part * counts, found * (1 / tuning.LARGEST_STEP - 1))
+        return np.maximum(part * counts, found * (1 / largest_step - 1))
 
     def grown(name: str, state: int) -> float:
-        return max(min(getattr(before[state], name), usual[state] * tuning.MEMORY) + found[state], 0.0)
+        """Past the short memory it grows more slowly, so that what came before a change still fades."""
+        count = min(getattr(before[state], name), usual[state] * most[name])
+        short = min(count + found[state], usual[state] * tuning.MEMORY)
+        return max(short, count + tuning.GROWTH * found[state], 0.0)
 
     names, after = ("shape", "scale", "zero_mass", "kappa", "stray"), list(before)
     new = replace(old, **{name: getattr(old, name).copy() for name in names})
@@ -53,8 +61,7 @@ def learn_walk(parameters: WalkParameters, statistics: Mapping[str, Array]) -> W
             new.stray[state] = np.clip(1 - blend[column.STEERED] / blend[column.TURNS], *tuning.STRAY_RANGE)
         after[state] = Counts(steps=grown("steps", state), moves=before[state].moves, curvature=curvature)
     np.clip(new.kappa, -old.largest_kappa, old.largest_kappa, out=new.kappa)
-    if old.states > 2:
-        new.zero_mass[-1] = min(new.zero_mass[-1], max(old.zero_mass[-1], tuning.MOST_STILL))
+    new.zero_mass[-1] = min(new.zero_mass[-1], most_still(old))
 
     # A name means a place in the order of speed, so two states that would cross both stay as they were.
     while (crossed := np.flatnonzero((np.diff(new.mean_length) < 0) & (np.diff(old.mean_length) >= 0))).size:
@@ -63,12 +70,15 @@ def learn_walk(parameters: WalkParameters, statistics: Mapping[str, Array]) -> W
     if not starved.any() and (old.dwell is None or "stays" in statistics):
         new = _with_chain(new, held("moves", _plainly_seen(statistics)), statistics)
         after = [each.model_copy(update={"moves": grown("moves", state)}) for state, each in enumerate(after)]
-    states = saved_states(
-        new, tuple(state.name for state in parameters.states), parameters.each("share"), after
-    )
-    return parameters.model_copy(
-        update={"states": states, "evidence": parameters.evidence + float(found.sum())}
-    )
+    states = saved_states(new, parameters.names, parameters.each("share"), after)
+    review = parameters.review or (Review(trained=parameters.states) if parameters.reviewable else None)
+    evidence = parameters.evidence + float(found.sum())
+    return parameters.model_copy(update={"states": states, "evidence": evidence, "review": review})
+
+
+def most_still(walk: Walk) -> float:
+    """The largest chance of a still step that the fastest state may learn."""
+    return max(float(walk.zero_mass[-1]), tuning.MOST_STILL) if walk.states > 2 else 1.0
 
 
 def _plainly_seen(statistics: Mapping[str, Array]) -> float:

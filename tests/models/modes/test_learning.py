@@ -20,17 +20,20 @@ from benchmarks.learning_voyages import (
     voyages,
 )
 from tests.needs import shared
-from tests.simulated import START
+from tests.simulated import START, fleet
 from wakeline.kernels.modes import trails
 from wakeline.kernels.modes.mode_filter import PLACES
 from wakeline.kernels.rows import STEP
 from wakeline.models.modes.descriptions import speed_interval
+from wakeline.models.modes.learning.evidence import STRETCHES
+from wakeline.models.modes.learning.new_modes import with_new_modes
 from wakeline.models.modes.learning.posterior import Weigher, mode_posterior
 from wakeline.models.modes.learning.recall import Drift
 from wakeline.models.modes.process import Process
 from wakeline.service import Engine, FixBatch, Model, annotate
 from wakeline.service.engine.comparison import changes, drift
 from wakeline.service.engine.learning import Evidence, Learner
+from wakeline.service.engine.wiring import build_annotators
 
 LATER = START + 1e6
 KNOWN, NEW, MOVED = CHANGES.values()
@@ -82,6 +85,44 @@ def test_an_unchanged_stream_gains_no_mode_and_no_route(traffic):
     after = learnt(start, voyages(traffic, int(40_000 / traffic.leg), 2, LATER)[0])
     assert sizes(after) == sizes(start) and after.version > 50
     assert max(drift(start, after)["modes"].values()) < 0.12
+
+
+def test_a_mode_that_has_long_been_steady_still_follows_a_change(model):
+    saved = learnt(model, voyages(Traffic(), 10, 2, LATER)[0]).model_dump()
+    for mode in saved["methods"]["modes"]["modes"]:
+        mode["steps"] = 1e6
+    fixes = voyages(MOVED, 150, 1, 2 * LATER - START)[0]
+    after = learnt(Model.model_validate(saved), fixes)
+    moved = after.methods["modes"].modes[2]
+    assert sizes(after) == (3, 2) and moved.mean == pytest.approx((0, 6), abs=0.05)
+    assert np.sqrt(moved.covariance[1][1]) == pytest.approx(np.sqrt(moved.covariance[0][0]), rel=0.1)
+
+
+def test_a_stay_is_a_length_of_time_and_may_be_shorter_than_an_example(model):
+    """Fixes come every two minutes, so seven steps in the new mode are a stay. No stretch has ten."""
+    rng, scale = np.random.default_rng(0), build_annotators(model, ALONE)[0].scale
+    velocity = rng.normal(np.tile(MEANS[0], (200, 10, 1)), 0.35)
+    velocity[::5, 2:9] += np.subtract(MEANS[3], MEANS[0])
+    founded = []
+    for interval in (60.0, 120.0):
+        examples = np.column_stack([np.arange(200), np.full(200, interval), velocity.reshape(200, -1)])
+        founded.append(with_new_modes(model.methods["modes"], examples, scale).modes[3:])
+    assert not founded[0] and founded[1][0].mean == pytest.approx(MEANS[3], abs=0.1)
+
+
+def test_a_busy_mode_does_not_retire_though_no_track_stays_in_it(model):
+    brief = ALONE.model_copy(update={"methods": {"modes": {"retire_after": "1h"}}})
+    flitting = Traffic(routes=((0, 1, 2) * 15,), leg=2, shape=100.0, memory=0.1)
+    assert numbers(learnt(model, voyages(flitting, 30, 1, LATER)[0], brief)) == [0, 1, 2]
+
+
+def test_examples_from_a_large_batch_come_from_all_of_it(model):
+    engine = Engine(model, ALONE, learn=True)
+    fixes = fleet(1000, 12, only=2, start=LATER).fixes
+    slow = fleet(1000, 12, only=0, start=LATER, names=[f"slow-{n}" for n in range(1000)]).fixes
+    engine.process(FixBatch.concatenate([fixes, slow]).in_time_order())
+    examples = Evidence.from_plain(msgpack.unpackb(engine.take_statistics())).methods["modes"].sums[STRETCHES]
+    assert 0.3 < np.mean(abs(examples[:, trails.VELOCITIES :]).max(axis=1) < 1) < 0.7
 
 
 def test_one_track_cannot_found_a_mode_but_three_can(model):
@@ -221,4 +262,4 @@ def test_training_keeps_a_mode_that_step_1_cuts_into_many_pieces():
 def test_a_model_from_one_harbour_learns_the_other():
     shared("data/ais")
     start = harbours.trained(harbours.harbour(harbours.NEW_YORK))
-    assert harbours.gained(*harbours.surprises(start, harbours.harbour(harbours.VIRGINIA))) > 0.8
+    assert harbours.gained(*harbours.surprises(start, harbours.harbour(harbours.VIRGINIA))) > 0.9

@@ -7,7 +7,7 @@ import pytest
 from benchmarks import learning_harbours as harbours
 from benchmarks.learning_voyages import learnt
 from benchmarks.learning_walks import CHANGES, STEP, Herd, figures, roam, trained
-from benchmarks.quality import WALK_ONLY
+from benchmarks.quality import WALK_ONLY, scored
 from tests.needs import shared
 from tests.simulated import OVERLAPPING, START, fleet
 from wakeline.models.walk.fitting.likelihood import log_densities, run_smoother
@@ -18,6 +18,7 @@ from wakeline.service.engine.learning import Evidence
 from wakeline.service.engine.profiles import limits_for
 from wakeline.service.engine.whole_tracks import whole_tracks
 from wakeline.service.engine.wiring import build_annotators
+from wakeline.service.offline.annotation import Run
 
 PULLED, STAYING = CHANGES.values()
 
@@ -110,8 +111,13 @@ def test_the_intervals_hold_the_truth_and_are_not_idly_wide(watered):
     assert np.mean(held) >= 0.9
 
 
-def test_learning_another_harbour_catches_as_many_stops():
+def test_another_harbour_is_learnt_in_other_roles_and_as_many_stops_are_caught():
     shared("data/ais")
     start = train(harbours.harbour(harbours.VIRGINIA), 60, "vessel", settings=WALK_ONLY)
-    frozen, learning = (harbours.stops_caught(start, harbours.NEW_YORK, learn) for learn in (False, True))
+    fixes, run = harbours.harbour(harbours.NEW_YORK), Run(start, WALK_ONLY, learn=True)
+    alerts = run.process(fixes).alerts
+    frozen = harbours.stops_caught(start, harbours.NEW_YORK, learn=False)
+    learning = scored("score_alerts.py", harbours.path(harbours.NEW_YORK), alerts, {"state_change"})
+    models = start, train(fixes, 60, "vessel", settings=WALK_ONLY), run.engine.model
+    assert harbours.gained(*(harbours.walk_surprise(model, fixes) for model in models)) > 0.9
     assert learning["caught"] >= frozen["caught"] and learning["false_per_quiet_day"] < 0.1

@@ -49,6 +49,15 @@ def test_a_learner_saved_at_any_point_ends_the_same(payloads):
         assert fold(restored, payloads[cut:]).save() == whole.save()
 
 
+def test_a_few_last_steps_from_a_quiet_partition_do_not_hold_a_version_back(payloads):
+    engine, learner = Engine(vessel(), WALK, learn=True), Learner(vessel(), WALK)
+    engine.process(fleet(1, 5).fixes)
+    for payload in (*payloads[:4], engine.take_statistics()):
+        learner.add(payload)
+    assert Learner.restore(learner.save(), WALK).save() == learner.save()
+    assert learner.propose().version == 1
+
+
 @pytest.mark.parametrize("factor", [np.nan, -1e3, 1e4])
 def test_a_version_that_is_not_finite_or_predicts_worse_is_not_published(payloads, factor):
     def spoil(sums):
