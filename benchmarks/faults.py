@@ -11,7 +11,7 @@ from collections import Counter
 from pathlib import Path
 
 from tests.service.kafka.broker import Broker
-from tests.service.kafka.chaos import FAULTS, Chaos
+from tests.service.kafka.chaos import FAULTS, Chaos, with_meetings
 from tests.service.kafka.harness import DEMO, Site, annotated
 
 
@@ -23,19 +23,21 @@ def main() -> None:
     options = parser.parse_args()
     faults = [FAULTS[number % len(FAULTS)] for number in range(options.faults)]
     random.Random(options.seed).shuffle(faults)
-    states, alerts, rejects = annotated(options.file)
     logs, started = Path(tempfile.mkdtemp(prefix="wakeline-faults-")), time.monotonic()
+    feed = with_meetings(options.file, logs)
+    states, alerts, rejects = annotated(feed)
     print(f"{dict(Counter(faults))}; logs are in {logs}", flush=True)
 
     with Broker() as broker, Site(broker.bootstrap, "faults", logs) as site:
         broker.start()
-        Chaos(site, broker, options.seed).run(options.file, faults)
-        site.assert_equals_annotate(options.file)
+        Chaos(site, broker, options.seed).run(feed, faults)
+        site.assert_equals_annotate(feed)
         written, kept = (
             len(site.messages("checkpoints", f"read_{way}")) for way in ("uncommitted", "committed")
         )
         restores = sum(process.log.count("Restored ") for process in site.processes)
     print(f"{len(states):,} states, {len(alerts):,} alerts and {len(rejects):,} rejects equal annotate's.")
+    print("Of pairs:", dict(Counter(alert["kind"] for alert in alerts if alert["other"])))
     print(f"{len(site.processes) - 1} workers, {restores} restores, {written - kept:,} aborted checkpoints.")
     print(f"{time.monotonic() - started:.0f} s")
 

@@ -63,6 +63,14 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} met {{ $labels.problem }}; its log says what to do."
 
+      - alert: WakelinePairsImpaired
+        expr: increase(wakeline_problems_total{problem=~"pairs_limited|pairs_stalled"}[15m]) > 0
+          or wakeline_problems_total{problem="pairs_off"} > 0 or wakeline_pair_delay_seconds > 120
+        for: 5m
+        labels: {severity: warn}
+        annotations:
+          summary: "Alerts about pairs are late or missing; the log of {{ $labels.instance }} says why."
+
       - alert: WakelineSlow
         expr: histogram_quantile(0.99, sum by (le) (rate(wakeline_commit_seconds_bucket[10m]))) > 2.5
         for: 10m

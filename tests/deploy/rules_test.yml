@@ -29,12 +29,13 @@ tests:
       - {series: 'wakeline_commit_seconds_bucket{le="2.5"}', values: 0x60}
       - {series: 'wakeline_commit_seconds_bucket{le="5"}', values: 0+9x60}
       - {series: 'wakeline_commit_seconds_bucket{le="+Inf"}', values: 0+9x60}
+      - {series: wakeline_pair_delay_seconds, values: 300x60}
       - {series: wakeline_refused_versions_total, values: 0+9x60}
       - {series: 'wakeline_model_drift{method="modes",part="modes"}', values: 0.4x60}
     promql_expr_test:
       - expr: count(count by (alertname) (ALERTS{alertstate="firing"}))
         eval_time: 50m
-        exp_samples: [{labels: "{}", value: 12}]
+        exp_samples: [{labels: "{}", value: 13}]
 
   - name: input lost before the first scrape is reported, and then let go
     interval: 1m

@@ -10,7 +10,7 @@ def test_a_kill_among_open_pairs_changes_no_alert(tmp_path):
     path, exact = tmp_path / "meetings.jsonl", ("--model", "vessel", "--no-learn")
     path.write_bytes(b"\n".join(encode_fixes(throng(1, OCEAN, 12, 360))))
     with Watches(tmp_path) as watch:
-        first = watch(path, *exact, "--speed", 2000).ready()
+        first = watch(path, *exact, "--speed", 400).ready()
         first.until(
             lambda: first.metric("pairs") and first.metric("alerts_total", kind="close_quarters"), "pairs"
         )
