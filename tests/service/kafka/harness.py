@@ -12,7 +12,7 @@ from collections import defaultdict
 
 import msgpack
 import msgspec
-from confluent_kafka import Consumer, ConsumerGroupTopicPartitions, KafkaException, Producer, TopicPartition
+from confluent_kafka import Consumer, KafkaException, Producer, TopicPartition
 from confluent_kafka.admin import (
     AdminClient,
     AlterConfigOpType,
@@ -134,6 +134,7 @@ class Site:
     def __init__(self, bootstrap, prefix, folder):
         self.bootstrap, self.prefix, self.folder, self.processes = bootstrap, prefix, folder, []
         self.client = {"bootstrap.servers": bootstrap, "log_level": 0, "reconnect.backoff.max.ms": 500}
+        self._observers = {}
 
     def __enter__(self):
         return self
@@ -141,6 +142,8 @@ class Site:
     def __exit__(self, *_):
         for process in self.processes:
             process.kill()
+        for observer in self._observers.values():
+            observer.close()
 
     def start(self, *arguments, env=None, stdin=subprocess.DEVNULL, **settings):
         settings = {"bootstrap": self.bootstrap, "prefix": self.prefix, "connect_timeout": 120} | settings
@@ -207,9 +210,12 @@ class Site:
         return {partition.partition: future.result().offset for partition, future in asked.items()}
 
     def committed(self, role="fixes", group=None):
-        request = ConsumerGroupTopicPartitions(group or self.prefix, self.partitions(role))
-        [future] = self.admin.list_consumer_group_offsets([request]).values()
-        return {each.partition: max(0, each.offset) for each in future.result().topic_partitions}
+        # The admin client would do, but it crashes the process if the group's coordinator is not ready.
+        if (group := group or self.prefix) not in self._observers:
+            config = {"group.id": group, "enable.auto.commit": False, "isolation.level": "read_uncommitted"}
+            self._observers[group] = Consumer(self.client | config)
+        offsets = self._observers[group].committed(self.partitions(role), 120)
+        return {each.partition: max(0, each.offset) for each in offsets}
 
     def drained(self, role="fixes", group=None):
         """Whether the group's offsets, as a lag tool sees them, have reached the end."""
