@@ -102,6 +102,7 @@ def kafka(tracks):
 def _work_off_all(site, worker, batches):
     seconds, before = work_off(site, worker.popen, batches), cpu_seconds(worker.popen.pid)
     wait_for(lambda: time.sleep(1) or not worker.metric("pair_delay_seconds"), "the pairs")
+    time.sleep(11)  # for their last checkpoint
     return seconds + cpu_seconds(worker.popen.pid) - before
 
 

@@ -55,11 +55,16 @@ def thin(states: Stated, latest: float, out: Kept) -> int:
     (fixes, who, heading, model, animal, ids), count = states, 0
     for row in range(len(fixes)):
         fix, known, position = fixes[row], who[row], out.positions[count]
-        speed = fix.speed
-        if math.isnan(speed) and fix.interval < math.inf:
-            speed = math.hypot(fix.moved_east, fix.moved_north) / fix.interval
+        moved = math.sqrt(fix.moved_east**2 + fix.moved_north**2)
+        made_good = moved / fix.interval if fix.interval < math.inf else math.nan
+        speed = made_good if math.isnan(fix.speed) else fix.speed
         position.animal = animal[row] and known.ship_class <= _LAST_NOT_SHIP
-        period = tuning.QUICK_PERIOD if speed >= tuning.STEERAGE and not position.animal else tuning.PERIOD
+        if position.animal:
+            period = tuning.ANIMAL_PERIOD
+        elif speed >= tuning.STEERAGE or made_good >= tuning.STEERAGE:  # that she has just stopped is news
+            period = tuning.UNDER_WAY_PERIOD
+        else:
+            period = tuning.SLOW_PERIOD
         if fix.time % period >= fix.interval or fix.time > latest:
             continue
         position.time, position.lat, position.lon, position.speed = fix.time, fix.lat, fix.lon, speed

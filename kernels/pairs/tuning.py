@@ -4,7 +4,8 @@ import math
 
 _KNOT, _MINUTE, _HOUR = 1852.0 / 3600.0, 60.0, 3600.0
 
-QUICK_PERIOD, PERIOD = 10.0, _MINUTE  # of the fixes that are kept: a ship under way, and any other track
+# Of the fixes that are kept. Most ships are slow at any time, and an encounter takes hours.
+UNDER_WAY_PERIOD, SLOW_PERIOD, ANIMAL_PERIOD = 10.0, 2 * _MINUTE, _MINUTE
 WIDEST_TURN = math.radians(45.0)  # a heading further from her course is more likely a faulty compass
 CROWD_RADIUS = 500.0
 

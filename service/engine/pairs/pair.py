@@ -30,6 +30,10 @@ class Seen(NamedTuple):
     name: bytes
     key: int
 
+    @property
+    def fix(self) -> tuple[float, float, float]:
+        return self.time, self.lat, self.lon
+
 
 class Contact(NamedTuple):
     """A CONTACT."""

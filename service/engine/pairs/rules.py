@@ -142,6 +142,7 @@ class CloseQuarters(PairRule):
     _APPROACHES = 30_000.0  # so near a port, ships keep to buoyed channels
     _BERTHING = 150.0  # courses that meet nearer the shore than this are those of ferries at a pier
     _IN_A_CHANNEL = 50.0  # metres, about a large ship's beam
+    _LAUNCH = 25.0  # metres long
     _BOARDING = frozenset(("pilot", "rescue", "law_enforcement"))
     _IN_FLEETS = ({"fishing"}, {"sailing", "pleasure"}, {"military"})
 
@@ -169,7 +170,10 @@ class CloseQuarters(PairRule):
         open_water = self._settings.close_quarters.open_water
         if _to_land(*places) < open_water or (port := _to_port(places[2])) < open_water:
             return False
-        if "tug" in classes and (port < self._APPROACHES or contact.alike > self._CONVERGING):
+        joining, chaser = contact.alike > self._CONVERGING, max(own, other, key=lambda seen: seen.speed)
+        if joining and 0 < chaser.length <= self._LAUNCH:
+            return False  # a pilot's launch, whatever its type says
+        if "tug" in classes and (joining or port < self._APPROACHES):
             return False  # she is likely to be coming to help
         if abs(contact.alike) < self._PARALLEL:
             return True
@@ -178,7 +182,7 @@ class CloseQuarters(PairRule):
 
     def hear(self, pair: Pair, own: Seen) -> None:
         before, other = pair.seen[own.track != pair.seen[0].track], pair.other_than(own.track)
-        pair.least = min(pair.least, least_between(before[2:5], own[2:5], other[2:5], other[6:8]))
+        pair.least = min(pair.least, least_between(before.fix, own.fix, other.fix, (other.east, other.north)))
         pair.hear(own)
 
     def farewell(self, pair: Pair, lost: bool) -> str:

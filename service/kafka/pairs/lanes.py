@@ -13,7 +13,7 @@ from wakeline.service.engine.pairs.backlog import Backlog, Block
 from wakeline.service.engine.pairs.positions import Positions
 
 GRACE = 2.0  # seconds within which fixes that were sent together are taken to reach all their partitions
-_MOST_AHEAD = 50_000  # positions in hand from a lane that is ahead of the rest
+_MOST_AHEAD = 20_000  # positions in hand from a lane that is ahead of the rest
 
 
 class Place(Struct, array_like=True):

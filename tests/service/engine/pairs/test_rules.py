@@ -77,7 +77,7 @@ def test_eight_hours_of_silence_are_within_one_encounter(unheard):
 def test_a_pair_that_is_never_heard_again_is_given_up():
     others = [host(name, 1000, at=(lat, -40.0), every=600) for name, lat in (("y", 20.0), ("z", 21.0))]
     _, ended = alerts_of([host("a", 200), host("b", 200), *others])
-    assert ended.after["reason"] == "lost" and minute(ended.detected) == 200 + 12 * 60
+    assert ended.after["reason"] == "lost" and minute(ended.detected) - minute(ended.time) == 12 * 60
 
 
 @pytest.mark.parametrize(
@@ -191,6 +191,13 @@ def test_a_near_miss_in_open_water_is_one_warning(at):
 )
 def test_what_is_close_depends_on_the_ships_and_the_water(options, severity):
     assert [each.severity for each in alerts_of(crossing(**options))] == [severity] * 2 * bool(severity)
+
+
+@pytest.mark.parametrize(("lengths", "severity"), [((200.0, 16.0), "info"), ((16.0, 200.0), "warning")])
+def test_a_launch_may_run_down_on_a_ship_but_no_ship_on_a_launch(lengths, severity):
+    slow = track("a", [(0, 0, -3600), (30, 0, 3600)], length=lengths[0])
+    fast = track("b", [(0, -4000, -7000), (30, 4000, 7000)], length=lengths[1])
+    assert alerts_of([slow, fast])[0].severity == severity
 
 
 def test_a_pair_that_was_info_still_gets_its_warning():
