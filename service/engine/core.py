@@ -89,7 +89,7 @@ class Engine:
     @property
     def feed_pause(self) -> tuple[float, float]:
         """Start and end of the feed's latest outage; equal if there has been none."""
-        return self._lanes.clock.pause
+        return self._lanes.pause
 
     def process(self, fixes: FixBatch, now: float | None = None) -> Result:
         """Take fixes in the order given. With `now`, the wall clock, fixes far ahead of it are rejected."""

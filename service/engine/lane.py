@@ -190,6 +190,10 @@ class OneLane:
         self._common, self.clock = common, FeedClock()
         self.lanes: dict[str, Lane] = {}
 
+    @property
+    def pause(self) -> tuple[float, float]:
+        return self.clock.pause
+
     def adopt(self, model: Model) -> list[Group]:
         self._lane = Lane(model, self._common, self.clock, self.lanes.get(""))
         self.lanes = {"": self._lane}

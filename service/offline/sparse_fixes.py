@@ -46,20 +46,23 @@ class _LoneFixes:
     """Counts those after a long pause, like the fix before them. An outage makes none."""
 
     def __init__(self, settings: EngineSettings) -> None:
-        self._settings = settings
+        self._settings, self._max_gap = settings, 0.0
+        self._model: Model | None = None
         self._burst_starts: dict[str, float] = {}
         self._pauses: deque[float] = deque(maxlen=_RECENT_FIXES)
         self._lone = self._joined = 0
 
     def add(self, states: States, model: Model) -> None:
-        self._model, (starts, intervals) = model, states.bursts()
+        if model is not self._model:
+            self._model, self._max_gap = model, limits_for(model.profile, model.step, self._settings).max_gap
+        starts, intervals = states.bursts()
         if model.profile == "vessel":
-            starts = starts | (intervals > self._max_gap())
+            starts = starts | (intervals > self._max_gap)
         rows = np.flatnonzero(starts)
         self._joined += len(states) - len(rows)
         if len(self._burst_starts) > _REMEMBERED_TRACKS:
             self._burst_starts = dict(list(self._burst_starts.items())[: _REMEMBERED_TRACKS // 2])
-        max_gap, (ids, bounds) = self._max_gap(), states.keys()
+        max_gap, (ids, bounds) = self._max_gap, states.keys()
         for row, time, interval in zip(
             rows, states.time[rows].tolist(), intervals[rows].tolist(), strict=True
         ):
@@ -76,15 +79,11 @@ class _LoneFixes:
         sparse = lone >= max(least, joined)
         if sparse or lone + joined > _RECENT_FIXES:
             self._lone = self._joined = 0
-        if not sparse:
+        if not sparse or (model := self._model) is None:
             return None
-        model = self._model
         return (
             f"Fixes come about {say_duration(statistics.median(self._pauses))} apart, but model "
             f"{model.label} has a step of {say_duration(model.step)} and expects a fix within "
-            f"{say_duration(self._max_gap())} (max_gap), so these states are coarse or null. "
+            f"{say_duration(self._max_gap)} (max_gap), so these states are coarse or null. "
             "Use a model trained on such fixes: `wakeline train` makes one, as does `annotate` with no model."
         )
-
-    def _max_gap(self) -> float:
-        return limits_for(self._model.profile, self._model.step, self._settings).max_gap

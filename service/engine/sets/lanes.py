@@ -1,7 +1,7 @@
 """Runs a set of models over one track table, with a lane for each."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -19,6 +19,20 @@ from wakeline.service.engine.wiring import state_names
 from wakeline.service.records.fix_batch import FixBatch
 from wakeline.service.records.mixed_states import MixedStates
 from wakeline.service.records.states import States
+
+
+@dataclass
+class _Work:
+    """One batch on its way through the lanes. Arrays are by input row."""
+
+    fixes: FixBatch
+    slots: Array
+    keys: Array  # the router's
+    places: Array  # among the set's members
+    readings: Array  # of the ships' clock and of the animals', as each row arrived
+    outcomes: dict[int, list[Outcome]] = field(default_factory=dict)  # by place
+    alerts: list[Detected] = field(default_factory=list)
+    refusals: list[Refusal] = field(default_factory=list)
 
 
 class Lanes:
@@ -62,54 +76,31 @@ class Lanes:
         self._groups = {group.name: group for each in ordered for group in each.groups}
         return [seat_group(), self._router.group(), *self._groups.values()]
 
+    @property
+    def pause(self) -> tuple[float, float]:
+        return max(self._ships_clock.pause, self.clock.pause, key=lambda pause: pause[1])
+
     def process(
         self, fixes: FixBatch, slots: Array, rows: Array
     ) -> tuple[States, list[Detected], list[Refusal]]:
-        keys, places = self._router.keys(fixes, slots, rows), np.zeros(len(fixes), np.int64)
-        places[rows] = self._router.places(keys[rows])
-        static = fixes.detail("static") == 1
-        readings = self._run_clocks(fixes, rows[~static[rows]], places)
-        described, alerts, refusals = slots[rows[static[rows]]], list[Detected](), list[Refusal]()
-        outcomes = defaultdict[int, list[Outcome]](list)
-        # Each round takes every track as far as its next change of model.
+        keys, places = np.zeros((2, len(fixes)), np.int64)
+        work = _Work(fixes, slots, keys, places, np.empty((2, len(fixes))))
+        self._route(work, rows)
+        static = fixes.detail("static")[rows] == 1
+        self._run_clocks(work, rows[~static])
+        described = slots[rows[static]]
         while len(rows):
-            now, firsts = _until_change(slots, rows, places)
-            expired = self._move(fixes, slots, firsts, places, readings, alerts)
-            now = now[~np.isin(slots[now], slots[expired])] if len(expired) else now
-            gated = []
-            for place in np.unique(places[now]).tolist():
-                own, lane = now[places[now] == place], self._seatings[place].lane
-                part = fixes if len(own) == len(fixes) else fixes.take(own)
-                given = Given(part, slots[own], readings[int(self._animal[place]), own])
-                self._table["seat"].arrays["key"][given.slots] = keys[own]
-                gated.append((place, own, lane, lane.gate(given, np.arange(len(own)))))
-            waiting = np.zeros(len(fixes), bool)
-            waiting[rows], waiting[now] = True, False
-            for place, own, lane, each in gated:
-                outcome = lane.annotate(each)
-                outcomes[place].append(outcome._replace(rows=own[outcome.rows]))
-                alerts += outcome.alerts
-                refusals += [(int(own[row]), *why) for row, *why in outcome.refusals]  # type: ignore[misc]
-                if self._common.learn:
-                    self._sampler.add(outcome.batch, keys[own[outcome.rows]])
-                if len(outcome.returned):
-                    alerts += lane.start_afresh(each.given, outcome.returned)
-                    waiting[own[outcome.returned]] = True
-                    expired = np.append(expired, own[outcome.returned])
-            rows = np.flatnonzero(waiting)
-            if len(expired):
-                again = rows[np.isin(slots[rows], slots[expired])]
-                keys[again] = self._router.keys(fixes, slots, again)[again]
-                places[again] = self._router.places(keys[again])
+            rows = self._round(work, rows)
         for lane, own in self._by_lane(described):
             lane.silence.await_first_fix(described[own])
-        parts = [self._seatings[place].lane.states(outcomes[place], len(fixes)) for place in sorted(outcomes)]
-        return MixedStates.of_rows(parts or [self._seatings[0].lane.no_states()]), alerts, refusals
+        parts = [
+            self._seatings[place].lane.states(own, len(fixes)) for place, own in sorted(work.outcomes.items())
+        ]
+        return MixedStates.of_rows(parts or [self._seatings[0].lane.no_states()]), work.alerts, work.refusals
 
     def pass_time(self, time: Array, pause: Array) -> None:
         for animal, clock in enumerate((self._ships_clock, self.clock)):
-            if len(outages := self._outages[self._animal == animal]) or animal:
-                clock.run(time, pause, outages.min(initial=self._outages.max()))
+            clock.run(time, pause, self._outages[self._animal == animal].min(initial=self._outages.max()))
 
     def sweep(self) -> list[Detected]:
         count = len(self._table.names)
@@ -146,29 +137,63 @@ class Lanes:
         animals[strangers] = [not is_mmsi(tracks[row]) for row in strangers.tolist()]
         return animals
 
-    def _run_clocks(self, fixes: FixBatch, timed: Array, places: Array) -> Array:
-        """(2, input rows): the readings of the ships' clock and of the animals' as each row arrives."""
-        readings, animal = np.empty((2, len(fixes))), self._animal[places[timed]]
+    def _route(self, work: _Work, rows: Array) -> None:
+        work.keys[rows] = self._router.keys(work.fixes, work.slots, rows)[rows]
+        work.places[rows] = self._router.places(work.keys[rows])
+
+    def _round(self, work: _Work, rows: Array) -> Array:
+        """Take each track as far as its next change of model, or its expiry. Returns the rows left."""
+        fixes, slots, keys, places = work.fixes, work.slots, work.keys, work.places
+        now, firsts = _until_change(slots, rows, places)
+        expired = self._move(work, firsts)
+        now = now[~np.isin(slots[now], slots[expired])] if len(expired) else now
+        # Every lane's gate goes first, since a silence is judged on where all the other ships were.
+        gated = []
+        for place in np.unique(places[now]).tolist():
+            own, seating = now[places[now] == place], self._seatings[place]
+            part = fixes if len(own) == len(fixes) else fixes.take(own)
+            given = Given(part, slots[own], work.readings[int(seating.animal), own])
+            self._table["seat"].arrays["key"][given.slots] = keys[own]
+            gated.append((place, own, seating.lane, seating.lane.gate(given, np.arange(len(own)))))
+        left = np.zeros(len(fixes), bool)
+        left[rows], left[now] = True, False
+        for place, own, lane, each in gated:
+            outcome = lane.annotate(each)
+            work.outcomes.setdefault(place, []).append(outcome._replace(rows=own[outcome.rows]))
+            work.alerts += outcome.alerts
+            work.refusals += [(int(own[row]), reason, detail) for row, reason, detail in outcome.refusals]
+            if self._common.learn:
+                self._sampler.add(outcome.batch, keys[own[outcome.rows]])
+            if len(outcome.returned):
+                work.alerts += lane.start_afresh(each.given, outcome.returned)
+                left[own[outcome.returned]] = True
+                expired = np.append(expired, own[outcome.returned])
+        rows = np.flatnonzero(left)
+        if len(expired):
+            self._route(work, rows[np.isin(slots[rows], slots[expired])])
+        return rows
+
+    def _run_clocks(self, work: _Work, timed: Array) -> None:
+        fixes, places = work.fixes, work.places
+        animal = self._animal[places[timed]]
         outages = self._outages[places[timed]]
         # A pause that a ship ends is an outage for animals only if it is long by their own measure.
         longer = np.where(animal, outages, self._outages[self._animal].min(initial=self._outages.max()))
         runs = (self._ships_clock, timed[~animal], outages[~animal]), (self.clock, timed, longer)
-        for out, (clock, rows, outage) in zip(readings, runs, strict=True):
+        for out, (clock, rows, outage) in zip(work.readings, runs, strict=True):
             before, gaps = clock.reading, None if fixes.feed_gap is None else fixes.feed_gap[rows]
             read = np.append(before, clock.run(fixes.time[rows].astype(float), gaps, outage))
             out[:] = np.repeat(read, np.diff(rows, prepend=0, append=len(fixes)))
-        return readings
 
-    def _move(
-        self,
-        fixes: FixBatch,
-        slots: Array,
-        firsts: Array,
-        places: Array,
-        readings: Array,
-        alerts: list[Detected],
-    ) -> Array:
+    def _move(self, work: _Work, firsts: Array) -> Array:
         """Seat each track in the lane of its next row. Returns the rows of those that expire instead."""
+        fixes, slots, places, readings, alerts = (
+            work.fixes,
+            work.slots,
+            work.places,
+            work.readings,
+            work.alerts,
+        )
         seats, marks = self._table["seat"].arrays, self._marks[places[firsts]]
         moving = (seats["name"][slots[firsts]] != marks[:, 0]) | (
             seats["fitting"][slots[firsts]] != marks[:, 1]

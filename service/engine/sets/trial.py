@@ -26,7 +26,7 @@ _BLOCK, _HELD_OUT = 10, 4  # one in so many blocks of so many steps is kept for 
 _FEWEST_STEPS = 100
 _FEWEST_AIS_STEPS = 1000  # the bundled model is for AIS, and is not worth replacing on less
 _ROAMED = 300.0  # metres from its start that some track must have gone
-_FASTEST_STOP, _SLOWEST_TRANSIT = 1.5, 1.0  # m/s
+_FASTEST_STOP, _FASTEST_MANOEUVRE, _SLOWEST_TRANSIT = 1.5, 4.0, 1.0  # m/s
 _SAME_STEP = 1.5  # a model keeps its step while the sample's is within this factor
 _TEN_MINUTES = routing.FIRST_BAND + routing.FAST_BANDS  # the slowest rhythm at which speeds tell a boat
 
@@ -115,6 +115,8 @@ def _unseen_gain(batch: Batch, scale: Scale, current: Model, settings: EngineSet
 
 def spans_speeds(walk: Any, ais: bool) -> bool:
     """Ships that all lie still, or all cruise, would make nonsense of `stopped` and `transit`."""
-    slowest, fastest = median_speeds(walk.walk(), walk.floor)[[0, -1]]
-    apart = len(walk.states) == 1 or (fastest >= _SLOWEST_TRANSIT and 2 * slowest <= fastest)
-    return bool(apart and (slowest <= _FASTEST_STOP or not ais))
+    speeds = median_speeds(walk.walk(), walk.floor)
+    apart = len(speeds) == 1 or (speeds[-1] >= _SLOWEST_TRANSIT and 2 * speeds[0] <= speeds[-1])
+    # Under AIS the names must go on meaning what a seaman takes them for, even for fast ferries.
+    seamanlike = speeds[0] <= _FASTEST_STOP and (len(speeds) != 3 or speeds[1] <= _FASTEST_MANOEUVRE)
+    return bool(apart and (seamanlike or not ais))

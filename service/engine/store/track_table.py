@@ -76,8 +76,12 @@ class Group:
 def _grown(array: Array | None, shape: tuple[int, ...], dtype: np.dtype) -> Array:
     # Fresh zeros take no memory until they are written, so spare capacity is free.
     grown = np.zeros(shape, dtype)
-    if array is not None and (held := array.reshape(-1).view(np.uint8)).any():
-        grown[: len(array)].reshape(-1).view(np.uint8)[:] = held
+    if array is not None:
+        held, room = (each.reshape(len(each), -1).view(np.uint8) for each in (array, grown))
+        # A few animals among many ships must not make every ship pay for an animal's arrays.
+        used = np.flatnonzero(held.any(axis=1))
+        rows = used if 4 * len(used) < len(held) else slice(len(held))
+        room[rows] = held[rows]
     return grown
 
 

@@ -136,3 +136,11 @@ def test_mixed_states_agree_as_records_columns_and_a_table():
         ("stationary", "local", "travelling"),
     }
     assert Engine(auto()).process(fixes.take(slice(0))).states.records() == []
+
+
+def test_an_idle_partition_hears_of_the_ships_outage():
+    busy, idle = Engine(auto(), only()), Engine(auto(), only())
+    idle.process(at([60] * 10, MMSI))
+    busy.process(at([60] * 10 + [3 * 3600, 60], "219000002"))
+    assert idle.advance_feed(busy.feed_time, busy.feed_pause) == []
+    assert [alert.kind for alert in idle.advance_feed(busy.feed_time + 3600, busy.feed_pause)] == ["silent"]
