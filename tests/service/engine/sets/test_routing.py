@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
-from tests.service.engine.driving import only, run, vessel
+from tests.service.engine.driving import Topic, only, run, vessel
 from tests.service.engine.sets.streams import argos, auto, mixed, models_by_track, typed
 from tests.simulated import START, dirtied, fleet, herd, merged, one_track
 from wakeline.service import Engine, EngineSettings, FixBatch, load_model
+from wakeline.service.engine.learning import Learner
 from wakeline.service.engine.sets.router import final_kinds
 
 MMSI = "219000001"
@@ -144,3 +145,43 @@ def test_an_idle_partition_hears_of_the_ships_outage():
     busy.process(at([60] * 10 + [3 * 3600, 60], "219000002"))
     assert idle.advance_feed(busy.feed_time, busy.feed_pause) == []
     assert [alert.kind for alert in idle.advance_feed(busy.feed_time + 3600, busy.feed_pause)] == ["silent"]
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.filterwarnings("ignore:Fixes come about")
+def test_no_row_stops_a_set_and_every_fix_is_accounted_for(seed):
+    rng, count = np.random.default_rng(seed), 3000
+    types = [
+        None,
+        None,
+        "tug",
+        "vessel",
+        "default",
+        "untyped/1h",
+        " ",
+        "a\0b",
+        "\ud800",
+        "é" * 99,
+        "Ursus arctos",
+    ]
+    tracks = rng.choice([MMSI, "992191234", "a", "b", "c", ""], count).tolist()
+    times = START + np.cumsum(rng.choice([0, 1, 20, 4000, 1e7], count, p=[0.1, 0.4, 0.3, 0.195, 0.005]))
+    columns = [times, rng.normal(50, 1e-4, count), rng.normal(0, 1e-4, count), *rng.gamma(1, 90, (3, count))]
+    for column in columns:
+        odd = rng.random(count) < 0.02
+        column[odd] = rng.choice([np.nan, np.inf, -1, 0, 4e9, 1e300], odd.sum())
+    static = rng.random(count) < 0.1
+    fixes = FixBatch.from_columns(tracks, *columns, static=static)
+    fixes.details["type"] = np.where(
+        rng.random(count) < 0.05, rng.choice(np.array(types, object), count), None
+    )
+    models, topic, accounted = load_model("auto", {"tug": "vessel"}), Topic(), 0
+    engine, learner = Engine(models, learn=True), Learner(models)
+    for rows in np.split(np.arange(count), np.sort(rng.integers(count, size=12))):
+        states, _, rejects = engine.process(fixes.take(rows))
+        accounted += len(states.records()) + len(rejects)
+        learner.add(engine.take_statistics() or b"")
+        topic.write(engine)
+        engine = Engine(models, learn=True)
+        assert engine.restore(topic)[1:] == ([], [])
+    assert accounted == np.count_nonzero(~static | (np.array(tracks) == "")) and learner.steps
