@@ -119,6 +119,7 @@ class Lanes:
         self._ships_clock.restore(clocks, "vessel")
         self.clock.restore(clocks, "wildlife")
         slots = self._table.live_slots()
+        self._table["seat"].arrays["fitting"][slots] = 0  # what is kept for learning has yet to be stamped
         slots = slots[~self._table["route"].arrays["read"][slots]]
         # The vessel profile alone reads a flag from every id.
         animals = self._table["attributes"].arrays["who"]["flag"][slots] == 0

@@ -48,13 +48,13 @@ class Seating:
         """Make these tracks this lane's. `others` names the groups that any lane has."""
         table, checkpoints = self._common.table, self._common.checkpoints
         seats = table["seat"].arrays
-        stale = {
-            name: slots[table[name].arrays[STAMP][slots] != stamp] for name, stamp in self._stamps.items()
-        }
         for name, stamp in self._stamps.items():
             if stamp != _ANY_MODEL:
-                checkpoints.clear_rows(stale[name], table.groups[name])
-                table[name].arrays[STAMP][slots] = stamp
+                stamps = table[name].arrays[STAMP]
+                checkpoints.clear_rows(
+                    slots[(stamps[slots] != stamp) & (stamps[slots] != 0)], table.groups[name]
+                )
+                stamps[slots] = stamp
         old = np.flatnonzero(table["gate"].arrays["last"]["held"][slots])
         for name in set(others) - self._names if len(old) else ():
             checkpoints.clear_rows(slots[old], table.groups[name])

@@ -1,7 +1,11 @@
 """The track table: numpy arrays indexed by slot, in groups that are kept or reset as a whole."""
 
+import math
+import mmap
+import sys
 import zlib
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import repeat
 
@@ -16,6 +20,7 @@ from wakeline.service.records.fix_batch import MAX_ID_BYTES
 NO_SLOT = -1
 STAMP = "stamp"  # in a shared group, the signature under which each row was written
 _FIRST_CAPACITY = 16
+_MAPPED_BYTES, _HUGE_BYTES = 1 << 18, 1 << 22
 
 
 @dataclass
@@ -73,9 +78,23 @@ class Group:
         return Tracks(self.arrays, self.changed)
 
 
+def _zeros(shape: tuple[int, ...], dtype: np.dtype) -> Array:
+    """They take no memory until they are written, so spare capacity and unused groups are free.
+
+    `np.zeros` promises no such thing: the allocator may hand it old heap, which it has to wipe.
+    """
+    size = math.prod(shape) * dtype.itemsize
+    if size < _MAPPED_BYTES or sys.platform != "linux":
+        return np.zeros(shape, dtype)
+    pages = mmap.mmap(-1, size, mmap.MAP_PRIVATE)
+    if size >= _HUGE_BYTES:
+        with suppress(OSError):
+            pages.madvise(mmap.MADV_HUGEPAGE)  # as numpy does
+    return np.frombuffer(pages, dtype).reshape(shape)
+
+
 def _grown(array: Array | None, shape: tuple[int, ...], dtype: np.dtype) -> Array:
-    # Fresh zeros take no memory until they are written, so spare capacity is free.
-    grown = np.zeros(shape, dtype)
+    grown = _zeros(shape, dtype)
     if array is not None:
         held, room = (each.reshape(len(each), -1).view(np.uint8) for each in (array, grown))
         # A few animals among many ships must not make every ship pay for an animal's arrays.
