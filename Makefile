@@ -7,9 +7,10 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 demo: .venv/.run
 	$(BIN)/wakeline demo $(ARGS)
 
-test: .venv/.test .venv/.kernels
+test: .venv/.kernels
 	@# A file's tests share fixtures, so they stay in one process. ARGS=-n0 runs all in one.
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n logical --maxprocesses 4 --dist loadfile $(ARGS)
+	@# Many wait on a broker or a browser, so there is one process more than there are cores.
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n $$(($$(getconf _NPROCESSORS_ONLN) + 1)) --maxprocesses 4 --dist loadfile $(ARGS)
 
 lint: .venv/.lint
 	$(BIN)/ruff check .
@@ -35,6 +36,8 @@ $(BIN)/python:
 	@touch $@
 
 # numba does not notice when a cached kernel calls one in another file that has changed.
-.venv/.kernels: $(shell find kernels -name '*.py') | $(BIN)/python
+# Compiling ahead saves each process of the tests from doing it for itself.
+.venv/.kernels: $(shell find kernels -name '*.py') .venv/.test
 	find kernels -name __pycache__ -prune -exec rm -rf {} +
+	$(BIN)/python deploy/warm_up.py
 	@touch $@

@@ -12,7 +12,7 @@ from wakeline.models.registry import annotators
 from wakeline.service import EngineSettings, FixBatch, annotate, train
 from wakeline.service.offline.annotation import Run
 
-ALONE = EngineSettings(off=tuple(set(annotators()) - {"modes"}))
+ALONE = EngineSettings(off=tuple({*annotators(), "pairs"} - {"modes"}))
 MEANS = ((0.0, 5.0), (4.0, 1.0), (-4.0, 1.5), (2.0, -5.0))
 
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from wakeline.service.engine.pairs.warm_up import warm_up_pairs
 from wakeline.service.errors import InputError
+from wakeline.service.formats.messages import plain_fixes
 from wakeline.service.kafka.client import batches
 from wakeline.service.kafka.client.cluster import Cluster, Partition
 from wakeline.service.kafka.client.group import Group
@@ -93,6 +94,7 @@ class Worker:
 
         def warm_up() -> None:
             batches.warm_up()
+            plain_fixes.warm_up()
             try:
                 self._models.rehearse(shared.model)
                 warm_up_pairs(shared.model, shared.engine)

@@ -8,7 +8,7 @@ from wakeline.service import annotate, read_fixes, train
 from wakeline.service.config.engine_settings import EngineSettings
 from wakeline.service.offline.annotation import Run
 
-ALONE = EngineSettings(off=tuple(set(annotators()) - {"modes"}))
+ALONE = EngineSettings(off=tuple({*annotators(), "pairs"} - {"modes"}))
 MOORED, NORTH, EAST, NEW = (0, 0), (5, 0), (8, 90), (7, 225)
 
 

@@ -17,7 +17,9 @@ def vessel():
 
 
 def only(*methods, **settings):
-    return EngineSettings(off=tuple(name for name in annotators() if name not in methods), **settings)
+    return EngineSettings(
+        off=tuple(name for name in (*annotators(), "pairs") if name not in methods), **settings
+    )
 
 
 class Topic(dict):

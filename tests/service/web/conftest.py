@@ -5,6 +5,7 @@ import pytest
 from tests.needs import require
 from tests.service.kafka.harness import Process
 from tests.service.web.chromium import PATH, chromium
+from tests.service.web.stage import Stage
 from tests.service.web.viewer import Viewer
 
 
@@ -14,6 +15,14 @@ def browser():
     require(PATH, "the browser tests need chromium on PATH")
     with chromium() as running:
         yield running
+
+
+@pytest.fixture
+def stage(browser):
+    with Stage() as running:
+        yield running
+        for context in browser.contexts:  # before their server goes
+            context.close()
 
 
 @pytest.fixture

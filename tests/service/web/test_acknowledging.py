@@ -81,53 +81,49 @@ def test_old_marks_and_ended_snoozes_make_room_and_other_formats_are_left_alone(
     assert [ack.alert for ack in book.current()] == ["second", "third"]
 
 
-def test_what_one_viewer_says_shows_for_another(view):
-    with Stage() as stage:
-        alerts = [opening("a", 2), opening("b", 1), opening("b", 0, "rule", "critical")]
-        stage.add([state("a"), state("b", name="stopped")], alerts)
-        one, other = view(stage.address), view(stage.address, width=390, height=800)
-        one.page.locator("#open button", has_text="a did").click()
-        one.page.locator("#ack-note").press_sequentially(NOTE)
-        one.page.keyboard.press("Enter")
-        other.reads("#open li:last-child .said", NOTE)
-        assert other.page.inner_text("#open-count") == "1 critical, 1 warning, 1 acknowledged"
-        assert other.page.title() == "(2) wakeline"
+def test_what_one_viewer_says_shows_for_another(stage, view):
+    alerts = [opening("a", 2), opening("b", 1), opening("b", 0, "rule", "critical")]
+    stage.add([state("a"), state("b", name="stopped")], alerts)
+    one, other = view(stage.address), view(stage.address, width=390, height=800)
+    one.page.locator("#open button", has_text="a did").click()
+    one.page.locator("#ack-note").press_sequentially(NOTE)
+    one.page.keyboard.press("Enter")
+    other.reads("#open li:last-child .said", NOTE)
+    assert other.page.inner_text("#open-count") == "1 critical, 1 warning, 1 acknowledged"
+    assert other.page.title() == "(2) wakeline"
 
-        one.page.click("#ack-false")
-        other.reads("#alerts .said", "Marked false")
-        assert other.page.locator("#open li").count() == 2 and other.ask("[...page.alerts.flags.keys()]") == [
-            "b"
-        ]
-        other.page.click("#alerts button")
-        assert other.page.input_value("#ack-note") == NOTE and not other.overflows()
-        other.page.click("#ack-undo")
-        one.reads("#open-count", "1 critical, 2 warnings")
-        assert one.page.locator("#alerts li").count() == 0
+    one.page.click("#ack-false")
+    other.reads("#alerts .said", "Marked false")
+    assert other.page.locator("#open li").count() == 2 and other.ask("[...page.alerts.flags.keys()]") == ["b"]
+    other.page.click("#alerts button")
+    assert other.page.input_value("#ack-note") == NOTE and not other.overflows()
+    other.page.click("#ack-undo")
+    one.reads("#open-count", "1 critical, 2 warnings")
+    assert one.page.locator("#alerts li").count() == 0
 
-        one.page.locator("#open button").first.click()
-        one.page.click("#ack-snooze")
-        other.reads("#snoozed", "Snoozed until")
-        assert other.page.inner_text("#open-count") == "1 critical, 1 warning, 1 acknowledged"
-        other.page.click("#snoozed button")
-        other.page.click("#ack-wake")
-        one.reads("#open-count", "1 critical, 2 warnings")
+    one.page.locator("#open button").first.click()
+    one.page.click("#ack-snooze")
+    other.reads("#snoozed", "Snoozed until")
+    assert other.page.inner_text("#open-count") == "1 critical, 1 warning, 1 acknowledged"
+    other.page.click("#snoozed button")
+    other.page.click("#ack-wake")
+    one.reads("#open-count", "1 critical, 2 warnings")
 
-        post(stage, "/api/snoozes", {"track": "a", "for": 2})
-        one.until(lambda: one.ask("page.acks.snoozes.size") or not stage.scene.acks.current(), "a snooze")
-        one.until(lambda: one.page.inner_text("#snoozed") == "", "it ran out by itself")
+    post(stage, "/api/snoozes", {"track": "a", "for": 2})
+    one.until(lambda: one.ask("page.acks.snoozes.size") or not stage.scene.acks.current(), "a snooze")
+    one.until(lambda: one.page.inner_text("#snoozed") == "", "it ran out by itself")
 
 
-def test_the_page_says_what_was_not_saved_or_not_delivered(view):
+def test_the_page_says_what_was_not_saved_or_not_delivered(stage, view):
     async def refuse(_):
         raise ServiceError("the disk is full")
 
-    with Stage() as stage:
-        stage.scene.acks, stage.scene.delivery_troubles = Acks(refuse), lambda: ["1 alert is stuck."]
-        stage.add([state("a")], [opening("a")])
-        viewer = view(stage.address)
-        viewer.reads("#undelivered", "1 alert is stuck.")
-        viewer.page.click("#open button")
-        viewer.page.click("#ack-seen")
-        viewer.reads("#ack-problem", "That was not saved: the disk is full")
-        assert viewer.page.inner_text("#open-count") == "1 warning"
-        viewer.forgive("503")
+    stage.scene.acks, stage.scene.delivery_troubles = Acks(refuse), lambda: ["1 alert is stuck."]
+    stage.add([state("a")], [opening("a")])
+    viewer = view(stage.address)
+    viewer.reads("#undelivered", "1 alert is stuck.")
+    viewer.page.click("#open button")
+    viewer.page.click("#ack-seen")
+    viewer.reads("#ack-problem", "That was not saved: the disk is full")
+    assert viewer.page.inner_text("#open-count") == "1 warning"
+    viewer.forgive("503")

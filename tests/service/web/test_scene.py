@@ -65,7 +65,7 @@ def test_memory_stops_growing(monkeypatch):
 
     tracemalloc.start()
     try:
-        full, later = feed(0), feed(80)
+        _, full, later = feed(0), feed(80), feed(160)
     finally:
         tracemalloc.stop()
     assert later < 1.1 * full

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.service.web.stage import START, Stage, alert, all_clear, cluster_facts, opening, state
+from tests.service.web.stage import START, alert, all_clear, cluster_facts, opening, state
 from wakeline.service.config.zone_settings import ZoneSettings
 from wakeline.service.web import colours
 
@@ -14,14 +14,6 @@ MARKUP = '<img src=x onerror="window.ran=1">'
 
 def named(name, *given, **more):
     return json.dumps(json.loads(state(*given, **more)) | {"name": name}).encode()
-
-
-@pytest.fixture
-def stage(browser):
-    with Stage() as running:
-        yield running
-        for context in browser.contexts:  # before their server goes
-            context.close()
 
 
 def texts(viewer, selector):
