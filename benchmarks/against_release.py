@@ -1,13 +1,13 @@
 """This checkout's fixes per CPU-second through Kafka, as a share of another checkout's (Linux).
 
-Both workers work off the same backlogs at the same time, so whatever slows the machine slows both.
+The workers work off the same backlogs at the same time, so whatever slows the machine slows all.
 """
 
 import argparse
-import tempfile
 import time
 import uuid
 from pathlib import Path
+from tempfile import TemporaryDirectory, mkdtemp
 
 import numpy as np
 
@@ -23,18 +23,21 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("checkout", type=Path, help="of another version, with the same dependencies")
     checkout, traffic = parser.parse_args().checkout.resolve(), Traffic(TRACKS)
-    with tempfile.TemporaryDirectory() as folder, Broker(java_options="") as broker:
+    with TemporaryDirectory() as folder, Broker(java_options="") as broker:
         Path(folder, "wakeline").mkdir()
         for part in ("kernels", "models", "service"):
             Path(folder, "wakeline", part).symlink_to(checkout / part)
         broker.start()
-        ours, theirs = (
-            Site(broker.bootstrap, uuid.uuid4().hex, logs) for logs in (broker.folder, Path(folder))
-        )
-        with ours, theirs:
+        sites = [Site(broker.bootstrap, uuid.uuid4().hex, Path(mkdtemp(dir=folder))) for _ in range(3)]
+        ours, single, theirs = sites
+        with ours, single, theirs:
             ours.create("fixes", PARTITIONS)
-            other = {"PYTHONPATH": folder, "WAKELINE_FIXES_TOPIC": ours.topic("fixes")}
-            workers = [ours.serve(learn=True), theirs.serve(learn=True, env=other)]
+            same_input = {"learn": True, "fixes_topic": ours.topic("fixes")}
+            workers = [
+                ours.serve(learn=True),
+                single.serve("--off", "pairs", **same_input),
+                theirs.serve(env={"PYTHONPATH": folder}, **same_input),
+            ]
             pids = [worker.ready().popen.pid for worker in workers]
             producer = ours.producer(
                 **{"transactional.id": "feed", "transaction.timeout.ms": 600_000, "linger.ms": 50}
@@ -51,7 +54,7 @@ def main():
 
                 def done():
                     time.sleep(0.2)
-                    groups = (ours.committed(group=site.prefix) for site in (ours, theirs))
+                    groups = (ours.committed(group=site.prefix) for site in sites)
                     return all(offsets[number] >= end for offsets in groups for number, end in ends.items())
 
                 wait_for(done, "the backlog to clear", 1800)
@@ -59,11 +62,9 @@ def main():
 
             work_off(STEP, RING)
             for interval in (STEP, 10.0) * 3:
-                here, there = work_off(interval, ROUNDS)
-                print(
-                    f"{interval:2.0f} s apart: {here:9,.0f} against {there:9,.0f}, {here / there:.2f}",
-                    flush=True,
-                )
+                whole, unpaired, other = work_off(interval, ROUNDS)
+                shares = f"{whole / other:.2f} with everything on, {unpaired / other:.2f} without pairs"
+                print(f"{interval:2.0f} s apart: {whole:7,.0f} against {other:7,.0f}: {shares}", flush=True)
 
 
 if __name__ == "__main__":
