@@ -50,6 +50,8 @@ class Finder:
         fixes, last = sample.fixes(), sample.tried()
         full = name not in models.members and len(models.members) >= MOST_FOUND
         found, fair = (None, True) if full else try_kind(sample.kind, fixes, models, self._settings)
+        if not (fair or last):  # a little more may be enough to judge by
+            sample.due = min(sample.due, len(fixes) * 6 // 5)
         if found:
             members = models.members | {name: found}
             for each in members.values():  # as every engine will, which raises if a rule cannot run

@@ -17,6 +17,7 @@ from wakeline.service.kafka.worker.model_topic import LEARNER, Learning, ModelTa
 QUICK = {"learn": True, "learn_interval": 0.2, "session_timeout": 4, "off": "modes,fbtc,embc,segments,pairs"}
 # Fixes from 2023 are replayed in moments, and animals' need not wait for later ones.
 QUICK |= {"reorder_window": 0}
+QUICK |= {"learn_every": 10**6}  # or whether a trial beats the bundled model would depend on timing
 
 
 def send(site, fixes):

@@ -4,6 +4,7 @@ from tests.service.engine.sets.streams import mixed
 from wakeline.service.formats.messages.message_decoder import encode_fixes
 
 QUICK = ("--off", "modes,fbtc,embc,segments", "--set", "learn_interval=0.2", "--set", "reorder_window=0")
+QUICK += ("--set", "learn_every=1000000")  # or whether a trial beats the bundled model would depend on timing
 
 
 def test_it_finds_models_and_keeps_them_through_a_kill(watch, receiver):
