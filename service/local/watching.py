@@ -116,8 +116,7 @@ class Watch:
         scene.notice = "Starting the engine."
         engine = Engine(learning.model, self._engine_settings, learn=self._learn, timer=time.thread_time)
         with telling_of_compiling(scene):
-            await compile_kernels(engine.warm_up)
-            await compile_kernels(partial(warm_up_pairs, engine.model, engine.settings))
+            await compile_kernels(partial(_warm_up, engine))
         # Batches make few cycles, and each collection would walk every track on the map.
         gc.collect()
         gc.freeze()
@@ -138,6 +137,8 @@ class Watch:
         )
 
     async def _read(self) -> None:
+        if self._manner.speed:
+            await self._ready.wait()  # or the replay's clock would run on meanwhile
         try:
             await self._intake.run(self._take)
         except Exception:
@@ -188,3 +189,8 @@ class Watch:
         if lines := [alert_line(alert) for alert in alerts if alert.severity in told]:
             with suppress(OSError, ValueError):  # a closed terminal must not end the watch
                 print(*lines, sep="\n", flush=True)
+
+
+def _warm_up(engine: Engine) -> None:
+    engine.warm_up()
+    warm_up_pairs(engine.model, engine.settings)
