@@ -42,7 +42,8 @@ def voyage(track, count, lon=4.0, pace=0.004):
 def drawn(view, path, sections=SHIPS, **options):
     viewer = view(path.as_uri(), also=("blob:",), **options)
     viewer.until(lambda: viewer.page.locator("body[data-drawn]").count(), "the plots")
-    assert viewer.page.locator("section").evaluate_all("all => all.map((each) => each.id)") == sections
+    always = viewer.page.locator("section:not(#pairs)")  # that one is there only if two tracks met
+    assert always.evaluate_all("all => all.map((each) => each.id)") == sections
     assert not re.search(r"\b(nan|inf|None)\b", viewer.page.inner_text("body"))
     assert not viewer.overflows()
     return viewer
@@ -78,6 +79,7 @@ def test_ships_get_every_figure_with_units_and_a_reading(tmp_path, view):
 
 def test_buffalo_with_no_model(tmp_path, view):
     page = drawn(view, report(tmp_path, shared("data/wildlife/movebank_buffalo.csv.gz")), ANIMALS).page
+    assert re.search(r"Pepper\s+Queen\s+proximity", page.inner_text("#pairs"))
     assert "By time of day" in page.inner_text("#budget") and "Pepper" in page.inner_text("#animals")
     assert (tmp_path / "report.html").stat().st_size < 4e6
 
