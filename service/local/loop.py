@@ -21,6 +21,7 @@ from wakeline.service.engine.stages.reorder import WINDOWS, Arrival, Released, R
 from wakeline.service.engine.store.checkpoint import NewerFormat
 from wakeline.service.errors import ServiceError
 from wakeline.service.kafka.worker.monitor import Monitor, Tally
+from wakeline.service.local import memory
 from wakeline.service.local.history import History
 from wakeline.service.local.learning import Learning
 from wakeline.service.local.store import Store
@@ -33,7 +34,7 @@ from wakeline.service.web.map.scene import Scene
 
 log = logging.getLogger(__name__)
 
-_MOST_WAITING = 10_000  # fixes and rejects, beyond which the sources are made to wait
+_MOST_WAITING = 5000  # fixes and rejects, beyond which the sources are made to wait
 _BYTES_A_FIX = 100  # for the reorder window, which measures a backlog in bytes
 _QUIET_SECONDS = 2.0  # with no input, before the pairs of the newest moment are judged
 _COMPLAINT_SECONDS = _EXPIRY_SECONDS = 60.0
@@ -131,6 +132,7 @@ class Loop:
                 if started > expired_at + min(_EXPIRY_SECONDS, self._settings.keep_alerts):
                     expired_at = started
                     await self._expire_alerts()
+                    memory.give_back()
                 if not any(delivery.stored for delivery, _ in self._windowed):
                     await _within(self._urgent, started + self._settings.commit_interval - time.monotonic())
                 await _within(self._stirred, min(self.window.due - time.monotonic(), 1.0))

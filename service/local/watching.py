@@ -1,7 +1,6 @@
 """The process behind `watch`. The map and the sources start at once, and the engine when it is ready."""
 
 import asyncio
-import gc
 import logging
 import time
 from collections.abc import Sequence
@@ -22,6 +21,7 @@ from wakeline.service.engine.pairs.warm_up import warm_up_pairs
 from wakeline.service.engine.sets.model_set import members_of
 from wakeline.service.kafka.topic_source import TopicSource
 from wakeline.service.kafka.worker.monitor import Status
+from wakeline.service.local import memory
 from wakeline.service.local.front import open_browser, telling_of_compiling
 from wakeline.service.local.learning import Learning
 from wakeline.service.local.loop import Loop, positions_in
@@ -117,10 +117,7 @@ class Watch:
         engine = Engine(learning.model, self._engine_settings, learn=self._learn, timer=time.thread_time)
         with telling_of_compiling(scene):
             await compile_kernels(partial(_warm_up, engine))
-        # Batches make few cycles, and each collection would walk every track on the map.
-        gc.collect()
-        gc.freeze()
-        gc.set_threshold(200_000, 10, 10)
+        memory.settle()
         await self._describe()
         scene.notice = "Reading what was kept."
         loop = Loop(self.store, scene, engine, self._settings, learning, self._metrics)

@@ -4,6 +4,7 @@ import heapq
 from collections import OrderedDict
 from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass, field
+from sys import intern
 from typing import Any, NamedTuple
 
 from wakeline.service.web.map.episodes import Episodes
@@ -13,6 +14,7 @@ from wakeline.service.web.map.shown import Kept
 A_KIND, ROOMS = 200, 48
 CLUSTERS = 2000  # they are a list to work through, not only news
 A_TRACK, STAYS = 24, 50
+_MOST_LOGGED, _FEWEST = 150_000, 3  # marks, and stays, in all tracks' logs; and the least that one keeps
 
 
 class Stay(NamedTuple):
@@ -127,13 +129,14 @@ class Alerts:
         self._logs.move_to_end(seen.track)
         if len(self._logs) > self._most_tracks:
             self._logs.popitem(last=False)
+        room = max(_MOST_LOGGED // len(self._logs), _FEWEST)
         if seen.kind == "stay":
             key = alert.episode or seen.id
             log.stays[key] = _stay(alert, log.stays.get(key))
-            if len(log.stays) > STAYS:
+            while len(log.stays) > min(STAYS, room):
                 del log.stays[next(iter(log.stays))]
         elif not seen.clears and (seen.kind == "change_point" or alert.severity != "info"):
-            log.marks = [*log.marks[1 - A_TRACK :], (seen.time.timestamp(), seen.kind)]
+            log.marks = [*log.marks[1 - min(A_TRACK, room) :], (seen.time.timestamp(), intern(seen.kind))]
 
 
 def _stay(alert: Kept, begun: Stay | None) -> Stay:

@@ -20,7 +20,7 @@ from wakeline.service.web.map import acknowledging, listings
 from wakeline.service.web.map.access import Access, Handler
 from wakeline.service.web.map.pace import Pace, PaceChange
 from wakeline.service.web.map.scene import Scene
-from wakeline.service.web.map.shown import whole_record
+from wakeline.service.web.map.shown import whole_state
 
 DEFAULT_PORT = 8050
 MOST_TRAILS = 300
@@ -158,8 +158,8 @@ class _Api:
         return await _json_array(request, _pages(self._scene.alerts.kept(), listings.alert_record))
 
     async def tracks(self, request: web.Request) -> web.StreamResponse:
-        latest = [(track.value, track.latest) for track in self._scene.fleet.tracks.values()]
-        return await _json_array(request, _pages(latest, lambda each: whole_record(*each)))
+        values = [track.value for track in self._scene.fleet.tracks.values()]
+        return await _json_array(request, _pages(values, whole_state))
 
     async def download(self, request: web.Request) -> web.Response:
         what, extension = request.match_info["what"], "." + request.match_info["extension"]

@@ -158,3 +158,7 @@ def whole_record(value: bytes, seen: SeenState | SeenAlert) -> dict[str, Any]:
         return dict(json.decode(json.encode(decode_value(value))))
     except (ValueError, TypeError, RecursionError):
         return dict(json.decode(json.encode(seen)))
+
+
+def whole_state(value: bytes) -> dict[str, Any]:
+    return whole_record(value, decode_value(value, SeenState))

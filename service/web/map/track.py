@@ -5,9 +5,11 @@ import struct
 from typing import Any, NamedTuple
 
 import numpy as np
+from msgspec import json
 
 from wakeline.models.annotator import Profile
 from wakeline.models.units import DAY
+from wakeline.service.kafka.topic_values import decode_value
 from wakeline.service.web.colours import ACTIVITIES, ANIMAL_ACTIVITIES, EMBC
 from wakeline.service.web.map.shown import SeenState, bounded
 from wakeline.service.web.vitals import WEEK, Vitals
@@ -56,7 +58,6 @@ class Track:
         "_figures",
         "_history",
         "_settled",
-        "latest",
         "row",
         "sort",
         "time",
@@ -108,7 +109,7 @@ class Track:
         self._history += _POINT.pack(time, seen.lat, seen.lon, speed, *labels)
         self._history += bytes([round(255 * p) for p in seen.probs.values()] if seen.probs else len(names))
         del self._history[: -(HISTORY if self.vitals else room) * size]
-        self.latest, self.value, self.time, self.sort = seen, bounded(value), time, sort
+        self.value, self.time, self.sort = bounded(value) or json.encode(seen), time, sort
         self.row = (
             seen.track,
             time,
@@ -121,6 +122,11 @@ class Track:
             seen.type,
             sort_number,
         )
+
+    @property
+    def latest(self) -> SeenState:
+        """Decoded when asked for, as the objects would take twice the memory of the record."""
+        return decode_value(self.value, SeenState)
 
     def figures(self) -> dict[str, float | None]:
         """An animal's, for the morning view. They are slow, so they are kept until its next fix."""
