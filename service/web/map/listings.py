@@ -12,7 +12,6 @@ from wakeline.service.records.alert import Alert
 from wakeline.service.records.cluster import Cluster, fold_clusters
 from wakeline.service.web.map.scene import Scene
 from wakeline.service.web.map.shown import Kept, whole_record
-from wakeline.service.web.map.track import Track
 from wakeline.service.web.vitals import status
 
 MOST_ANIMALS = 500
@@ -55,16 +54,16 @@ def download(alerts: list[Kept], as_clusters: bool, extension: str) -> bytes:
 def morning_view(scene: Scene) -> dict[str, Any]:
     """The animals with the gravest open alerts first, then by name."""
     standing = scene.alerts.standing
-    animals = [track for track in scene.fleet.tracks.values() if track.vitals]
+    animals = {name: (track, track.latest) for name, track in scene.fleet.tracks.items() if track.vitals}
     gravest = {alert.seen.track: alert.urgency()[0] for alert in reversed(standing.warnings())}
 
-    def rank(track: Track) -> tuple[int, str]:
-        return -gravest.get(track.latest.track, 0), (track.latest.name or track.latest.track).casefold()
+    def rank(name: str) -> tuple[int, str]:
+        return -gravest.get(name, 0), (animals[name][1].name or name).casefold()
 
     rows = []
-    for track in heapq.nsmallest(MOST_ANIMALS, animals, rank):
-        own = standing.of(track.latest.track)
-        said = status(track.latest.activity, [alert.seen.kind for alert in own])
+    for name in heapq.nsmallest(MOST_ANIMALS, animals, rank):
+        (track, latest), own = animals[name], standing.of(name)
+        said = status(latest.activity, [alert.seen.kind for alert in own])
         shown = [alert.shown() for alert in own]
-        rows.append({"track": track.latest.track, "status": said, "open": shown} | track.figures())
+        rows.append({"track": name, "status": said, "open": shown} | track.figures())
     return {"animals": rows, "count": len(animals)}
