@@ -65,7 +65,7 @@ def command(
     from wakeline.service.config.sections import Sources
     from wakeline.service.errors import InputError, ServiceError, report_failure
     from wakeline.service.local.front import check_severity
-    from wakeline.service.local.memory import share_one_heap
+    from wakeline.service.local.memory import keep_the_heap_small
     from wakeline.service.local.notifying import targets_of
     from wakeline.service.local.watching import Manner, Watch
     from wakeline.service.logs import start_logging
@@ -84,7 +84,7 @@ def command(
     flags |= {"notify": notify, "min_severity": min_severity and check_severity(min_severity)}
     given = Sources(config, flags | read_flags, assignments)
     start_logging(given.build(LogSettings))
-    share_one_heap()
+    keep_the_heap_small()
     if test:
         asyncio.run(send_test(targets_of(given)))
         return

@@ -4,13 +4,14 @@ import ctypes
 import gc
 from contextlib import suppress
 
-_M_ARENA_MAX = -8  # from glibc's malloc.h
+_M_MMAP_THRESHOLD, _M_ARENA_MAX = -3, -8  # from glibc's malloc.h
 
 
-def share_one_heap() -> None:
-    """Each batch runs on a new thread, and glibc would give each a heap that keeps its largest size."""
+def keep_the_heap_small() -> None:
+    """glibc would give each thread a heap, and leave holes in them the size of a batch's buffers."""
     with suppress(AttributeError, OSError):  # another C library
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+        ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 1 << 18)
 
 
 def settle() -> None:

@@ -148,7 +148,7 @@ class Store:
             "synchronous = FULL",
             "fullfsync = ON",
             "wal_autocheckpoint = 16000",
-            "cache_size = -16000",
+            "cache_size = -8000",
         ):
             self.read(f"PRAGMA {pragma}")
         self.read(f"PRAGMA journal_size_limit = {96 << 20}")

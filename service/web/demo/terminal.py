@@ -65,7 +65,7 @@ class Terminal:
         clock = f"{datetime.fromtimestamp(self._pace.time or 0, UTC):%Y-%m-%d %H:%M:%S}"
         if not self._live:
             counts = ", ".join(f"{count} {name}" for name, count, _ in rows)
-            self.say(f"{clock}  {'tracks':<12}  {counts}. {self._open()}")
+            self.say(f"{clock}  {'tracks':<14}  {counts}. {self._open()}")
             return
         table = Table.grid(padding=(0, 2))
         for name, count, shade in rows:
@@ -99,5 +99,5 @@ def _clears(alert: "Alert") -> bool:
 def alert_line(alert: "Alert") -> str:
     grade = "all-clear" if _clears(alert) else alert.severity.upper() if alert.severity != "info" else "info"
     return (
-        f"{alert.detected[:19].replace('T', ' ')}  {alert.kind:<12}  {grade:<9}  {printable(alert.message)}"
+        f"{alert.detected[:19].replace('T', ' ')}  {alert.kind:<14}  {grade:<9}  {printable(alert.message)}"
     )
