@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check -c constraints.txt
+# The tests start hundreds of processes, and each would otherwise compile every module for itself.
+export PYTHONDONTWRITEBYTECODE :=
 
 .PHONY: demo test lint bench
 

@@ -9,6 +9,7 @@ import warnings
 from typing import Any
 
 from numba.core import caching
+from numba.core.runtime import rtsys
 
 
 class _NamedFolder(caching.UserProvidedCacheLocator):
@@ -34,8 +35,11 @@ class _Cache(caching.FunctionCache):
     _impl_class = _Places
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # numba's own first imports all that its compiler knows, which takes half a second. Loading needs
+        # only its allocator.
+        rtsys.initialize(target_context)
         try:
-            return super().load_overload(sig, target_context)
+            return self._load_overload(sig, target_context)
         except OSError:
             return None
 
