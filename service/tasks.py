@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import logging
 import os
 import signal
@@ -96,3 +97,10 @@ async def compile_kernels(warm_up: Callable[[], None]) -> None:
     """Run a warm-up, and log once if that means compiling and not just loading."""
     with event.install_listener("numba:compile", _CompileNotice()):
         await in_background(warm_up)
+
+
+def calm_the_collector() -> None:
+    """After start-up. Batches make few cycles, and each collection would walk all that was loaded so far."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(200_000, 10, 10)

@@ -47,7 +47,8 @@ class Learning:
         }
         if BASE in shelf and (fingerprint is None or fingerprint.encode() == shelf.get(GIVEN)):
             try:
-                self.base, self.model = read_model(shelf[BASE]), kept_model(shelf)
+                self.base = read_model(shelf[BASE])
+                self.model = read_model(shelf[CURRENT]) if CURRENT in shelf else self.base
             except InputError as error:
                 raise InputError(f"cannot use the model in the state folder: {error}") from None
             self._changes = {}
@@ -89,7 +90,3 @@ class Learning:
             for sentence in newly_trained(self.model, model):
                 log.info("%s", sentence)
             self.model = model
-
-
-def kept_model(shelf: Shelf, learnt: bool = True) -> AnyModel:
-    return read_model((learnt and shelf.get(CURRENT)) or shelf[BASE])

@@ -1,7 +1,6 @@
-"""Keeping the allocator and the collector from costing `watch` more than its tracks do."""
+"""Keeping the allocator from costing `watch` more than its tracks do."""
 
 import ctypes
-import gc
 from contextlib import suppress
 
 _M_MMAP_THRESHOLD, _M_ARENA_MAX = -3, -8  # from glibc's malloc.h
@@ -12,14 +11,6 @@ def keep_the_heap_small() -> None:
     with suppress(AttributeError, OSError):  # another C library
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
         ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 1 << 18)
-
-
-def settle() -> None:
-    """After start-up. Batches make few cycles, and each collection would walk every track on the map."""
-    gc.collect()
-    gc.freeze()
-    gc.set_threshold(200_000, 10, 10)
-    give_back()
 
 
 def give_back() -> None:

@@ -31,7 +31,7 @@ from wakeline.service.notify.notifier import Notifier
 from wakeline.service.offline.model_files import AUTO, chosen_model, fingerprint_of, load_model
 from wakeline.service.records.alert import Alert
 from wakeline.service.sources.intake import Delivery, Intake
-from wakeline.service.tasks import compile_kernels, in_background, until_one_ends
+from wakeline.service.tasks import calm_the_collector, compile_kernels, in_background, until_one_ends
 from wakeline.service.web.demo.terminal import alert_line
 from wakeline.service.web.health import monitoring_routes
 from wakeline.service.web.map.scene import Scene
@@ -117,7 +117,8 @@ class Watch:
         engine = Engine(learning.model, self._engine_settings, learn=self._learn, timer=time.thread_time)
         with telling_of_compiling(scene):
             await compile_kernels(partial(_warm_up, engine))
-        memory.settle()
+        calm_the_collector()
+        memory.give_back()
         await self._describe()
         scene.notice = "Reading what was kept."
         loop = Loop(self.store, scene, engine, self._settings, learning, self._metrics)

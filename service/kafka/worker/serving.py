@@ -24,7 +24,7 @@ from wakeline.service.kafka.worker.monitor import Problem, Status
 from wakeline.service.kafka.worker.shared import Shared
 from wakeline.service.kafka.worker.split_tracks import watch_for_split_tracks
 from wakeline.service.kafka.worker.stats_owner import StatsOwner
-from wakeline.service.tasks import compile_kernels
+from wakeline.service.tasks import calm_the_collector, compile_kernels
 
 log = logging.getLogger(__name__)
 
@@ -103,10 +103,7 @@ class Worker:
                     raise
 
         await compile_kernels(warm_up)
-        # Batches make few cycles, and each collection would walk all that was loaded so far.
-        gc.collect()
-        gc.freeze()
-        gc.set_threshold(200_000, 10, 10)
+        calm_the_collector()
 
     async def _connect(self, cluster: Cluster) -> None:
         shared, given = self._shared, self._shared.model
