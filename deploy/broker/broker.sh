@@ -1,14 +1,17 @@
 #!/usr/bin/env bash
-# Single-node Apache Kafka on loopback, for trying wakeline and for its tests.
+# Apache Kafka on loopback, as one node or a small cluster, for trying wakeline and for its tests.
 set -euo pipefail
 
 usage() {
     cat >&2 <<USAGE
 usage: $0 start|stop|kill|status|fetch [options]
-  --port N             where clients connect (9092)
-  --controller-port N  (the port plus one)
+  --nodes N            the size of the cluster (1, or what the folder holds); 3 survives the loss of one
+  --node N             act on this node alone, counting from 1
+  --port N             where clients connect (9092); further nodes take every second port, or list them: N,N,N
+  --controller-port N  likewise (each node's port plus one)
   --dir FOLDER         data, log and process id (run/ beside this script); kept across restarts
   --config FILE        properties that are added to the defaults, or replace them
+  --version X.Y.Z      of Kafka (BROKER_VERSION, or $newest)
 Needs Java 17 or later, and Maven once to fetch the jars. BROKER_JAVA_OPTIONS adds JVM flags.
 USAGE
     exit 2
@@ -20,25 +23,61 @@ fail() {
 }
 
 here=$(cd "$(dirname "$0")" && pwd)
-libs=$here/libs
-port=9092 controller_port='' dir=$here/run config=/dev/null
+newest=$(sed -n 's|.*<kafka.version>\(.*\)</kafka.version>.*|\1|p' "$here/pom.xml")
+nodes='' only='' ports=9092 controller_ports='' root=$here/run config=/dev/null
+version=${BROKER_VERSION:-$newest}
 [ $# -ge 1 ] || usage
 action=$1
 shift
 while [ $# -gt 0 ]; do
     [ $# -ge 2 ] || usage
     case $1 in
-        --port) port=$2 ;;
-        --controller-port) controller_port=$2 ;;
-        --dir) dir=$2 ;;
+        --nodes) nodes=$2 ;;
+        --node) only=$2 ;;
+        --port) ports=$2 ;;
+        --controller-port) controller_ports=$2 ;;
+        --dir) root=$2 ;;
         --config) config=$2 ;;
+        --version) version=$2 ;;
         *) usage ;;
     esac
     shift 2
 done
-[[ $port$controller_port =~ ^[0-9]+$ ]] || usage
-controller_port=${controller_port:-$((port + 1))}
-[ ! -d "$dir" ] || dir=$(cd "$dir" && pwd)
+[[ $ports,${controller_ports:-1} =~ ^[0-9]+(,[0-9]+)+$ && ${nodes:-1}${only:-1} =~ ^[1-9]{2}$ ]] || usage
+[[ $version =~ ^[0-9]+\.[0-9]+\.[0-9]+$ ]] || usage
+libs=$here/libs
+[ "$version" = "$newest" ] || libs=$libs-$version
+
+# Kafka cannot change the voters of a cluster that it has formatted, so the folder decides its size.
+held=$(cat "$root/nodes" 2>/dev/null || { [ ! -d "$root/data" ] || echo 1; })
+nodes=${nodes:-${held:-1}}
+[ "$nodes" = "${held:-$nodes}" ] || fail "$root holds a cluster of $held, not $nodes; choose another --dir"
+[ "${only:-1}" -le "$nodes" ] || fail "there is no node $only in a cluster of $nodes"
+
+# The Nth of a list of ports, which goes on in steps of two after its last.
+nth_port() {
+    local listed
+    IFS=, read -ra listed <<<"$2"
+    echo "${listed[$1 - 1]:-$((listed[${#listed[@]} - 1] + 2 * ($1 - ${#listed[@]})))}"
+}
+
+controller_port_of() {
+    if [ -n "$controller_ports" ]; then nth_port "$1" "$controller_ports"; else echo $(($(nth_port "$1" "$ports") + 1)); fi
+}
+
+# Runs a command for each chosen node, side by side, with the node's variables set.
+each_node() {
+    local jobs=() failed=0
+    [ ! -d "$root" ] || root=$(cd "$root" && pwd)
+    for node in ${only:-$(seq "$nodes")}; do
+        port=$(nth_port "$node" "$ports") controller_port=$(controller_port_of "$node") dir=$root
+        [ "$nodes" = 1 ] || dir=$root/node$node
+        "$@" &
+        jobs+=($!)
+    done
+    for job in "${jobs[@]}"; do wait "$job" || failed=1; done
+    return $failed
+}
 
 # The command line is checked too, because a process id is reused after a reboot.
 running() {
@@ -52,29 +91,34 @@ listening() {
 fetch() {
     [ ! -d "$libs" ] || return 0
     command -v mvn >/dev/null || fail "Maven (mvn) is needed once, to fetch Kafka's jars"
-    echo "Fetching Apache Kafka (54 MB)" >&2
+    echo "Fetching Apache Kafka $version (about 60 MB)" >&2
     local partial
     partial=$(mktemp -d "$libs.XXXXXX")
-    if mvn -q -B -f "$here/pom.xml" dependency:copy-dependencies -DoutputDirectory="$partial" >&2; then
+    if mvn -q -B -f "$here/pom.xml" dependency:copy-dependencies -Dkafka.version="$version" \
+        -DoutputDirectory="$partial" >&2; then
         [ -d "$libs" ] || mv "$partial" "$libs"
     fi
     rm -rf "$partial"
-    [ -d "$libs" ] || fail "Maven could not fetch the jars"
+    [ -d "$libs" ] || fail "Maven could not fetch the jars of Kafka $version"
 }
 
 write_properties() {
+    local voters='' copies=$((nodes < 3 ? nodes : 3)) in_sync=$((nodes < 3 ? 1 : 2))
+    for each in $(seq "$nodes"); do voters+=,$each@127.0.0.1:$(controller_port_of "$each"); done
     cat - "$config" >"$dir/server.properties" <<PROPERTIES
 process.roles=broker,controller
-node.id=1
-controller.quorum.voters=1@127.0.0.1:$controller_port
+node.id=$node
+controller.quorum.voters=${voters#,}
 listeners=PLAINTEXT://127.0.0.1:$port,CONTROLLER://127.0.0.1:$controller_port
 controller.listener.names=CONTROLLER
 log.dirs=$dir/data
-offsets.topic.replication.factor=1
-offsets.topic.num.partitions=1
-transaction.state.log.replication.factor=1
-transaction.state.log.min.isr=1
-transaction.state.log.num.partitions=1
+default.replication.factor=$copies
+min.insync.replicas=$in_sync
+offsets.topic.replication.factor=$copies
+offsets.topic.num.partitions=$nodes
+transaction.state.log.replication.factor=$copies
+transaction.state.log.min.isr=$in_sync
+transaction.state.log.num.partitions=$nodes
 group.initial.rebalance.delay.ms=0
 group.min.session.timeout.ms=1000
 auto.create.topics.enable=false
@@ -87,18 +131,16 @@ start() {
         echo "Kafka is already running from $dir"
         return
     fi
-    command -v java >/dev/null || fail "Java 17 or later is needed"
     for taken in "$port" "$controller_port"; do
         # A broker that was just killed holds its ports for a moment longer.
         for _ in $(seq 20); do listening "$taken" && sleep 0.1 || break; done
         ! listening "$taken" || fail "port $taken is in use; choose another with --port"
     done
-    fetch
     mkdir -p "$dir"
-    dir=$(cd "$dir" && pwd)
     write_properties
     if [ ! -f "$dir/data/meta.properties" ]; then
-        java -XX:TieredStopAtLevel=1 -cp "$libs/*" kafka.tools.StorageTool format \
+        # shellcheck disable=SC2086
+        java -XX:TieredStopAtLevel=1 ${BROKER_JAVA_OPTIONS:-} -cp "$libs/*" kafka.tools.StorageTool format \
             -t wakeline-local-cluster -c "$dir/server.properties" >"$dir/log" 2>&1 ||
             fail "could not format $dir/data: $(tail -n 5 "$dir/log")"
     fi
@@ -129,11 +171,21 @@ end() {
     end KILL
 }
 
+status() {
+    if running; then echo "Kafka is running from $dir"; else fail "not running from $dir"; fi
+}
+
 case $action in
-    start) start ;;
-    stop) end TERM ;;
-    kill) end KILL ;;
+    start)
+        command -v java >/dev/null || fail "Java 17 or later is needed"
+        fetch
+        mkdir -p "$root"
+        [ "$nodes" = 1 ] || [ -n "$held" ] || echo "$nodes" >"$root/nodes"
+        each_node start
+        ;;
+    stop) each_node end TERM ;;
+    kill) each_node end KILL ;;
     fetch) fetch ;;
-    status) if running; then echo "Kafka is running from $dir"; else fail "not running"; fi ;;
+    status) each_node status ;;
     *) usage ;;
 esac

@@ -167,11 +167,11 @@ class Site:
     def topic(self, role):
         return f"{self.prefix}.{role}"
 
-    def create(self, role, partitions=1, **config):
+    def create(self, role, partitions=1, replication=-1, **config):
+        """A replication of -1 is the cluster's default."""
         config = {name.replace("_", "."): str(value) for name, value in config.items()}
-        self.admin.create_topics([NewTopic(self.topic(role), partitions, 1, config=config)])[
-            self.topic(role)
-        ].result()
+        topic = NewTopic(self.topic(role), partitions, replication, config=config)
+        self.admin.create_topics([topic])[topic.topic].result()
         wait_for(lambda: len(self.partitions(role)) == partitions, "the topic")
 
     def config(self, role):

@@ -3,7 +3,7 @@
 import time
 
 from tests.needs import shared
-from tests.service.kafka.broker import Broker, wait_for
+from tests.service.kafka.broker import Broker, Brokers, wait_for
 from tests.service.kafka.chaos import Chaos, with_meetings
 from tests.service.kafka.harness import DEMO, Site, annotated, fix
 
@@ -43,20 +43,16 @@ def test_every_kind_of_fault_in_one_run(prefix, tmp_path):
         chaos.workers[0].stop()
 
 
-def test_leaders_and_coordinators_move_when_one_of_two_brokers_dies(prefix, tmp_path):
-    with Broker() as staying, Broker() as dying, Site(staying.bootstrap, prefix, tmp_path) as site:
-        dying.join(staying)
-        staying.start()
-        dying.start()
-        wait_for(lambda: len(site.admin.list_topics(timeout=120).brokers) == 2, "both brokers")
-        worker = site.serve(bootstrap=f"{dying.bootstrap},{staying.bootstrap}").ready()
+def test_leaders_and_coordinators_move_when_one_of_three_brokers_dies(prefix, tmp_path):
+    with Brokers() as brokers, Site(brokers.bootstrap, prefix, tmp_path) as site:
+        brokers.start()
+        worker = site.serve().ready()
         partitions = site.admin.list_topics(timeout=120).topics[site.topic("states")].partitions.values()
-        assert {each.leader for each in partitions} == {1, 2} and all(
-            len(p.replicas) == 2 for p in partitions
-        )
+        assert {each.leader for each in partitions} == {1, 2, 3}
+        assert all(len(each.replicas) == 3 for each in partitions)
         ingest = site.start("ingest", DEMO, "--speed", 2500)
         worker.until(lambda: worker.metric("fixes_total"), "it had begun")
-        dying.kill()
+        brokers[1].kill()
         assert ingest.wait() == 0
         site.drain(worker)
         site.assert_equals_annotate(DEMO)
