@@ -11,13 +11,11 @@ import pytest
 import typer.main
 
 from tests.needs import ROOT
+from tools import make_reference
 from wakeline import models, service
-from wakeline.models.registry import annotators
 from wakeline.service.cli.main import build_app
-from wakeline.service.config.sections import all_sections
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SPELT_AS = {"column": "columns"}  # a flag, and the setting that it gives
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 MODULES = [
     each.name
     for package in (models, service)
@@ -61,17 +59,10 @@ def defined_names():
     return {code.split()[0] for cell in cells for code in re.findall(r"`([^`]+)`", cell)}
 
 
-def test_every_setting_is_in_the_manual():
-    defined = {name.removeprefix("--").replace("-", "_") for name in defined_names()}
-    settings = {name for section in all_sections() for name in section.model_fields} - {"methods"}
-    assert settings - {SPELT_AS.get(name, name) for name in defined} == set()
-
-
-def test_the_manual_has_every_option_of_a_method_and_no_other():
-    options = {
-        f"{name}.{option}" for name, each in annotators().items() for option in each.Options.model_fields
-    }
-    assert {name for name in defined_names() if "." in name and name.split(".")[0] in annotators()} == options
+@pytest.mark.parametrize("page", make_reference.PAGES, ids=lambda page: page.name)
+def test_generated_pages_are_current(page):
+    current = page.read_text() == make_reference.written(page)
+    assert current, f"{page.name} is out of date; run: python tools/make_reference.py"
 
 
 def test_every_command_and_flag_is_in_the_manual():

@@ -27,7 +27,7 @@ class EMbC:
     """Label each row low or high in every variable: LL, LH, HL and HH for speed and turn.
 
     `min_sd` is the least standard deviation of a cluster, for all variables or for each. With `warm_start`,
-    each `fit` goes on from the one before. docs/embc.md lists the fitted attributes.
+    each `fit` goes on from the one before. docs/methods/embc.md lists the fitted attributes.
 
     >>> rng = np.random.default_rng(0)
     >>> corners = np.array([[1, 0.3], [1, 2.5], [8, 0.3], [8, 2.5]])

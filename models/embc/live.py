@@ -49,10 +49,13 @@ class EmbcOptions(Saved):
         60,
         ge=0,
         le=10**9,
-        description="Steps between refits to a track's own window; 0 keeps the population's.",
+        description="The steps between refits to a track's own recent steps. With 0, every track keeps the "
+        "population's fit.",
     )
     speed_noise: _Deviation | None = Field(
-        None, description="In training: the least standard deviation of a cluster's speed, in m/s."
+        None,
+        description="In training: the least standard deviation of a cluster's speed, in m/s. Default: "
+        "`noise` over the step, at most 0.1.",
     )
 
 

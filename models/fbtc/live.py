@@ -44,11 +44,18 @@ class FbtcParameters(Saved):
 
 
 class FbtcOptions(Saved):
-    every: int = Field(10, ge=1, le=10**6, description="Steps between assignments of a track's pattern.")
-    window: int = Field(
-        30, ge=tuning.LEAST_STEPS, le=WINDOW, description="In training: steps in a speed profile."
+    every: int = Field(
+        10, ge=1, le=10**6, description="The steps between two updates of a track's `pattern`."
     )
-    clusters: int = Field(5, ge=1, le=32, description="In training: patterns to find, beside no movement.")
+    window: int = Field(
+        30,
+        ge=tuning.LEAST_STEPS,
+        le=WINDOW,
+        description="In training: the steps in a speed profile, from 10 to 120.",
+    )
+    clusters: int = Field(
+        5, ge=1, le=32, description="In training: how many patterns to find, besides that of no movement."
+    )
 
 
 class Fbtc(Annotator[FbtcParameters, FbtcOptions]):

@@ -45,30 +45,39 @@ _LEVELS = tuple(round(22 * 1.1**rung, 1) for rung in range(40))  # squared stand
 
 class ModesOptions(Saved):
     hold: Duration | None = Field(
-        None, description="How long movement must fit no mode to raise `anomaly`; by default five steps."
+        None, description="How long movement must fit no mode to raise `anomaly`. Default: 5 steps."
     )
     false_alerts: float | None = Field(
         None,
         gt=0,
-        description="The `anomaly` alerts a track-day to accept on data like the training data; "
-        "by default 0.07 for vessels and 0.003 for wildlife.",
+        description="The `anomaly` alerts to accept from one track in a day, on data like the training "
+        "data. Default: 0.07 for ships, 0.003 for animals.",
     )
-    max_modes: int = Field(16, ge=1, le=PLACES, description="In training: the most modes to find.")
+    max_modes: int = Field(
+        16,
+        ge=1,
+        le=PLACES,
+        description="In training: the most modes to find. A model has room for 24, with those that it "
+        "learns later.",
+    )
     directions: bool = Field(
         True, description="In training: whether modes have compass courses. Without, they suit any waters."
     )
     min_duration: Duration | None = Field(
         None,
-        description="In training: some track must stay this long in a mode; by default 10 minutes, "
-        "held to between three and ten steps.",
+        description="In training: some track must stay this long in a mode for it to count. Default: 10 "
+        "min, held to between 3 and 10 steps.",
     )
     max_routes: int = Field(
-        watch.ROUTES, ge=1, le=watch.ROUTES, description="In training: the most routes to find."
+        watch.ROUTES,
+        ge=1,
+        le=watch.ROUTES,
+        description="In training: the most routes to find. A model has room for 8.",
     )
     retire_after: Annotated[Duration, Field(gt=0)] | None = Field(
         None,
-        description="In learning: how long a mode or route may go unused before it retires; by default "
-        "30 days, and at least 10,000 steps.",
+        description="In learning: how long a mode or route may go unused before it retires. Default: 30 "
+        "days, and at least 10,000 steps.",
     )
 
 

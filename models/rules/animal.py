@@ -19,18 +19,27 @@ Metres = Annotated[float, Field(ge=1, le=1e7)]
 
 
 class AnimalOptions(Saved):
-    mortality_after: Span = Field(22.5 * HOUR, description="The shortest stillness that raises `mortality`.")
+    mortality_after: Span = Field(
+        22.5 * HOUR,
+        description="The shortest stillness that raises `mortality`. The longer waits grow from it.",
+    )
     mortality_evidence: float = Field(
         27.0, gt=0, description="The evidence that raises `mortality`; more is slower and surer."
     )
-    least_movement: Metres = Field(45.0, description="Metres that a living animal shifts, however settled.")
+    least_movement: Metres = Field(
+        45.0, description="The metres that a living animal shifts about, however settled it is."
+    )
     cluster_radius: Metres = Field(65.0, description="Metres from a cluster's centre that count as there.")
-    cluster_after: Span = Field(17.5 * HOUR, description="The use of one place that raises `cluster`.")
-    cluster_ends: Span = Field(3 * DAY, description="The absence that clears `cluster`.")
+    cluster_after: Span = Field(
+        17.5 * HOUR, description="How long an animal must use one place to raise `cluster`."
+    )
+    cluster_ends: Span = Field(3 * DAY, description="How long it must stay away to clear `cluster`.")
     migration_distance: Metres = Field(
         15_000.0, description="The fewest metres from its range at which an animal raises `migration`."
     )
-    migration_ends: Span = Field(10 * DAY, description="The stay in one area that clears `migration`.")
+    migration_ends: Span = Field(
+        10 * DAY, description="How long it must stay in one area to clear `migration`."
+    )
 
 
 class Animal(Rule[AnimalOptions]):

@@ -60,7 +60,12 @@ _RULE_MESSAGES = {
 
 
 class GeofenceOptions(Saved):
-    margin: float = Field(50.0, gt=0, description="Metres beyond a zone's border that still count as on it.")
+    margin: float = Field(
+        50.0,
+        gt=0,
+        description="The metres beyond a zone's border that still count as on it. This widens to four times "
+        "a fix's error.",
+    )
     leave_after: Duration = Field(
         15 * MINUTE, description="How long a track must stay just beyond the margin to have left."
     )

@@ -26,7 +26,7 @@ _RADIUS = 4.0
 class ImmobileOptions(Saved):
     after: Duration = Field(36 * HOUR, description="How long an animal must stay put to raise `immobile`.")
     radius: float | None = Field(
-        None, gt=0, description="Metres that count as staying put; four times the noise unless set."
+        None, gt=0, description="The metres that count as staying put. Default: 4 times `noise`."
     )
 
 

@@ -40,7 +40,7 @@ _Level = Annotated[float, Field(ge=0, le=1e6)]
 
 
 class PhaseCluster(Saved):
-    """Of pace and bend, which are speed and turning in units of their noise (docs/segclust2d.md)."""
+    """Of pace and bend, which are speed and turning in units of their noise (docs/methods/segclust2d.md)."""
 
     share: float = Field(gt=0, le=1)
     means: tuple[_Level, _Level]
@@ -61,13 +61,23 @@ class SegmentParameters(Saved):
 
 class SegmentOptions(Saved):
     hold: Duration | None = Field(
-        None, description="How long a change must hold; by default 3 steps, and 3 min for a vessel."
+        None,
+        description="How long a change must hold to raise `change_point`, from 2 to 40 steps. Default: 3 "
+        "steps; with short steps, 3 min for ships and 30 s for animals, up to 30 steps.",
     )
     false_alerts_per_day: float = Field(
-        0.25, ge=1e-6, le=100, description="Change points to tolerate per track-day of unchanging movement."
+        0.25,
+        ge=1e-6,
+        le=100,
+        description="The alerts to accept in a day from a track whose movement is erratic but does not "
+        "change.",
     )
     speed_noise: float | None = Field(
-        None, ge=1e-9, le=1e3, description="In training: the change of speed, in m/s, that counts as noise."
+        None,
+        ge=1e-9,
+        le=1e3,
+        description="In training: the change of speed, in m/s, that counts as noise. Default: half a knot; "
+        "for animals, from `noise` and the faster steps.",
     )
     clusters: int = Field(3, ge=2, le=8, description="In training: the most clusters of phases.")
 

@@ -31,18 +31,19 @@ class RangeParameters(Saved):
 
 
 class RangeOptions(Saved):
-    hold: Duration = Field(7 * DAY, description="How long an animal must stay in a new range.")
+    hold: Duration = Field(
+        7 * DAY,
+        description="How long an animal must stay in a new range to raise `range_shift`. It is at least 4 "
+        "steps.",
+    )
     false_alerts_per_year: float = Field(
         0.2,
         ge=1e-6,
         le=12,
-        description="Range shifts to tolerate per year of an animal that stays in its range.",
+        description="The alerts to accept in a year from an animal that stays in its range.",
     )
     least_shift: float | None = Field(
-        None,
-        ge=1,
-        le=2e7,
-        description="The shortest shift to report, in metres; by default 25 times the noise.",
+        None, ge=1, le=2e7, description="The shortest shift to report, in metres. Default: 25 times `noise`."
     )
 
 

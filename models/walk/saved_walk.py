@@ -22,22 +22,32 @@ def _listed(value: Any) -> Any:
 
 
 class WalkOptions(Saved):
-    states: int = Field(3, ge=1, le=12, description="Training: the number of hidden states.")
-    dwell: Literal["markov", "semi-markov"] = Field("markov", description="Training: how long stays last.")
+    states: int = Field(
+        3, ge=1, le=12, description="In training: the number of hidden states, as `--states` gives it."
+    )
+    dwell: Literal["markov", "semi-markov"] = Field(
+        "markov",
+        description="In training: `semi-markov` also learns how long each state lasts, and stores 30 "
+        "numbers a state for each track.",
+    )
     targets: Path | None = Field(
-        None, description="Training: a GeoJSON file of places that attract or repel."
+        None,
+        description="In training: a GeoJSON file of places that attract or repel, as `--targets` gives it.",
     )
     memory: Positive | None = Field(
-        None, description="Training: metres. Makes visited patches of this radius a target."
+        None,
+        description="In training: makes the nearest of a track's last 16 visited patches a target. It is "
+        "their radius in metres.",
     )
     names: Annotated[tuple[Name, ...] | None, BeforeValidator(_listed)] = Field(
-        None, description="Names of the states, slowest first."
+        None,
+        description="The names of the states, slowest first. Default: by profile, and for animals by speed.",
     )
     hold: Duration | None = Field(
-        None, description="How long a change must hold to raise `state_change`; 2.25 steps unless set."
+        None, description="How long a change must hold to raise `state_change`. Default: 2.25 steps."
     )
     false_alerts_per_day: float = Field(
-        0.1, gt=0, le=100, description="False `state_change` alerts that a track may raise."
+        0.1, gt=0, le=100, description="The false `state_change` alerts to accept from one track in a day."
     )
 
 

@@ -25,22 +25,57 @@ def _default_severities() -> dict[str, Severity]:
 class EngineSettings(ZoneSettings, PairSettings):
     """Durations are seconds, or text such as `5m`. What is unset follows the model's profile and step."""
 
-    off: tuple[str, ...] = Field((), description="Methods to switch off, whose fields are null; or `pairs`.")
+    off: tuple[str, ...] = Field(
+        (),
+        description="Methods and rules to switch off, by the names that their options have below, or "
+        "`pairs`. Their fields in each state are then null.",
+    )
     mute: tuple[str, ...] = Field((), description="Kinds of alert not to raise.")
     severity: dict[str, Severity] = Field(
-        {}, description="`info`, `warning` or `critical`, by kind of alert."
+        {},
+        description="`info`, `warning` or `critical` for a kind of alert, as in `--set severity.jump=info`.",
     )
-    max_gap: Span | None = Field(None, description="A longer pause starts a new burst.")
-    max_speed: Positive | None = Field(None, description="m/s. A fix that needs more is an outlier.")
-    noise: Positive | None = Field(None, description="Metres of error in a fix that reports no accuracy.")
-    silent_after: Span | None = Field(None, description="The shortest absence that raises `silent`.")
-    feed_outage: Span | None = Field(None, description="A pause of the whole feed this long is an outage.")
-    expire_after: Span | None = Field(None, description="A track unheard for this long is forgotten.")
+    max_gap: Span | None = Field(
+        None,
+        description="A longer pause starts a new burst. Unless you set it, a track that is always heard "
+        "seldom, such as a ship by satellite, may also pause for four of its own usual "
+        "intervals. Default: 30 min for ships and 10 min for animals; at least 6 steps.",
+    )
+    max_speed: Positive | None = Field(
+        None,
+        description="A fix that needs a higher speed, in m/s, is rejected as an outlier. Default: 50 for "
+        "ships, 70 for animals.",
+    )
+    noise: Positive | None = Field(
+        None,
+        description="The error, in metres, of a fix that reports no accuracy. Default: 5 for ships, 10 for "
+        "animals.",
+    )
+    silent_after: Span | None = Field(
+        None,
+        description="The shortest absence that raises `silent`. Default: 30 min for ships and 60 h for "
+        "animals; at least 10 steps.",
+    )
+    feed_outage: Span | None = Field(
+        None,
+        description="A pause of the whole feed this long is an outage, and raises no `silent`. For animals "
+        "the default shortens with `silent_after`. Default: 10 min for ships and 36 h for "
+        "animals; at least 3 steps.",
+    )
+    expire_after: Span | None = Field(
+        None,
+        description="A track unheard for this long is forgotten. Default: 2 days for ships and 90 for "
+        "animals; at least 100 steps.",
+    )
     max_future: Span = Field(DAY, description="How far ahead of the clock a fix may be dated.")
-    max_tracks: int = Field(1_000_000, ge=1, description="Live tracks in one partition or run.")
+    max_tracks: int = Field(
+        1_000_000, ge=1, description="The most live tracks in one run, or in one Kafka partition."
+    )
     learn_every: int = Field(500, ge=50, description="The fewest steps between two learnt versions.")
     methods: dict[str, dict[str, Any]] = Field({}, description="Options of each method, by its name.")
-    rules: tuple[UserRule, ...] = Field((), description="The user's own rules, each a table.")
+    rules: tuple[UserRule, ...] = Field(
+        (), description="Your own rules. In a settings file, start each with `[[rules]]`."
+    )
 
     @field_validator("rules", mode="before")
     @classmethod
@@ -105,15 +140,34 @@ class EngineSettings(ZoneSettings, PairSettings):
 class RunSettings(Section):
     """Which model runs over files, and how."""
 
-    model: str | None = Field(None, description="A model file, `auto`, `vessel` or `wildlife`.")
-    models: dict[str, str] = Field({}, description="A model for each of these types of track.")
-    learn: bool | None = Field(None, description="Keep learning: on in `serve` and with `auto`, else off.")
+    model: str | None = Field(
+        None,
+        description="A model file, `auto`, `vessel` or `wildlife`. Default: `auto` in `watch`; `serve` uses "
+        "its topic's, and `annotate` trains one.",
+    )
+    models: dict[str, str] = Field(
+        {},
+        description="A model file, `vessel` or `wildlife` for each type of track, as in `--set "
+        "models.tug=tugs.json`. Paths start from the settings file.",
+    )
+    learn: bool | None = Field(
+        None,
+        description="Whether the model goes on learning. Default: on in `watch`, in `serve` and with `auto`.",
+    )
 
 
 class TrainSettings(Section):
     """What training would otherwise infer or default."""
 
-    profile: Profile | None = Field(None, description="`vessel` or `wildlife`.")
-    step: Annotated[Duration, Field(ge=1)] | None = Field(None, description="The model's step.")
-    states: int | None = Field(None, ge=1, le=12, description="Hidden states of the walk; 3 unless set.")
-    seed: int = Field(0, ge=0, lt=2**32, description="Same seed and data, same model.")
+    profile: Profile | None = Field(
+        None, description="`vessel` or `wildlife`. Default: guessed from the tracks."
+    )
+    step: Annotated[Duration, Field(ge=1)] | None = Field(
+        None,
+        description="The time that one step of the model covers. Default: the median interval between "
+        "fixes, rounded; at least 1 min for AIS.",
+    )
+    states: int | None = Field(
+        None, ge=1, le=12, description="The number of hidden states of the walk. Default: 3."
+    )
+    seed: int = Field(0, ge=0, lt=2**32, description="The same seed and data give the same model.")

@@ -51,38 +51,91 @@ class Topics(NamedTuple):
 class KafkaSettings(Section):
     """Where Kafka is, how to get in, and what the topics are."""
 
-    bootstrap: Annotated[str, AfterValidator(_check_addresses)] = "127.0.0.1:9092"
-    prefix: Name = "wakeline"
-    fixes_topic: Name | None = None
-    states_topic: Name | None = None
-    alerts_topic: Name | None = None
-    rejects_topic: Name | None = None
-    checkpoints_topic: Name | None = None
-    models_topic: Name | None = None
-    stats_topic: Name | None = None
-    acks_topic: Name | None = None
-    sources_topic: Name | None = None
-    deliveries_topic: Name | None = None
-    positions_topic: Name | None = None
-    pairs_topic: Name | None = None
-    value_format: Literal["json", "msgpack"] = "json"
-    compression: Literal["none", "gzip", "snappy", "lz4", "zstd"] = "none"
-    connect_timeout: Duration = 15.0
+    bootstrap: Annotated[str, AfterValidator(_check_addresses)] = Field(
+        default="127.0.0.1:9092", description="The brokers, with commas between."
+    )
+    prefix: Name = Field(
+        default="wakeline", description="Names the topics, the consumer group and the transactional ids."
+    )
+    fixes_topic: Name | None = Field(
+        default=None, description="Another name for that topic. Default: `<prefix>.<role>`."
+    )
+    states_topic: Name | None = Field(
+        default=None, description="Another name for that topic. Default: `<prefix>.<role>`."
+    )
+    alerts_topic: Name | None = Field(
+        default=None, description="Another name for that topic. Default: `<prefix>.<role>`."
+    )
+    rejects_topic: Name | None = Field(
+        default=None, description="Another name for that topic. Default: `<prefix>.<role>`."
+    )
+    checkpoints_topic: Name | None = Field(
+        default=None, description="Another name for that topic. Default: `<prefix>.<role>`."
+    )
+    models_topic: Name | None = Field(
+        default=None, description="Another name for that topic. Default: `<prefix>.<role>`."
+    )
+    stats_topic: Name | None = Field(
+        default=None, description="Another name for that topic. Default: `<prefix>.<role>`."
+    )
+    acks_topic: Name | None = Field(
+        default=None, description="Another name for that topic. Default: `<prefix>.<role>`."
+    )
+    sources_topic: Name | None = Field(
+        default=None, description="Another name for that topic. Default: `<prefix>.<role>`."
+    )
+    deliveries_topic: Name | None = Field(
+        default=None, description="Another name for that topic. Default: `<prefix>.<role>`."
+    )
+    positions_topic: Name | None = Field(
+        default=None, description="Another name for that topic. Default: `<prefix>.<role>`."
+    )
+    pairs_topic: Name | None = Field(
+        default=None, description="Another name for that topic. Default: `<prefix>.<role>`."
+    )
+    value_format: Literal["json", "msgpack"] = Field(
+        default="json", description="How output is written. Input may be either."
+    )
+    compression: Literal["none", "gzip", "snappy", "lz4", "zstd"] = Field(
+        default="none", description="For all that is written."
+    )
+    connect_timeout: Duration = Field(
+        default=15.0,
+        description="How long `ingest` and `model` wait for Kafka at the start. `serve` waits for ever.",
+    )
 
-    create_topics: bool = True
-    partitions: int | None = Field(None, ge=1, le=10_000)
-    replication: int | None = Field(None, ge=1, le=100)
-    retention: Duration = Field(7 * DAY, ge=1, le=36_500 * DAY)
+    create_topics: bool = Field(default=True, description="When false, a missing topic is an error.")
+    partitions: int | None = Field(
+        None, ge=1, le=10_000, description="The partitions of a topic that has to be created. Default: 4."
+    )
+    replication: int | None = Field(
+        None,
+        ge=1,
+        le=100,
+        description="The copies of a topic that has to be created. Default: one on each broker, up to 3.",
+    )
+    retention: Duration = Field(
+        7 * DAY,
+        ge=1,
+        le=36_500 * DAY,
+        description="How long a topic that has to be created keeps its records.",
+    )
 
-    tls: bool = False
-    tls_ca_file: Path | None = None
-    tls_cert_file: Path | None = None
-    tls_key_file: Path | None = None
-    tls_key_password: SecretStr | None = None
+    tls: bool = Field(
+        default=False,
+        description="Use TLS with the system's authorities. Any `tls_*_file` also turns it on. Host names "
+        "are always checked.",
+    )
+    tls_ca_file: Path | None = Field(default=None, description="Your own certificate authority, as PEM.")
+    tls_cert_file: Path | None = Field(default=None, description="The client's certificate, for mutual TLS.")
+    tls_key_file: Path | None = Field(default=None, description="That certificate's key.")
+    tls_key_password: SecretStr | None = Field(default=None, description="The password of an encrypted key.")
     tls_key_password_file: Path | None = None
-    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] | None = None
-    sasl_username: str | None = None
-    sasl_password: SecretStr | None = None
+    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] | None = Field(
+        default=None, description="How to sign in to the brokers."
+    )
+    sasl_username: str | None = Field(default=None, description="The user to sign in as.")
+    sasl_password: SecretStr | None = Field(default=None, description="That user's password.")
     sasl_password_file: Path | None = None
 
     @property
@@ -153,12 +206,33 @@ class KafkaSettings(Section):
 class WorkerSettings(Section):
     """Where `serve` answers HTTP, and how it paces itself."""
 
-    host: str = "127.0.0.1"
-    port: int | None = Field(None, ge=0, le=65_535)
-    reorder_window: Duration | None = Field(None, le=3600)  # by profile when not given
-    commit_interval: Duration = Field(0.05, le=10)
-    fetch_bytes: int = Field(2 << 20, ge=1024, le=64 << 20)
-    learn_interval: Duration = Field(5.0, ge=0.1, le=3600)
-    session_timeout: Duration = Field(10.0, ge=1, le=1800)
-    transaction_timeout: Duration = Field(30.0, ge=1, le=900)
-    pair_wait: Duration = Field(60.0, ge=5)  # for a partition that has input and does not move
+    host: str = Field(default="127.0.0.1", description="Where `/metrics`, `/healthz` and `/readyz` listen.")
+    port: int | None = Field(
+        None, ge=0, le=65_535, description="Their port. Default: 9464, or a free one if that is taken."
+    )
+    reorder_window: Duration | None = Field(
+        None,
+        le=3600,
+        description="How long a fix waits for earlier ones of its track. Default: 40 ms for ships, 5 s for "
+        "animals.",
+    )
+    commit_interval: Duration = Field(
+        0.05, le=10, description="The least time between a partition's fetches once it has caught up."
+    )
+    fetch_bytes: int = Field(
+        2 << 20, ge=1024, le=64 << 20, description="The most bytes that one fetch takes from a partition."
+    )
+    learn_interval: Duration = Field(
+        5.0, ge=0.1, le=3600, description="The least time between two learnt versions of the model."
+    )
+    session_timeout: Duration = Field(
+        10.0, ge=1, le=1800, description="How long a dead worker keeps its partitions."
+    )
+    transaction_timeout: Duration = Field(
+        30.0, ge=1, le=900, description="How long a transaction may stay open."
+    )
+    pair_wait: Duration = Field(
+        60.0,
+        ge=5,
+        description="How long alerts about pairs wait for a partition that has input and does not move.",
+    )

@@ -2,11 +2,17 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from wakeline.service.config.sections import Section
 
 
 class LogSettings(Section):
-    """`auto` is text on a terminal and JSON anywhere else."""
+    """The log goes to standard error."""
 
-    log_format: Literal["auto", "json", "text"] = "auto"
-    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    log_format: Literal["auto", "json", "text"] = Field(
+        default="auto", description="`auto` is text on a terminal and JSON anywhere else."
+    )
+    log_level: Literal["debug", "info", "warning", "error"] = Field(
+        default="info", description="The least grave message that is logged."
+    )

@@ -24,18 +24,41 @@ def is_loopback(host: str) -> bool:
 class MapSettings(Section):
     """Where the map listens, who may see it, and how much it remembers."""
 
-    host: str = "127.0.0.1"
-    port: int | None = Field(None, ge=0, le=65_535)
-    token: SecretStr | None = Field(None, description="What viewers must give. Needed beyond loopback.")
-    token_file: Path | None = Field(None, description="A file that holds the token.")
-    allowed_hosts: tuple[str, ...] = Field((), description="Names under which a proxy offers the map.")
-    tiles: str | None = Field(None, description="Address of base tiles, with {z}, {x} and {y}.")
-    tiles_attribution: str | None = Field(None, description="The credit that the tiles' owner asks for.")
-    map_history: int = Field(200_000, ge=0, description="States to read back on start.")
-    map_tracks: int = Field(
-        50_000, ge=1, description="The most tracks to show; the longest unheard go first."
+    host: str = Field(
+        default="127.0.0.1", description="Where the map listens. Anything but loopback needs a token."
     )
-    map_forget_after: Duration | None = Field(None, description="A track unheard this long leaves the map.")
+    port: int | None = Field(
+        None,
+        ge=0,
+        le=65_535,
+        description="The map's port. `serve` reads `host` and `port` too, so leave them out of a shared "
+        "file. Default: 8050, or a free one if that is taken.",
+    )
+    token: SecretStr | None = Field(None, description="What viewers must give.")
+    token_file: Path | None = None
+    allowed_hosts: tuple[str, ...] = Field(
+        (), description="Names under which a reverse proxy offers the map."
+    )
+    tiles: str | None = Field(
+        None, description="The address of base tiles, such as `https://tiles.example.org/{z}/{x}/{y}.png`."
+    )
+    tiles_attribution: str | None = Field(
+        None, description="The credit that the tiles' owner asks for, as plain text. `tiles` needs it."
+    )
+    map_history: int = Field(
+        200_000,
+        ge=0,
+        description="How many states to read back on start. A dashboard reads five times as many alerts, "
+        "and does not find an open warning that is older than those.",
+    )
+    map_tracks: int = Field(
+        50_000, ge=1, description="The most tracks to show. The longest unheard go first."
+    )
+    map_forget_after: Duration | None = Field(
+        None,
+        description="A track this far behind the feed leaves the map, unless it has an open warning. A "
+        "stopped feed keeps its last picture. Default: 6 h for ships, 30 days for animals.",
+    )
 
     @model_validator(mode="after")
     def _check_tiles(self) -> Self:

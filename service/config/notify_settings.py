@@ -65,14 +65,25 @@ class Route(Section):
 class NotifySettings(Section):
     """Where alerts are delivered, by `notify` and by `watch`."""
 
-    notify: Annotated[tuple[SecretStr, ...], BeforeValidator(_urls)] | None = None
-    routes: tuple[Route, ...] = ()
-    min_severity: Severity = "warning"
-    webhook_secret: SecretStr | None = None
+    notify: Annotated[tuple[SecretStr, ...], BeforeValidator(_urls)] | None = Field(
+        default=None,
+        description="The URLs of targets that take every alert of `min_severity` or more. The flag is "
+        "`--notify` on `watch` and `--to` on `notify`.",
+    )
+    routes: tuple[Route, ...] = Field(
+        default=(),
+        description="Targets that take only some alerts. In a settings file, start each with `[[routes]]`.",
+    )
+    min_severity: Severity = Field(
+        default="warning", description="The least grave alert that is printed and delivered."
+    )
+    webhook_secret: SecretStr | None = Field(default=None, description="What signs the posts to webhooks.")
     webhook_secret_file: Path | None = None
-    digest_after: int = Field(3, ge=1, le=1000)
-    digest_every: Duration = MINUTE
-    notify_history: Duration = HOUR
+    digest_after: int = Field(3, ge=1, le=1000, description="How many messages a person may get at once.")
+    digest_every: Duration = Field(
+        default=MINUTE, description="The time between messages after those. Zero turns digests off."
+    )
+    notify_history: Duration = Field(default=HOUR, description="How far back a new target starts.")
 
     def all_routes(self) -> list[Route]:
         """A plain target is a route with no condition but the severity."""

@@ -32,28 +32,42 @@ def _read_couples(given: Any) -> list[tuple[str, ...]]:
 
 
 class EncounterSettings(Section):
-    within: float = Field(500.0, gt=0, le=10_000, description="Metres between the two ships.")
+    within: float = Field(500.0, gt=0, le=10_000, description="The most metres between the two ships.")
     after: Duration = Field(2 * HOUR, description="How long they must stay together.")
-    speed_below: Speed = Field("2 kn", description="Their median speed.")
-    from_port: float = Field(10_000.0, ge=0, description="Metres to the nearest port.")
-    from_land: float = Field(1000.0, ge=0, le=30_000, description="Metres to the shore.")
+    speed_below: Speed = Field(
+        "2 kn",
+        description="The limit of their median speed, counted from the first moment that both are below it.",
+    )
+    from_port: float = Field(10_000.0, ge=0, description="The fewest metres to the nearest port.")
+    from_land: float = Field(
+        1000.0,
+        ge=0,
+        le=30_000,
+        description="The fewest metres to the shore. This rules out quays that the list of ports lacks.",
+    )
     silence: Span = Field(12 * HOUR, description="How long they may go unheard within one encounter.")
 
 
 class CloseQuartersSettings(Section):
-    lengths: float = Field(2.0, gt=0, le=50, description="A nearer pass, in mean ship's lengths, is close.")
-    ahead: Annotated[Span, Field(le=HOUR)] = Field(5 * MINUTE, description="How far ahead to look.")
+    lengths: float = Field(
+        2.0, gt=0, le=50, description="A pass is close within this many times the two ships' mean length."
+    )
+    ahead: Annotated[Span, Field(le=HOUR)] = Field(
+        5 * MINUTE, description="How far ahead to look. Ships over 8 km apart are never compared."
+    )
     open_water: float = Field(
-        3000.0, ge=0, le=30_000, description="Metres from land and port at which it begins."
+        3000.0, ge=0, le=30_000, description="Open water begins this many metres from land and from any port."
     )
 
 
 class ProximitySettings(Section):
-    within: float = Field(100.0, gt=0, le=1_000_000, description="Metres between two fixes.")
-    window: Annotated[Span, Field(le=7 * DAY)] = Field(HOUR, description="The time between those fixes.")
+    within: float = Field(100.0, gt=0, le=1_000_000, description="The most metres between two fixes.")
+    window: Annotated[Span, Field(le=7 * DAY)] = Field(HOUR, description="The most time between those fixes.")
     apart_after: Duration = Field(DAY, description="How long both must be heard apart to have parted.")
     between: Annotated[tuple[tuple[str, str], ...], BeforeValidator(_read_couples)] = Field(
-        (("animal", "animal"),), description="Pairs of types or tracks to watch."
+        (("animal", "animal"),),
+        description="Which types or tracks are compared, in up to 32 different words. After `--set`, write "
+        "`wolf+elk,wolf+ship`.",
     )
 
 
@@ -63,5 +77,10 @@ class PairSettings(Section):
         default_factory=lambda: CloseQuartersSettings.model_validate({})
     )
     proximity: ProximitySettings = Field(default_factory=lambda: ProximitySettings.model_validate({}))
-    max_neighbours: int = Field(50, ge=1, le=10_000, description="More tracks at one spot are a crowd.")
-    max_pairs: int = Field(100_000, ge=1, description="Pairs that are followed at once.")
+    max_neighbours: int = Field(
+        50,
+        ge=1,
+        le=10_000,
+        description="A track with more neighbours than this is in a crowd, and begins no pair.",
+    )
+    max_pairs: int = Field(100_000, ge=1, description="The most pairs that are followed at once.")

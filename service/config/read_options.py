@@ -15,15 +15,38 @@ from wakeline.service.config.shape import DETAILS, ROLES, Shape, SpeedUnit, Time
 class ReadOptions(Section):
     """How files and messages are read. Nothing here is needed for the known feeds and layouts."""
 
-    columns: dict[str, str] = Field(default_factory=dict)  # role: column name or JSON path
-    shapes: tuple[Shape, ...] = ()  # tried before the known ones
-    track_id: str | None = None  # for input that has no id
-    speed_unit: SpeedUnit | None = None
-    time_unit: TimeUnit | None = None  # of times written as numbers
-    time_zone: str | None = None  # of times that name none
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    crs: str | None = None
-    encoding: str | None = None
+    columns: dict[str, str] = Field(
+        default_factory=dict, description="The column or JSON path of each role, as in `--column lat=Breite`."
+    )
+    shapes: tuple[Shape, ...] = Field(
+        default=(), description="Your own kinds of message, which are tried before the known ones."
+    )
+    track_id: str | None = Field(
+        default=None, description="The id of input that has none. It also makes a GPX file one track."
+    )
+    speed_unit: SpeedUnit | None = Field(
+        default=None,
+        description="`m/s`, `knots`, `km/h`, `mph` or `cm/s`. `none` ignores reported speed. Default: "
+        "inferred.",
+    )
+    time_unit: TimeUnit | None = Field(
+        default=None,
+        description="The unit of times that are written as numbers. `days` counts as a spreadsheet does. "
+        "Default: inferred.",
+    )
+    time_zone: str | None = Field(
+        default=None,
+        description="The zone of times that name none, such as `Europe/Oslo` or `+03:00`. Default: UTC.",
+    )
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        default=None, description="How to read a date such as 01/02/2025. Default: inferred."
+    )
+    crs: str | None = Field(
+        default=None, description="The system of projected coordinates, such as `EPSG:32633`."
+    )
+    encoding: str | None = Field(
+        default=None, description="The code page of text that is not Unicode, such as `cp1252`."
+    )
 
     @property
     def reinterprets(self) -> bool:

@@ -36,7 +36,11 @@ SECTIONS = (
 
 
 class Section(BaseModel):
-    """Settings that belong together. All sections share one flat set of names."""
+    """Settings that belong together. All sections share one flat set of names.
+
+    Each field's `description` is its row in the manual, which tools/make_reference.py writes. Where the
+    default is worked out at run time, end with "Default: ...". A secret's `<name>_file` needs no description.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 

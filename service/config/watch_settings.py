@@ -11,9 +11,29 @@ from wakeline.service.config.sections import Section
 class WatchSettings(Section):
     """Where `watch` keeps what it knows, for how long, and how it paces itself."""
 
-    state: Path | None = Field(None, description="The folder that keeps tracks, model and alerts.")
-    keep_alerts: Duration = Field(30 * DAY, ge=1, description="An alert that is over is kept this long.")
-    most_info_alerts: int = Field(200_000, ge=0, description="Beyond this, the oldest `info` alerts go.")
-    commit_interval: Duration = Field(0.25, le=10)
-    reorder_window: Duration | None = Field(None, le=3600)  # by profile when not given
-    learn_interval: Duration = Field(5.0, ge=0.1, le=3600)
+    state: Path | None = Field(
+        None,
+        description="The folder that keeps tracks, model and alerts across restarts. It must be on a local "
+        "disk, and is made if it is missing.",
+    )
+    keep_alerts: Duration = Field(
+        30 * DAY,
+        ge=1,
+        description="How long an alert is kept after it was stored. That of an open episode stays until the "
+        "episode ends.",
+    )
+    most_info_alerts: int = Field(
+        200_000, ge=0, description="Beyond this many, the oldest `info` alerts go sooner."
+    )
+    commit_interval: Duration = Field(
+        0.25, le=10, description="The time between commits. A longer one writes less to the disk."
+    )
+    reorder_window: Duration | None = Field(
+        None,
+        le=3600,
+        description="How long a fix waits for earlier ones of its track. Default: 40 ms for ships, 5 s for "
+        "animals.",
+    )
+    learn_interval: Duration = Field(
+        5.0, ge=0.1, le=3600, description="The least time between two learnt versions of the model."
+    )

@@ -49,5 +49,5 @@ class ZoneSettings(Section):
     """A section of its own, so that a map can have `zones.geojson()` without loading the engine."""
 
     zones: Annotated[Zones, PlainValidator(_zones), PlainSerializer(Zones.geojson)] = Field(
-        Zones(), description="GeoJSON files of zones to watch."
+        Zones(), description="GeoJSON files of zones to watch. Paths start from the settings file."
     )

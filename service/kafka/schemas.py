@@ -20,7 +20,7 @@ def _optional(description: str, *kinds: str) -> dict[str, Any]:
 
 _FIX = {
     "title": "Fix",
-    "description": "What `ingest` writes. `serve` also reads the other shapes in docs/formats.md.",
+    "description": "What `ingest` writes. `serve` also reads the other shapes in docs/reference/formats.md.",
     "type": "object",
     "properties": {
         "track": {"type": ["string", "integer"], "minLength": 1, "maxLength": MAX_ID_BYTES},

@@ -1,4 +1,4 @@
-"""All that `watch` keeps, in one SQLite file. docs/watch.md describes the format."""
+"""All that `watch` keeps, in one SQLite file. docs/using/watch.md describes the format."""
 
 import errno
 import fcntl

@@ -58,10 +58,10 @@ def test_rules_and_docs_name_only_what_a_fresh_worker_exports():
     for label, choices in re.findall(r'(problem|reason)[=!~]+"([\w|]+)"', rules):
         assert all(f'{label}="{choice}"' in page for choice in choices.split("|"))
     [row] = re.findall(
-        r"^\| `wakeline_problems_total.*", (ROOT / "docs/operating.md").read_text(), re.MULTILINE
+        r"^\| `wakeline_problems_total.*", (ROOT / "docs/using/operating.md").read_text(), re.MULTILINE
     )
     assert set(re.findall(r"`(\w+)`", row)) == set(re.findall(r'problem="(\w+)"', page))
-    documented = set(re.findall(r"`(wakeline_\w+)", (ROOT / "docs/operating.md").read_text()))
+    documented = set(re.findall(r"`(wakeline_\w+)", (ROOT / "docs/using/operating.md").read_text()))
     assert documented == set(re.findall(r"^# TYPE (wakeline_\w+)", page, re.MULTILINE))
 
 

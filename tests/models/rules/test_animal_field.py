@@ -1,4 +1,4 @@
-"""The alerts on real animals, as docs/wildlife.md reports them."""
+"""The alerts on real animals, as docs/methods/wildlife.md reports them."""
 
 import runpy
 
