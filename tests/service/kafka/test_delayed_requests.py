@@ -1,88 +1,55 @@
 """Requests that reach the real broker long after the client gave up on them, by way of a proxy."""
 
-import asyncio
-import contextlib
-from functools import partial
-
 import pytest
 
+from tests.service.kafka.harness import Site
+from tests.service.kafka.proxy import Kind, Proxy
 from tests.service.kafka.test_client import PATIENCE, leave_open, records, values, with_cluster
-from wakeline.service.config.kafka_settings import parse_addresses
 from wakeline.service.kafka.client import wire
 from wakeline.service.kafka.client.producer import Producer
 
-PRODUCE, ADD_PARTITIONS, END = 0, 24, 26
 
-
-async def frame(reader):
-    size = await reader.readexactly(4)
-    return size + await reader.readexactly(int.from_bytes(size))
-
-
-class Proxy:
-    """Keeps back the next request of the kind in `delay`, and hangs up on the client that sent it."""
-
-    def __init__(self, broker):
-        self.delay, self._broker, self._kept = None, broker, asyncio.Queue()
-
-    async def serve(self, reader, writer):
-        answers, requests = await asyncio.open_connection(*self._broker)
-        with contextlib.closing(writer), contextlib.suppress(EOFError, OSError, asyncio.CancelledError):
-            while int.from_bytes((request := await frame(reader))[4:6]) != self.delay:
-                requests.write(request)
-                writer.write(await frame(answers))
-            self.delay = None
-            return await self._kept.put((request, requests, answers))
-        return requests.close()
-
-    async def deliver(self):
-        request, requests, answers = self._kept.get_nowait()
-        requests.write(request)
-        await frame(answers)
-        requests.close()
-
-
-@contextlib.asynccontextmanager
-async def proxied(site, monkeypatch):
-    proxy = Proxy(parse_addresses(site.bootstrap)[0])
-    async with await asyncio.start_server(proxy.serve, "127.0.0.1", 0) as server:
-        connect = partial(wire.AIOKafkaConnection, *server.sockets[0].getsockname())
-        monkeypatch.setattr(wire, "AIOKafkaConnection", lambda _, __, **options: connect(**options))
+@pytest.fixture
+def proxy(site):
+    with Proxy(site.bootstrap) as proxy:
         yield proxy
 
 
-@pytest.mark.parametrize("kind", [END, PRODUCE, ADD_PARTITIONS])
-def test_a_late_request_leaves_the_next_transaction_whole_or_absent(site, monkeypatch, kind):
+def behind(proxy, site):
+    return Site(proxy.bootstrap, site.prefix, site.folder)
+
+
+@pytest.mark.parametrize("kind", [Kind.END, Kind.PRODUCE, Kind.ADD_PARTITIONS], ids=lambda kind: kind.name)
+def test_a_late_request_leaves_the_next_transaction_whole_or_absent(site, proxy, kind):
     site.create("states")
 
     async def scenario(cluster):
-        async with proxied(site, monkeypatch) as proxy:
-            producer = await Producer.start(cluster, site.prefix, PATIENCE, 600)
-            proxy.delay = kind
-            await producer.commit(records(site, "states", b"first"))
-            await leave_open(producer, records(site, "states", b"half of the second"))
-            await proxy.deliver()
-            successor = await Producer.start(cluster, site.prefix, PATIENCE)
-            await successor.commit(records(site, "states", b"second"))
+        producer = await Producer.start(cluster, site.prefix, PATIENCE, 600)
+        late = proxy.withhold(kind)
+        await producer.commit(records(site, "states", b"first"))
+        await leave_open(producer, records(site, "states", b"half of the second"))
+        late.result(PATIENCE).deliver()
+        successor = await Producer.start(cluster, site.prefix, PATIENCE)
+        await successor.commit(records(site, "states", b"second"))
 
-    with_cluster(site, scenario)
+    with_cluster(behind(proxy, site), scenario)
     assert values(site, "states") == [b"first", b"second"]
 
 
-def test_the_producer_goes_on_under_its_new_epochs_and_doubles_nothing(site, monkeypatch):
+@pytest.mark.parametrize("lost", ["request", "answer"])
+def test_the_producer_goes_on_under_its_new_epochs_and_doubles_nothing(site, proxy, lost):
     site.create("states")
 
     async def scenario(cluster):
-        async with proxied(site, monkeypatch) as proxy:
-            producer = await Producer.start(cluster, site.prefix, PATIENCE, 600)
-            for kind in (ADD_PARTITIONS, PRODUCE, END):
-                proxy.delay = kind
-                await producer.commit(records(site, "states", b"%d" % kind))
-            for _ in range(3):
-                await proxy.deliver()
-            await producer.commit(records(site, "states", b"last"))
+        producer, late = await Producer.start(cluster, site.prefix, PATIENCE, 600), []
+        for kind in (Kind.ADD_PARTITIONS, Kind.PRODUCE, Kind.END):
+            late.append((proxy.withhold if lost == "request" else proxy.lose_answer)(kind))
+            await producer.commit(records(site, "states", b"%d" % kind))
+        for each in late:
+            each.result(PATIENCE).deliver()
+        await producer.commit(records(site, "states", b"last"))
 
-    with_cluster(site, scenario)
+    with_cluster(behind(proxy, site), scenario)
     assert (
         values(site, "states")
         == values(site, "states", isolation="read_uncommitted")
