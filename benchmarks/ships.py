@@ -41,8 +41,7 @@ def stops(path):
     return found, days
 
 
-def score_alerts(name):
-    path = SHARED / f"data/ais/{name}.csv.gz"
+def score_alerts(path):
     fixes, (true, days), stays = read_fixes(path), stops(path), defaultdict(list)
     raised = [alert for alert in annotate(fixes, "vessel").alerts if not alert.after.get("cleared")]
     for alert in raised:
@@ -50,7 +49,7 @@ def score_alerts(name):
             stays[alert.track].append(datetime.fromisoformat(alert.detected).timestamp())
     caught = [any(-600 <= at - start <= 900 for at in stays[track]) for track, start, _ in true]
     twice = [sum(start - 600 <= at <= end for at in stays[track]) > 1 for track, start, end in true]
-    print(f"{name}: {days:.0f} ship-days and {len(true)} stops")
+    print(f"{path.name}: {days:.0f} ship-days and {len(true)} stops")
     print(f"   {np.mean(caught):.1%} give a stay in time, and {np.mean(twice):.1%} give two")
     print("  ", dict(Counter(f"{alert.kind} {alert.severity}" for alert in raised)))
     for alert in raised:
@@ -95,7 +94,7 @@ def score_fishing(name):
 
 if __name__ == "__main__":
     for score, names in (
-        (score_alerts, ("new-york-week", "virginia-beach")),
+        (score_alerts, [SHARED / f"data/ais/{name}.csv.gz" for name in ("new-york-week", "virginia-beach")]),
         (score_status, WITH_STATUS),
         (score_fishing, BOATS),
     ):
