@@ -138,6 +138,13 @@ class KafkaSettings(Section):
     sasl_password: SecretStr | None = Field(default=None, description="That user's password.")
     sasl_password_file: Path | None = None
 
+    request_timeout: Duration = Field(
+        20.0,
+        ge=0.1,
+        le=3600,
+        description="How long a request waits for a broker that the rest of the cluster still counts as up.",
+    )
+
     @property
     def topics(self) -> Topics:
         """Those that `serve` needs."""

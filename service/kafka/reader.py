@@ -49,10 +49,9 @@ class Reader:
                     self.problem, self.caught_up, look_at = str(error), False, 0.0
                     await asyncio.sleep(0.5)
                     continue
-                self.problem = None
                 for role, values in found:
                     yield role, values
-                await asyncio.sleep(_PAUSE if self.caught_up else 0)
+                await asyncio.sleep(0 if found and not self.caught_up else _PAUSE)
 
     async def _find_partitions(self, cluster: Cluster) -> None:
         counts = await cluster.describe(self._roles)
@@ -67,8 +66,10 @@ class Reader:
         self._offsets = {p: offset for p, offset in self._offsets.items() if p.number < counts[p.topic]}
 
     async def _fetch(self, cluster: Cluster) -> list[tuple[str, list[bytes]]]:
-        found, offsets, caught_up = [], dict(self._offsets), True
-        for partition, fetched in (await cluster.fetch(offsets, 0.25, _FETCH_BYTES)).items():
+        found, offsets = [], dict(self._offsets)
+        answered, trouble = await cluster.fetch_available(offsets, 0.25, _FETCH_BYTES)
+        caught_up, self.problem = len(answered) == len(offsets), str(trouble) if trouble else None
+        for partition, fetched in answered.items():
             if fetched.data is None:
                 offsets[partition] = await cluster.offset_at(partition, EARLIEST)
                 continue

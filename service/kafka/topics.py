@@ -5,12 +5,11 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from aiokafka.protocol.admin import CreatePartitionsRequest, CreateTopicsRequest, DescribeConfigsRequest
-
 from wakeline.service.config.kafka_settings import KafkaSettings, Topics
 from wakeline.service.errors import ServiceError
 from wakeline.service.kafka.client import wire
 from wakeline.service.kafka.client.cluster import Cluster
+from wakeline.service.kafka.client.internals import admin
 
 log = logging.getLogger(__name__)
 
@@ -20,6 +19,7 @@ _SAVED_STATE = ("checkpoints", "models")
 _COMPACTED = (*_SAVED_STATE, "acks", "deliveries", "sources", "pairs")
 _MINUTE_MS, _MB = 60_000, 1 << 20
 _TOPIC_RESOURCE = 2
+_CREATING = 15  # seconds
 _INVALID_PARTITIONS = 37
 
 
@@ -80,7 +80,9 @@ async def _create(cluster: Cluster, names: dict[str, str], partitions: int) -> N
         for role, name in names.items()
     ]
     assert cluster.controller
-    answer = await cluster.ask(cluster.controller, CreateTopicsRequest(topics, 15_000, False))
+    answer = await cluster.ask(
+        cluster.controller, admin.CreateTopicsRequest(topics, _CREATING * 1000, False), wait=_CREATING
+    )
     for name, code, message in answer.topic_errors:
         if code != wire.TOPIC_EXISTS:
             cluster.check(code, f"create the topic {name}", message)
@@ -97,8 +99,8 @@ async def ensure_checkpoint_partitions(cluster: Cluster) -> int:
     if not cluster.settings.create_topics:
         raise ServiceError(f"{need}; add partitions to {checkpoints} until they match")
     assert cluster.controller
-    request = CreatePartitionsRequest([(checkpoints, (counts[fixes], None))], 15_000, False)
-    [(_, code, message)] = (await cluster.ask(cluster.controller, request)).topic_errors
+    request = admin.CreatePartitionsRequest([(checkpoints, (counts[fixes], None))], _CREATING * 1000, False)
+    [(_, code, message)] = (await cluster.ask(cluster.controller, request, wait=_CREATING)).topic_errors
     if code != _INVALID_PARTITIONS:  # which says that another worker was quicker
         cluster.check(code, f"add partitions ({need})", message)
     return counts[fixes]
@@ -107,7 +109,7 @@ async def ensure_checkpoint_partitions(cluster: Cluster) -> int:
 async def check_compaction(cluster: Cluster, roles: Sequence[str] = _SAVED_STATE) -> None:
     """Refuse a topic that would delete saved state by age. Without the right to look, trust it."""
     names = [cluster.settings.topic(role) for role in roles]
-    request = DescribeConfigsRequest([(_TOPIC_RESOURCE, name, ["cleanup.policy"]) for name in names])
+    request = admin.DescribeConfigsRequest([(_TOPIC_RESOURCE, name, ["cleanup.policy"]) for name in names])
     for code, _, _, name, entries in (await cluster.ask_any(request)).resources:
         if not code and entries and entries[0][1] != "compact":
             raise ServiceError(

@@ -9,13 +9,12 @@ from typing import Literal, NamedTuple
 import cramjam
 import msgspec
 import numpy as np
-from aiokafka import codec
-from aiokafka.record.util import calc_crc32c, decode_varint
 
 from wakeline.kernels.codecs import kafka_records as layout
 from wakeline.kernels.codecs.kafka_bytes import assign_partitions, crc32c, has_crc_instruction
 from wakeline.kernels.codecs.packed import Packed, pack
 from wakeline.kernels.jit import Array
+from wakeline.service.kafka.client.internals import calc_crc32c, codec, decode_varint
 
 Compression = Literal["none", "gzip", "snappy", "lz4", "zstd"]
 Bytes = bytes | memoryview

@@ -1,18 +1,15 @@
-"""One client's view of a cluster: which broker to ask, and the requests that read."""
+"""One client's view of a cluster: which broker leads what, and the requests that read."""
 
 import asyncio
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
-from aiokafka.protocol.commit import OffsetFetchRequest
-from aiokafka.protocol.coordination import FindCoordinatorRequest
-from aiokafka.protocol.fetch import FetchRequest
-from aiokafka.protocol.metadata import MetadataRequest
-from aiokafka.protocol.offset import OffsetRequest
-
-from wakeline.service.config.kafka_settings import Address, KafkaSettings, parse_addresses
-from wakeline.service.kafka.client.wire import OUT_OF_RANGE, UNKNOWN_TOPIC, Connections, Unavailable, check
+from wakeline.service.config.kafka_settings import Address, KafkaSettings
+from wakeline.service.kafka.client.brokers import OVERDUE, Brokers, abandon, addresses_in
+from wakeline.service.kafka.client.connections import WRITES, name_of
+from wakeline.service.kafka.client.internals import commit, coordination, fetch, metadata, offset
+from wakeline.service.kafka.client.wire import OUT_OF_RANGE, UNKNOWN_TOPIC, Unavailable, check
 
 GROUP, TRANSACTION = 0, 1  # kinds of coordinator
 EARLIEST, LATEST = -2, -1
@@ -43,62 +40,50 @@ def by_topic(entries: Mapping[Partition, tuple[Any, ...]]) -> list[tuple[str, li
     return list(nested.items())
 
 
-class Cluster:
+class Cluster(Brokers):
     """No request is retried here. Any that fails makes the next look its broker up again."""
 
     def __init__(self, settings: KafkaSettings) -> None:
-        self.settings = settings
-        self.brokers: dict[int, Address] = {}
+        super().__init__(settings)
         self.controller: Address | None = None
-        self._connections = Connections(settings)
-        self._seeds = parse_addresses(settings.bootstrap)
         self._routes: dict[Partition | tuple[int, str], Address] = {}
-
-    def __enter__(self) -> Self:
-        return self
+        self._fetching: dict[
+            Address, tuple[dict[Partition, int], asyncio.Task[dict[Partition, Fetched]]]
+        ] = {}
 
     def __exit__(self, *_: object) -> None:
-        self._connections.close()
+        for _asked, task in self._fetching.values():
+            abandon(task)
+        super().__exit__()
 
-    @property
-    def unanswered(self) -> int:
-        return self._connections.unanswered
+    def doubt(self) -> None:
+        self._routes.clear()
+        super().doubt()
 
-    async def ask(self, address: Address, request: Any, lane: str = "") -> Any:
+    async def ask(self, address: Address, request: Any, lane: str = WRITES, wait: float = 0) -> Any:
         try:
-            return await self._connections.ask(address, request, lane)
+            return await super().ask(address, request, lane, wait)
         except Unavailable:
             self._routes.clear()
             raise
 
-    async def ask_any(self, request: Any) -> Any:
-        candidates = list(dict.fromkeys([*self._seeds, *self.brokers.values()]))
-        for address in candidates[:-1]:
-            try:
-                return await self.ask(address, request)
-            except Unavailable:
-                self._seeds.sort(key=address.__eq__)
-        return await self.ask(candidates[-1], request)
-
-    async def ask_coordinator(self, kind: int, key: str, request: Any) -> Any:
-        address = self._routes.get((kind, key))
-        if address is None:
-            found = await self.ask_any(FindCoordinatorRequest(key, kind))
-            self.check(found.error_code, f"serve the {('group', 'transactional id')[kind]} {key}")
-            address = self._routes[kind, key] = (found.host, found.port)
-        return await self.ask(address, request)
+    async def ask_coordinator(
+        self, kind: int, key: str, request: Any, lane: str = WRITES, wait: float = 0
+    ) -> Any:
+        return await self.ask(await self._coordinator(kind, key), request, lane, wait)
 
     def check(self, code: int, what: str, message: str | None = None) -> None:
         if code:
-            self._routes.clear()
+            self.doubt()
             check(code, what, message)
 
     async def describe(self, topics: Iterable[str]) -> dict[str, int]:
         """The number of partitions of each of these topics that exists."""
-        answer = await self.ask_any(MetadataRequest(list(topics), allow_auto_topic_creation=False))
-        self.brokers = {node: (host, port) for node, host, port, _ in answer.brokers}
-        if not self.brokers:
+        answer = await self.ask_any(metadata.MetadataRequest(list(topics), allow_auto_topic_creation=False))
+        if not answer.brokers:
+            self.doubt()
             raise Unavailable("Kafka is still starting")
+        self.brokers = addresses_in(answer)
         self.controller = self.brokers.get(answer.controller_id) or next(iter(self.brokers.values()))
         counts = {}
         for code, topic, _, partitions in answer.topics:
@@ -116,6 +101,7 @@ class Cluster:
         grouped: dict[Address, dict[Partition, _T]] = defaultdict(dict)
         for partition, entry in entries.items():
             if partition not in self._routes:
+                super().doubt()
                 raise Unavailable(f"{partition} does not exist, or has no leader")
             grouped[self._routes[partition]][partition] = entry
         return grouped
@@ -123,38 +109,115 @@ class Cluster:
     async def offset_at(self, partition: Partition, when: int, *, committed: bool = False) -> int:
         """EARLIEST, LATEST, or the first offset at or after a time in epoch milliseconds (-1 if none)."""
         [(leader, entries)] = (await self.by_leader({partition: (when,)})).items()
-        answer = await self.ask(leader, OffsetRequest(-1, int(committed), by_topic(entries)))
-        [(_, [(_, code, _, offset)])] = answer.topics
+        answer = await self.ask(leader, offset.OffsetRequest(-1, int(committed), by_topic(entries)))
+        [(_, [(_, code, _, found)])] = answer.topics
         self.check(code, f"list the offsets of {partition}")
-        return offset
+        return found
+
+    async def final_offset(self, partition: Partition) -> int:
+        """The end of a partition from which state is to be restored, so that an old end would do harm."""
+        await self.confirm_leader(partition)
+        return await self.offset_at(partition, LATEST)
 
     async def group_offset(self, group: str, partition: Partition) -> int | None:
         answer = await self.ask_coordinator(
-            GROUP, group, OffsetFetchRequest(group, by_topic({partition: ()}))
+            GROUP, group, commit.OffsetFetchRequest(group, by_topic({partition: ()}))
         )
         self.check(answer.error_code, f"give the offsets of the group {group}")
-        [(_, [(_, offset, _, code)])] = answer.topics
+        [(_, [(_, found, _, code)])] = answer.topics
         self.check(code, f"give the offsets of the group {group}")
-        return offset if offset >= 0 else None
+        return found if found >= 0 else None
+
+    async def confirm_leader(self, partition: Partition) -> None:
+        """Raises Unavailable unless the others agree: a broker that wakes believes that it still leads."""
+
+        def leader_in(answer: Any) -> Address | None:
+            leaders = {number: leader for *_, parts in answer.topics for _, number, leader, *_ in parts}
+            return addresses_in(answer).get(leaders.get(partition.number, -1))
+
+        [leader] = await self.by_leader({partition: ()})
+        if not await self.agree(leader, metadata.MetadataRequest([partition.topic], False), leader_in):
+            self.doubt()
+            raise Unavailable(f"the brokers disagree on whether {name_of(leader)} leads {partition}")
+
+    async def confirm_coordinator(self, group: str) -> None:
+        """Likewise, before a group's offsets are taken as the place to go on from."""
+        await self.describe([])
+        claimant, request = (
+            await self._coordinator(GROUP, group),
+            coordination.FindCoordinatorRequest(group, GROUP),
+        )
+        if not await self.agree(claimant, request, lambda found: (found.host, found.port)):
+            self.doubt()
+            raise Unavailable(f"the brokers disagree on whether {name_of(claimant)} serves the group {group}")
 
     async def fetch(
         self, offsets: Mapping[Partition, int], wait: float, size: int
     ) -> dict[Partition, Fetched]:
         """Up to `size` bytes of each partition, committed only. Waits so long if there is nothing."""
-        grouped = await self.by_leader({partition: (offset, size) for partition, offset in offsets.items()})
-        asked = [
-            self.ask(leader, FetchRequest(int(wait * 1000), 1, 64 << 20, 1, by_topic(entries)), "fetch")
-            for leader, entries in grouped.items()
-        ]
+        grouped = await self.by_leader(offsets)
+        asked = [self._fetch_from(leader, entries, wait, size) for leader, entries in grouped.items()]
         answers = [await asked[0]] if len(asked) == 1 else await asyncio.gather(*asked)
-        fetched = {}
-        for answer in answers:
+        return {partition: fetched for answer in answers for partition, fetched in answer.items()}
+
+    async def fetch_available(
+        self, offsets: Mapping[Partition, int], wait: float, size: int
+    ) -> tuple[dict[Partition, Fetched], Unavailable | None]:
+        """Like `fetch`, but leaves out what a broker is late with, or with the reason what it cannot give."""
+        trouble, fetched = None, dict[Partition, Fetched]()
+        try:
+            await self.by_leader(offsets)
+        except Unavailable as error:
+            trouble = error
+        fresh = []
+        for leader, entries in (
+            await self.by_leader({p: o for p, o in offsets.items() if p in self._routes})
+        ).items():
+            if leader not in self._fetching:
+                fresh.append(asyncio.create_task(self._fetch_from(leader, entries, wait, size)))
+                self._fetching[leader] = entries, fresh[-1]
+        if under_way := fresh or [task for _, task in self._fetching.values()]:
+            await asyncio.wait(under_way, timeout=wait + OVERDUE)
+        for leader, (asked, task) in list(self._fetching.items()):
+            if not task.done():
+                continue
+            del self._fetching[leader]
+            try:
+                fetched |= {p: each for p, each in task.result().items() if offsets.get(p) == asked[p]}
+            except Unavailable as error:
+                trouble = error
+        if trouble and not fetched and not self._fetching:
+            raise trouble
+        return fetched, trouble
+
+    async def _fetch_from(
+        self, leader: Address, offsets: Mapping[Partition, int], wait: float, size: int
+    ) -> dict[Partition, Fetched]:
+        entries = by_topic({partition: (start, size) for partition, start in offsets.items()})
+        request, fetched = (
+            fetch.FetchRequest(int(wait * 1000), 1, 64 << 20, 1, entries),
+            dict[Partition, Fetched](),
+        )
+        while offsets and not fetched:  # over its quota, a reader gets an answer with no partitions
+            answer = await self.ask(leader, request, "fetch", wait)
             self.check(getattr(answer, "error_code", 0), "answer a fetch")
             for topic, partitions in answer.topics:
                 for number, code, _, end, *rest, data in partitions:
                     partition = Partition(topic, number)
-                    if code != OUT_OF_RANGE:
+                    if code == OUT_OF_RANGE:
+                        await self.confirm_leader(partition)
+                        if self._routes.get(partition) != leader:
+                            raise Unavailable(f"{partition} has a new leader")
+                    elif code:
                         self.check(code, f"let us read {partition}")
                     aborted = rest[-2 if answer.API_VERSION >= 11 else -1] or []
                     fetched[partition] = Fetched(None if code else data or b"", aborted, end)
         return fetched
+
+    async def _coordinator(self, kind: int, key: str) -> Address:
+        address = self._routes.get((kind, key))
+        if address is None:
+            found = await self.ask_any(coordination.FindCoordinatorRequest(key, kind))
+            self.check(found.error_code, f"serve the {('group', 'transactional id')[kind]} {key}")
+            address = self._routes[kind, key] = (found.host, found.port)
+        return address

@@ -1,17 +1,13 @@
 """An idempotent or transactional producer of whole columns of records."""
 
 import asyncio
-import struct
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Awaitable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from aiokafka.protocol import transaction as requests
-from aiokafka.protocol.produce import ProduceRequest
-from aiokafka.protocol.types import String
 
 from wakeline.kernels.codecs.packed import Packed, pack
 from wakeline.kernels.jit import Array
@@ -19,7 +15,8 @@ from wakeline.service.config.kafka_settings import Address
 from wakeline.service.kafka.client import wire
 from wakeline.service.kafka.client.batches import Stamp, write_batch
 from wakeline.service.kafka.client.cluster import GROUP, TRANSACTION, Cluster, Partition, by_topic
-from wakeline.service.kafka.client.epoch_request import NextEpochRequest
+from wakeline.service.kafka.client.internals import NextEpochRequest, ProduceRequest
+from wakeline.service.kafka.client.internals import transaction as requests
 
 BATCH_BYTES = 900_000  # a broker takes 1 MB unless told otherwise
 _NO_IDENTITY = (-1, -1)
@@ -52,19 +49,20 @@ class Outgoing:
         ]
 
 
-class _Produce(ProduceRequest):
-    """The client's own encoder copies each batch six times on its way into the request."""
+class _Batch(NamedTuple):
+    part: Outgoing
+    data: memoryview
+    rows: int  # the first so many of the part's
 
-    def build(self, request_struct_class: Any) -> Any:
-        request = super().build(request_struct_class)
-        parts = [String().encode(request.transactional_id)]
-        parts.append(struct.pack(">hii", request.required_acks, request.timeout, len(request.topics)))
-        for topic, batches in request.topics:
-            parts += [String().encode(topic), struct.pack(">i", len(batches))]
-            for number, batch in batches:
-                parts += [struct.pack(">ii", number, len(batch)), batch]
-        request.encode = partial(b"".join, parts)
-        return request
+
+async def _all_of(steps: Sequence[Awaitable[None]]) -> None:
+    """Side by side. An error is raised only once all have ended, so that none is left on its way."""
+    if len(steps) == 1:
+        return await steps[0]
+    for outcome in await asyncio.gather(*steps, return_exceptions=True):
+        if isinstance(outcome, BaseException):
+            raise outcome
+    return None
 
 
 class Producer:
@@ -81,6 +79,7 @@ class Producer:
         self.sequences: dict[Partition, int] = {}
         self._identity, self._timeout_ms = _NO_IDENTITY, int(timeout * 1000)
         self._unanswered = 0  # of the cluster's, when this epoch began
+        self._forgotten = False
         self._limits: dict[str, int] = {}  # of topics that take smaller batches
 
     @classmethod
@@ -105,9 +104,7 @@ class Producer:
         steps = [self.send(outgoing)]
         if offsets:
             steps.append(wire.patiently(partial(self._add_offsets, group, offsets), self.patience))
-        for outcome in await asyncio.gather(*steps, return_exceptions=True):
-            if isinstance(outcome, BaseException):
-                raise outcome
+        await _all_of(steps)
         await wire.patiently(self._end, self.patience)
         if self.cluster.unanswered != self._unanswered:
             # A request names an epoch and no transaction, so a late one would act on the next (KIP-890).
@@ -119,8 +116,11 @@ class Producer:
         while left := [part for part in left if len(part.rows)]:
             # A request takes one batch for each partition, and the first listed goes first.
             parts = {part.partition: part for part in reversed(left)}
-            pending = {partition: (part, *self._write(part)) for partition, part in parts.items()}
+            pending = {partition: _Batch(part, *self._write(part)) for partition, part in parts.items()}
             await wire.patiently(partial(self._deliver, pending), self.patience)
+            if self._forgotten:  # the batch was refused, so it can go again under a new identity
+                self._identity, self._forgotten = _NO_IDENTITY, False
+                await wire.patiently(self._register, self.patience)
 
     def _write(self, part: Outgoing) -> tuple[memoryview, int]:
         sequence = self.sequences.get(part.partition, 0)
@@ -128,27 +128,37 @@ class Producer:
         limit = self._limits.get(part.partition.topic, BATCH_BYTES)
         return write_batch(part.keys, part.values, part.rows, stamp, limit, self.cluster.settings.compression)
 
-    async def _deliver(self, pending: dict[Partition, tuple[Outgoing, memoryview, int]]) -> None:
+    async def _deliver(self, pending: dict[Partition, _Batch]) -> None:
         """Removes what is settled from `pending`, so that a retry sends only the rest."""
+        grouped = await self.cluster.by_leader(pending)
+        await _all_of([self._deliver_to(leader, batches, pending) for leader, batches in grouped.items()])
 
-        async def ask(leader: Address, batches: dict[Partition, tuple[memoryview]]) -> Any:
-            request = _Produce(self.transactional_id, -1, wire.REQUEST_SECONDS * 750, by_topic(batches))
-            return await self.cluster.ask(leader, request)
-
-        grouped = await self.cluster.by_leader({partition: (p[1],) for partition, p in pending.items()})
-        asked = [ask(leader, batches) for leader, batches in grouped.items()]
-        answers = [await asked[0]] if len(asked) == 1 else await asyncio.gather(*asked)
-        for topic, results in (entry for answer in answers for entry in answer.topics):
+    async def _deliver_to(
+        self, leader: Address, batches: Mapping[Partition, _Batch], pending: dict[Partition, _Batch]
+    ) -> None:
+        entries = by_topic({partition: (batch.data,) for partition, batch in batches.items()})
+        replicating_ms = int(self.cluster.settings.request_timeout * 750)
+        answer = await self.cluster.ask(
+            leader, ProduceRequest(self.transactional_id, -1, replicating_ms, entries)
+        )
+        failed = {}
+        for topic, results in answer.topics:
             for number, code, *_ in results:
                 partition = Partition(topic, number)
-                part, batch, count = pending[partition]
+                part, data, count = batches[partition]
                 if code in (wire.TOO_LARGE, wire.BATCH_TOO_LARGE) and count > 1:
-                    self._limits[topic] = min(len(batch), self._limits.get(topic, BATCH_BYTES)) // 2
-                else:
-                    self.cluster.check(0 if code == wire.DUPLICATE else code, f"take records for {partition}")
+                    self._limits[topic] = min(len(data), self._limits.get(topic, BATCH_BYTES)) // 2
+                elif code in wire.FORGOTTEN and not self.transactional_id and self.sequences.get(partition):
+                    self._forgotten = True
+                elif code in (0, wire.DUPLICATE):
                     self.sequences[partition] = (self.sequences.get(partition, 0) + count) % _SEQUENCES
                     part.rows = part.rows[count:]
+                else:
+                    failed[partition] = code
+                    continue
                 del pending[partition]
+        for partition, code in failed.items():
+            self.cluster.check(code, f"take records for {partition}")
 
     async def _register(self) -> None:
         """Take the first epoch, or the next."""

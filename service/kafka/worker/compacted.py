@@ -79,8 +79,7 @@ class Table:
 
     async def catch_up(self, cluster: Cluster, patience: float, *, settled: bool) -> None:
         """Read all that is committed. With `settled`, wait for the end of transactions that are open."""
-        end = await patiently(
-            partial(cluster.offset_at, self.partition, LATEST, committed=not settled), patience
-        )
+        asking = cluster.final_offset if settled else partial(cluster.offset_at, when=LATEST, committed=True)
+        end = await patiently(partial(asking, self.partition), patience)
         while self.offset < end:
             await patiently(partial(self.advance, cluster, 0.2), patience)

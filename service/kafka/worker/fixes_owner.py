@@ -14,7 +14,7 @@ from typing import NamedTuple
 from wakeline.service.engine.core import Engine
 from wakeline.service.engine.store.checkpoint import NewerFormat
 from wakeline.service.kafka.client.batches import Records
-from wakeline.service.kafka.client.cluster import Cluster, Partition
+from wakeline.service.kafka.client.cluster import EARLIEST, Cluster, Partition
 from wakeline.service.kafka.client.producer import Producer
 from wakeline.service.kafka.client.wire import Unavailable, patiently
 from wakeline.service.kafka.topics import ensure_checkpoint_partitions
@@ -49,7 +49,8 @@ class FixOwner:
         self.partition = partition
         self.waiting_for: str | None = f"restoring {partition}"
         self.stage: Stage | None = None
-        self.committed = self.held = 0
+        self.committed: int | None = None  # the input offset, once it is known
+        self.held = 0
         self._shared = shared
         self._fetching: asyncio.Task[_Fetch] | None = None
         self._committing: asyncio.Task[None] | None = None
@@ -70,6 +71,8 @@ class FixOwner:
         shared, partition = self._shared, self.partition
         count = await patiently(partial(ensure_checkpoint_partitions, cluster), patience)
         table = Table(Partition(shared.kafka.topics.checkpoints, partition.number))
+        # A partition whose leader is away must not hold the lock meanwhile.
+        await patiently(partial(cluster.offset_at, table.partition, EARLIEST), patience)
         async with shared.restoring:
             started = time.monotonic()
             await table.catch_up(cluster, patience, settled=True)
@@ -85,7 +88,7 @@ class FixOwner:
             except NewerFormat as error:
                 raise newer_format(table.partition, error) from None
             table.values = {}
-        # The group's offset is the same number, kept for lag tools. It serves when there is no other.
+        # The group's offset follows this one, for lag tools. It serves when there is no other.
         from_group = partial(cluster.group_offset, shared.kafka.prefix, partition)
         offset = progress.offset if progress else await patiently(from_group, patience)
         opening = partial(Inlet.open, cluster, partition, offset, shared.reading, shared.monitor)
@@ -158,9 +161,7 @@ class FixOwner:
     async def _commit(self, producer: Producer, transaction: Transaction) -> None:
         """States, alerts, rejects, statistics, checkpoints and the offset become visible together."""
         started, tally = time.monotonic(), transaction.tally
-        await producer.commit(
-            transaction.outgoing, self._shared.kafka.prefix, {self.partition: transaction.offset}
-        )
+        await producer.commit(transaction.outgoing)
         self.committed, tally.commit_seconds = transaction.offset, time.monotonic() - started
         if transaction.produced is not None:
             tally.latency = max(0.0, time.time() - transaction.produced)

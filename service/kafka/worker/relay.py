@@ -1,5 +1,6 @@
 """Copying another topic to `fixes`, keyed by track. Fixes and source offsets commit together."""
 
+import contextlib
 import math
 from collections.abc import Callable
 
@@ -7,7 +8,7 @@ from wakeline.service.errors import InputError
 from wakeline.service.formats.messages.message_decoder import Decoded
 from wakeline.service.kafka.client.cluster import Cluster, Partition
 from wakeline.service.kafka.client.producer import Outgoing, Producer
-from wakeline.service.kafka.client.wire import Refused
+from wakeline.service.kafka.client.wire import Forgotten, Refused
 from wakeline.service.kafka.topic_source import TopicSource
 from wakeline.service.records.fix_batch import FixBatch
 from wakeline.service.records.reject import Reject
@@ -31,13 +32,16 @@ class Relay(TopicSource):
 
     async def follow(self, cluster: Cluster) -> None:
         try:
-            self._producer = await Producer.start(cluster, self._group, math.inf)
-            await super().follow(cluster)
+            while True:
+                self._producer = await Producer.start(cluster, self._group, math.inf)
+                with contextlib.suppress(Forgotten):
+                    await super().follow(cluster)
         except Refused as error:
             doubt = f"Starting again from the last commit. Is another ingest reading {self.topic}?"
             raise Trouble(f"{doubt} {error}", wait=2) from None
 
     async def start_of(self, cluster: Cluster, partition: Partition) -> int | None:
+        await cluster.confirm_coordinator(self._group)
         return await cluster.group_offset(self._group, partition)
 
     async def hand_over(self, decoded: Decoded, offsets: dict[Partition, int]) -> None:

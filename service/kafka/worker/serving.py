@@ -14,7 +14,7 @@ from wakeline.service.formats.messages import plain_fixes
 from wakeline.service.kafka.client import batches
 from wakeline.service.kafka.client.cluster import Cluster, Partition
 from wakeline.service.kafka.client.group import Group
-from wakeline.service.kafka.client.wire import Fenced, Refused, Unavailable, patiently
+from wakeline.service.kafka.client.wire import Fenced, Forgotten, Refused, Unavailable, patiently
 from wakeline.service.kafka.pairs.access import open_pair_topics
 from wakeline.service.kafka.pairs.owner import PairOwner
 from wakeline.service.kafka.topics import check_compaction, ensure_topics
@@ -42,7 +42,9 @@ class Worker:
         self._models = ModelChoice(shared, fingerprint)
         topics = shared.kafka.topics
         self._subscribed = [topics.fixes, topics.stats] if shared.learn else [topics.fixes]
-        self._group = Group(shared.kafka, self._subscribed, shared.worker.session_timeout, self._reassign)
+        self._group = Group(
+            shared.kafka, self._subscribed, shared.worker.session_timeout, self._reassign, self._offsets
+        )
         self._owners: dict[Partition, FixOwner] = {}
         self._pair_owner: PairOwner | None = None
         self._owning: dict[Partition, asyncio.Task[None]] = {}
@@ -64,7 +66,7 @@ class Worker:
             status.pairs, status.pair_delay = self._pair_owner.pairs, self._pair_owner.delay
         for owner in owners:
             if stage := owner.stage:
-                status.lag[owner.partition.number] = max(0, stage.inlet.end - owner.committed)
+                status.lag[owner.partition.number] = max(0, stage.inlet.end - (owner.committed or 0))
                 status.live_tracks += stage.engine.live_tracks
                 status.held_fixes += owner.held
         return status
@@ -172,6 +174,9 @@ class Worker:
         if count > shared.partition_counts[fixes]:
             self._spawn(self._recount())
 
+    def _offsets(self) -> dict[Partition, int]:
+        return {p: owner.committed for p, owner in self._owners.items() if owner.committed is not None}
+
     async def _recount(self) -> None:
         shared, fixes = self._shared, self._shared.kafka.topics.fixes
         with Cluster(shared.kafka) as cluster:
@@ -187,6 +192,10 @@ class Worker:
             started = time.monotonic()
             try:
                 await owner.run()
+            except Forgotten:
+                log.info(
+                    "Kafka has forgotten the producer for %s, which was quiet; starting another", partition
+                )
             except (Unavailable, Refused) as error:
                 shared.monitor.noticed(_PROBLEMS[type(error)])
                 log.warning("Dropped %s, and will restore it if it is still ours: %s", partition, error)

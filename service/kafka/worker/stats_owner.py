@@ -57,7 +57,7 @@ class StatsOwner:
 
     async def _restore(self, cluster: Cluster, patience: float) -> None:
         models = self._models
-        end = await patiently(partial(cluster.offset_at, models.table.partition, LATEST), patience)
+        end = await patiently(partial(cluster.final_offset, models.table.partition), patience)
         while models.judged < end or not models.lineage:  # the worker's own task reads the topic
             await asyncio.sleep(0.05)
         self._start_afresh()

@@ -55,15 +55,13 @@ class KafkaOutbox:
 
     async def read(self, cursor: Cursor | None, since: float) -> tuple[list[bytes], Cursor | None]:
         try:
-            found = await self._fetch(await self._complete(cursor, since))
+            return await self._fetch(await self._complete(cursor, since))
         except (Unavailable, Refused) as error:
             if self.problem != str(error):
                 log.warning("Waiting: %s", error)
             self.problem, self._look_at = str(error), 0.0
             await asyncio.sleep(0.4)
             return [], cursor
-        self.problem = None
-        return found
 
     async def keep_saving(self) -> None:
         """Until it is cancelled. Raises ServiceError once another process has taken the target over."""
@@ -120,7 +118,9 @@ class KafkaOutbox:
     async def _fetch(self, cursor: Cursor) -> tuple[list[bytes], Cursor]:
         values: list[bytes] = []
         offsets = {Partition(self._alerts, number): offset for number, offset in cursor.items()}
-        for partition, fetched in (await self._cluster.fetch(offsets, 0, _FETCH_BYTES)).items():
+        answered, trouble = await self._cluster.fetch_available(offsets, 0, _FETCH_BYTES)
+        self.problem = str(trouble) if trouble else None
+        for partition, fetched in answered.items():
             if fetched.data is None:
                 log.error("%s no longer has offset %d, so alerts may be lost", partition, offsets[partition])
                 cursor[partition.number] = await self._cluster.offset_at(partition, EARLIEST)

@@ -114,8 +114,8 @@ def test_a_lost_answer_to_any_request_doubles_nothing(site):
     async def scenario(cluster):
         ask = cluster.ask
 
-        async def lose_first_answers(address, request, lane=""):
-            answer = await ask(address, request, lane)
+        async def lose_first_answers(address, request, *rest):
+            answer = await ask(address, request, *rest)
             if type(request) not in lost:
                 lost.add(type(request))
                 raise Unavailable("lost")

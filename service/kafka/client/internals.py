@@ -1,0 +1,117 @@
+"""All that wakeline takes from aiokafka, little of which is that library's public interface.
+
+No other module imports it. When a new version moves something, test_internals.py says what.
+"""
+
+import math
+import struct
+from collections.abc import Awaitable
+from functools import partial
+from typing import Any
+
+from aiokafka import codec, errors
+from aiokafka.abc import AbstractTokenProvider
+from aiokafka.conn import AIOKafkaConnection
+from aiokafka.coordinator.protocol import ConsumerProtocolMemberAssignment as Assignment
+from aiokafka.coordinator.protocol import ConsumerProtocolMemberMetadata as Subscription
+from aiokafka.protocol import (
+    admin,
+    commit,
+    coordination,
+    fetch,
+    group,
+    metadata,
+    offset,
+    produce,
+    transaction,
+)
+from aiokafka.protocol.api import Request, RequestStruct, Response
+from aiokafka.protocol.types import CompactString, Int16, Int32, Int64, Schema, String, TaggedFields
+from aiokafka.record.util import calc_crc32c, decode_varint
+
+__all__ = [
+    "AbstractTokenProvider",
+    "Assignment",
+    "Connection",
+    "NextEpochRequest",
+    "ProduceRequest",
+    "Subscription",
+    "admin",
+    "calc_crc32c",
+    "codec",
+    "commit",
+    "coordination",
+    "decode_varint",
+    "errors",
+    "fetch",
+    "group",
+    "metadata",
+    "offset",
+    "transaction",
+]
+
+_INIT_PRODUCER_ID, _EPOCH_VERSION = 22, 3
+_IDENTITY = (("producer_id", Int64), ("producer_epoch", Int16), ("tags", TaggedFields))
+_NEVER_MS = 10**10
+
+
+class Connection(AIOKafkaConnection):
+    """Framing, versions, TLS and SASL. Deadlines are the caller's."""
+
+    session_seconds = math.inf  # after which the broker wants a new sign-in (KIP-368)
+
+    def __init__(self, host: str, port: int, **security: Any) -> None:
+        super().__init__(host, port, client_id="wakeline", request_timeout_ms=_NEVER_MS, **security)
+
+    def send(self, request: Any, expect_response: bool = True) -> Awaitable[Any]:
+        answer = super().send(request, expect_response)
+        return self._note_session(answer) if type(request) is admin.SaslAuthenticateRequest else answer
+
+    def abort(self) -> None:
+        """Closing alone would keep the socket until a frozen broker had taken all that was written."""
+        if self._writer is not None:
+            self._writer.transport.abort()
+        self.close()
+
+    async def _note_session(self, coming: Awaitable[Any]) -> Any:
+        answer = await coming
+        self.session_seconds = getattr(answer, "session_lifetime_ms", 0) / 1000 or math.inf
+        return answer
+
+
+class ProduceRequest(produce.ProduceRequest):
+    """The library's own encoder copies each batch six times on its way into the request."""
+
+    def build(self, request_struct_class: Any) -> Any:
+        request = super().build(request_struct_class)
+        parts = [String().encode(request.transactional_id)]
+        parts.append(struct.pack(">hii", request.required_acks, request.timeout, len(request.topics)))
+        for topic, batches in request.topics:
+            parts += [String().encode(topic), struct.pack(">i", len(batches))]
+            for number, batch in batches:
+                parts += [struct.pack(">ii", number, len(batch)), batch]
+        request.encode = partial(b"".join, parts)
+        return request
+
+
+class _NextEpoch(Response):
+    API_KEY, API_VERSION = _INIT_PRODUCER_ID, _EPOCH_VERSION
+    SCHEMA = Schema(("throttle_time_ms", Int32), ("error_code", Int16), *_IDENTITY)
+
+
+class _EpochInHand(RequestStruct):
+    API_KEY, API_VERSION, FLEXIBLE_VERSION = _INIT_PRODUCER_ID, _EPOCH_VERSION, True
+    RESPONSE_TYPE = _NextEpoch
+    SCHEMA = Schema(("transactional_id", CompactString("utf-8")), ("timeout_ms", Int32), *_IDENTITY)
+
+
+class NextEpochRequest(Request[_EpochInHand]):
+    """KIP-360, which the library lacks. It names the epoch in hand, so a replaced producer is refused."""
+
+    API_KEY = _INIT_PRODUCER_ID
+
+    def __init__(self, transactional_id: str | None, timeout_ms: int, producer_id: int, epoch: int) -> None:
+        self._fields = transactional_id, timeout_ms, producer_id, epoch
+
+    def build(self, request_struct_class: type[_EpochInHand]) -> _EpochInHand:
+        return request_struct_class(*self._fields, {})
