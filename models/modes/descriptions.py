@@ -15,7 +15,7 @@ from wakeline.models.units import say_course, say_speed, say_still
 _STILL = 2.5  # times the noise of a velocity
 _STEADY, _HARD = 0.2, 0.5  # spread over speed
 _TURNING = math.radians(8)  # a step
-_UNSTEADY = {"vessel": "manoeuvring", "wildlife": "wandering"}
+_UNSTEADY = {"vessel": "unsteady", "wildlife": "wandering"}
 _COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 _SIDES = {"vessel": ("to port", "to starboard"), "wildlife": ("left", "right")}
 

@@ -50,6 +50,8 @@ _PHRASES = {
     "slow": "moving slowly",
     "moderate": "moving at a moderate pace",
 }
+# m/s. The middle state also takes a fast ship's hard turns, which a seaman would not call manoeuvring.
+_FASTEST_MANOEUVRE = 4.0
 
 
 class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
@@ -160,7 +162,11 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
             now["typical_speed"], was["typical_speed"] = (round(each, 6) for each in typical)
             pace += f" (typically {say_speed(typical[0], 'wildlife')})"
             doing[1] += f" ({say_speed(typical[1], 'wildlife')})"
-        message = f"is now {doing[0]}{pace}, after {say_duration(held_for)} {doing[1]}."
+        news = doing[0] + pace
+        if doing[0] == "manoeuvring" and speed > _FASTEST_MANOEUVRE:
+            news = f"making {say_speed(speed, self.scale.profile)}"
+        earlier = f", after {say_duration(held_for)} {doing[1]}" if held_for > 0 else ""
+        message = f"is now {news}{earlier}."
         return Event(fix, "state_change", since, lat, lon, was, now, message)
 
     def typical_speeds(self, interval: float | None = None) -> Array:

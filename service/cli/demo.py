@@ -1,5 +1,6 @@
 """`wakeline demo`"""
 
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -25,8 +26,17 @@ def command(
     min_severity: Annotated[
         str, Option(metavar="info|warning|critical", help="The least alert that is printed.")
     ] = "warning",
+    save: Annotated[
+        Path | None, Option(metavar="DIR", help="Write the manual's example files there, and exit.")
+    ] = None,
 ) -> None:
     """Replay real AIS from New York harbour on a live map. Needs no broker."""
+    if save:
+        from wakeline.service.web.demo.examples import save_examples
+
+        print(*save_examples(save), sep="\n")
+        return
+
     from wakeline.service.config.sections import Sources
     from wakeline.service.local.demo import run_demo
 

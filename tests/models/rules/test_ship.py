@@ -5,11 +5,11 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from tests.models.rules.voyages import Voyage
 from tests.needs import shared
 from tests.service.engine.driving import only, run, vessel
 from tests.simulated import START, merged
 from wakeline.service import annotate, read_fixes
+from wakeline.service.web.demo.voyage import Voyage
 
 with_and_without_heading = pytest.mark.parametrize("heading", [True, False], ids=["heading", "blind"])
 

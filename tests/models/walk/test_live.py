@@ -109,6 +109,13 @@ def test_a_change_is_announced_once_it_has_held_and_is_dated_from_its_start():
     )
 
 
+@pytest.mark.parametrize(("speed", "said"), [(3.5, "manoeuvring at 6.8 kn"), (8, "making 16 kn")])
+def test_a_fast_ship_is_not_said_to_be_manoeuvring(speed, said):
+    fixes = one_track([0] * 40 + [speed] * 30)
+    (change,) = annotate(fixes, vessel(), walk_only(names="stopped,slow,manoeuvring")).alerts
+    assert change.message.startswith(f"ship is now {said}, after ")
+
+
 def test_hindsight_is_more_often_right():
     walk = fleet(10, 300, 5, OVERLAPPING)
     model = train(walk.fixes, settings=walk_only())

@@ -13,8 +13,9 @@ import pytest
 from tests.needs import WAKELINE
 from tests.service.kafka.harness import DEMO
 from tests.service.web.stage import changes, request
-from wakeline.service import annotate, read_fixes
+from wakeline.service import InputError, annotate, read_fixes
 from wakeline.service.config.engine_settings import EngineSettings
+from wakeline.service.web.demo.examples import save_examples
 from wakeline.service.web.demo.shows import HERD, SHIPS
 
 QUICKLY = ("demo", "--no-browser", "--port", "0", "--speed", "1e6", "--exit-at-end")
@@ -90,3 +91,13 @@ def test_the_herds_story_is_told_within_a_minute_and_a_half():
     assert {"cluster", "mortality", "migration", "silent", "range_shift"} <= {
         alert.kind for alert in annotate(early, model).alerts
     }
+
+
+def test_saving_the_examples_never_replaces_a_users_file(tmp_path):
+    saved = save_examples(tmp_path / "new")
+    assert save_examples(tmp_path / "new") == saved
+    (tmp_path / "zones.geojson").write_text("mine")
+    with pytest.raises(InputError, match=r"zones\.geojson is there already"):
+        save_examples(tmp_path)
+    assert {path.name for path in tmp_path.iterdir()} == {"new", "zones.geojson"}
+    assert (tmp_path / "zones.geojson").read_text() == "mine"

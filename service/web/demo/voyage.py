@@ -1,31 +1,33 @@
-"""Invented ships on the open Atlantic, leg by leg, each leg starting where the last ended."""
+"""Internal: an invented ship, leg by leg, each leg starting where the last ended."""
+
+from typing import Any, Self
 
 import numpy as np
 
-from tests.simulated import METRES_A_DEGREE, START
 from wakeline.models.units import KNOT
-from wakeline.service import FixBatch
+from wakeline.service.records.fix_batch import FixBatch
 
-TICK = 10.0
+START, TICK = 1_700_000_040.0, 10.0
+METRES_A_DEGREE = 111_195.08
 
 
 class Voyage:
     """Positions are complex metres, east and north. Bearings are in degrees."""
 
-    def __init__(self, lat=45.0, lon=-30.0):
+    def __init__(self, lat: float = 45.0, lon: float = -30.0) -> None:
         self.lat, self.lon, self.places, self.headings = lat, lon, [0j], [90.0]
 
     @property
-    def now(self):
+    def now(self) -> float:
         return START + TICK * (len(self.places) - 1)
 
-    def go(self, knots, minutes, bearing=90.0, heading=None):
+    def go(self, knots: float, minutes: float, bearing: float = 90.0, heading: float | None = None) -> Self:
         ticks = np.arange(1, minutes * 60 / TICK + 1)
         self.places += list(self.places[-1] + ticks * TICK * knots * KNOT * _towards(bearing))
         self.headings += [bearing if heading is None else heading] * len(ticks)
         return self
 
-    def swing(self, radius, hours, drag=0.0):
+    def swing(self, radius: float, hours: float, drag: float = 0.0) -> Self:
         """She yaws about an anchor ahead of her, and comes round in 40 minutes at each turn of the tide."""
         seconds = TICK * np.arange(1, hours * 3600 / TICK + 1)
         turns, within = np.divmod(seconds, 6.2 * 3600)
@@ -37,7 +39,15 @@ class Voyage:
         self.headings += list(headings % 360)
         return self
 
-    def fixes(self, every=60, heading=True, seed=0, noise=3.0, track="ship", **details):
+    def fixes(
+        self,
+        every: float = 60,
+        heading: bool = True,
+        seed: int = 0,
+        noise: float = 3.0,
+        track: str = "ship",
+        **details: str | float,
+    ) -> FixBatch:
         rows = np.arange(0, len(self.places), round(every / TICK))
         rng = np.random.default_rng(seed)
         places = np.array(self.places)[rows] + noise * (rng.normal(size=(len(rows), 2)) @ [1, 1j])
@@ -51,5 +61,5 @@ class Voyage:
         return fixes
 
 
-def _towards(bearing):
+def _towards(bearing: Any) -> Any:
     return 1j * np.exp(-1j * np.radians(bearing))
