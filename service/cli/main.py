@@ -17,6 +17,7 @@ COMMANDS = (
     "inspect",
     "ingest",
     "serve",
+    "doctor",
     "dashboard",
     "notify",
     "model",

@@ -41,6 +41,7 @@ def command(
     from wakeline.service.config.log_settings import LogSettings
     from wakeline.service.config.read_options import ReadOptions
     from wakeline.service.config.sections import Sources
+    from wakeline.service.kafka.client.sign_in import sign_in_for
     from wakeline.service.kafka.worker.model_topic import DEFAULT
     from wakeline.service.kafka.worker.serving import Worker
     from wakeline.service.kafka.worker.shared import Shared
@@ -56,7 +57,7 @@ def command(
     )
     start_logging(sources.build(LogSettings))
     run, kafka, metrics = sources.build(RunSettings), sources.build(KafkaSettings), Metrics()
-    kafka.security()
+    sign_in_for(kafka)  # fail now on a missing file
     model_given, fingerprint = chosen_model(run) or load_model(DEFAULT), fingerprint_of(run)
     sections = (sources.build(WorkerSettings), sources.build(EngineSettings), sources.build(ReadOptions))
     shared = Shared(kafka, *sections, model_given, run.learn is not False, metrics)

@@ -4,6 +4,7 @@ import re
 import ssl
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
+from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, SecretStr
 
@@ -36,6 +37,32 @@ def check_name(text: str) -> str:
 
 
 Name = Annotated[str, AfterValidator(check_name)]
+
+
+def parse_extensions(text: str) -> dict[str, str]:
+    """RFC 7628 allows only letters in a name, and keeps `auth` for the token."""
+    pairs = [re.fullmatch(r"\s*(?!auth=)([A-Za-z]+)=([ -~]*?)\s*", part) for part in text.split(",") if part]
+    if not all(pairs):
+        raise ValueError(
+            "write NAME=VALUE with commas between, such as logicalCluster=lkc-1,identityPoolId=p"
+        )
+    return {pair[1]: pair[2] for pair in pairs if pair}
+
+
+def _check_extensions(text: str) -> str:
+    parse_extensions(text)
+    return text
+
+
+def _check_token_url(text: str) -> str:
+    try:
+        url = urlsplit(text)
+        usable = url.scheme in ("http", "https") and url.hostname and url.port != 0 and "@" not in url.netloc
+    except ValueError:
+        usable = False
+    if not usable or re.search(r"\s", text):
+        raise ValueError("write an address such as https://login.example.org/oauth2/token, with no password")
+    return text
 
 
 class Topics(NamedTuple):
@@ -131,12 +158,37 @@ class KafkaSettings(Section):
     tls_key_file: Path | None = Field(default=None, description="That certificate's key.")
     tls_key_password: SecretStr | None = Field(default=None, description="The password of an encrypted key.")
     tls_key_password_file: Path | None = None
-    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] | None = Field(
+    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"] | None = Field(
         default=None, description="How to sign in to the brokers."
     )
     sasl_username: str | None = Field(default=None, description="The user to sign in as.")
     sasl_password: SecretStr | None = Field(default=None, description="That user's password.")
     sasl_password_file: Path | None = None
+    oauth_token_url: Annotated[str, AfterValidator(_check_token_url)] | None = Field(
+        default=None, description="For `OAUTHBEARER`: the token endpoint of your OIDC server."
+    )
+    oauth_client_id: str | None = Field(default=None, description="The client to ask for tokens as.")
+    oauth_client_secret: SecretStr | None = Field(default=None, description="That client's secret.")
+    oauth_client_secret_file: Path | None = None
+    oauth_client_auth: Literal["basic", "post"] = Field(
+        default="basic", description="Whether the secret is sent in the `Authorization` header or the form."
+    )
+    oauth_scope: str | None = Field(default=None, description="Scopes to ask for, with spaces between.")
+    oauth_audience: str | None = Field(default=None, description="The audience to ask for.")
+    oauth_ca_file: Path | None = Field(
+        default=None, description="The token server's authority, as PEM. Default: the system's authorities."
+    )
+    oauth_extensions: Annotated[str, AfterValidator(_check_extensions)] | None = Field(
+        default=None, description="SASL extensions for the brokers, as `NAME=VALUE` with commas between."
+    )
+    oauth_provider: str | None = Field(
+        default=None,
+        description="Your own source of tokens, as `MODULE:FUNCTION`, instead of an OIDC server.",
+    )
+    rotation_grace: Duration = Field(
+        default=300.0,
+        description="How long a process that has signed in before keeps trying once it is refused.",
+    )
 
     request_timeout: Duration = Field(
         20.0,
@@ -161,26 +213,41 @@ class KafkaSettings(Section):
         return names[role]
 
     def security(self) -> dict[str, Any]:
-        """The arguments that aiokafka takes for TLS and SASL."""
-        tls = self.tls or self.tls_ca_file or self.tls_cert_file or self.tls_key_file
-        options: dict[str, Any] = {"security_protocol": "SSL" if tls else "PLAINTEXT"}
-        if tls:
-            options["ssl_context"] = self._tls_context()
-        password = self._secret("sasl_password")
-        if self.sasl_mechanism or self.sasl_username or password:
+        """The arguments that aiokafka takes for TLS and SASL. OAUTHBEARER also needs a token provider."""
+        options: dict[str, Any] = {"security_protocol": "SSL" if self.uses_tls else "PLAINTEXT"}
+        if self.uses_tls:
+            options["ssl_context"] = self.tls_context()
+        password = self.secret("sasl_password")
+        if self.sasl_mechanism == "OAUTHBEARER":
+            self._check_oauth()
+        elif self.oauth_token_url or self.oauth_provider or self.oauth_client_id:
+            raise InputError("the oauth_ settings need sasl_mechanism=OAUTHBEARER")
+        elif self.sasl_mechanism or self.sasl_username or password:
             if not (self.sasl_mechanism and self.sasl_username and password):
                 raise InputError(
                     "SASL needs sasl_mechanism, sasl_username, and sasl_password or sasl_password_file"
                 )
-            options |= {
-                "security_protocol": "SASL_SSL" if tls else "SASL_PLAINTEXT",
-                "sasl_mechanism": self.sasl_mechanism,
-                "sasl_plain_username": self.sasl_username,
-                "sasl_plain_password": password,
-            }
+            options |= {"sasl_plain_username": self.sasl_username, "sasl_plain_password": password}
+        if self.sasl_mechanism:
+            options["security_protocol"] = "SASL_" + options["security_protocol"]
+            options["sasl_mechanism"] = self.sasl_mechanism
         return options
 
-    def _secret(self, name: str) -> str | None:
+    def _check_oauth(self) -> None:
+        client = (self.oauth_token_url, self.oauth_client_id, self.secret("oauth_client_secret"))
+        if any(client) if self.oauth_provider else not all(client):
+            raise InputError(
+                "OAUTHBEARER needs either oauth_provider alone, or oauth_token_url, oauth_client_id, and "
+                "oauth_client_secret or oauth_client_secret_file"
+            )
+
+    @property
+    def uses_tls(self) -> bool:
+        """Internal."""
+        return bool(self.tls or self.tls_ca_file or self.tls_cert_file or self.tls_key_file)
+
+    def secret(self, name: str) -> str | None:
+        """Internal: a secret as it is now, from its file if it has one."""
         secret, path = getattr(self, name), getattr(self, f"{name}_file")
         if path is None:
             return None if secret is None else secret.get_secret_value()
@@ -190,14 +257,19 @@ class KafkaSettings(Section):
             cause = getattr(error, "strerror", "it is not text")
             raise InputError(f"cannot read {name}_file {path}: {cause}") from None
 
-    def _tls_context(self) -> ssl.SSLContext:
+    def trusting(self, name: str) -> ssl.SSLContext:
+        """Internal: a context with the authorities in the file that this setting names, or the system's."""
         try:
-            context = ssl.create_default_context(cafile=self.tls_ca_file)
+            return ssl.create_default_context(cafile=getattr(self, name))
         except OSError as error:
-            raise InputError(f"cannot use tls_ca_file {self.tls_ca_file}: {error.strerror}") from None
+            raise InputError(f"cannot use {name} {getattr(self, name)}: {error.strerror}") from None
+
+    def tls_context(self) -> ssl.SSLContext:
+        """Internal: for brokers, from the files as they are now."""
+        context = self.trusting("tls_ca_file")
         if self.tls_cert_file:
             # Given no password at all, OpenSSL would prompt for one.
-            password = self._secret("tls_key_password") or ""
+            password = self.secret("tls_key_password") or ""
             try:
                 context.load_cert_chain(self.tls_cert_file, self.tls_key_file, password)
             except OSError as error:

@@ -8,6 +8,7 @@ from collections.abc import AsyncIterator, Mapping
 from wakeline.service.config.kafka_settings import KafkaSettings
 from wakeline.service.kafka.client.batches import read_batches
 from wakeline.service.kafka.client.cluster import EARLIEST, LATEST, Cluster, Partition
+from wakeline.service.kafka.client.sign_in import sign_in_for
 from wakeline.service.kafka.client.wire import Refused, Unavailable
 
 log = logging.getLogger(__name__)
@@ -26,7 +27,7 @@ class Reader:
     """
 
     def __init__(self, settings: KafkaSettings, history: Mapping[str, int]) -> None:
-        settings.security()  # fail now on a missing file
+        sign_in_for(settings)  # fail now on a missing file
         self.problem: str | None = "connecting to Kafka"
         self.caught_up = False
         self._settings, self._history = settings, history

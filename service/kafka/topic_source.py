@@ -11,6 +11,7 @@ from wakeline.service.formats.messages.message_decoder import Decoded
 from wakeline.service.kafka.client import batches
 from wakeline.service.kafka.client.batches import Records
 from wakeline.service.kafka.client.cluster import Cluster, Partition
+from wakeline.service.kafka.client.sign_in import sign_in_for
 from wakeline.service.kafka.client.wire import Refused, Unavailable
 from wakeline.service.kafka.worker.inlet import Inlet
 from wakeline.service.kafka.worker.monitor import Monitor
@@ -34,7 +35,7 @@ class TopicSource(FixSource):
             raise InputError(
                 f"write kafka://TOPIC, with the broker in the setting bootstrap. {error}"
             ) from None
-        self.settings.security()  # fail now on a missing file
+        sign_in_for(self.settings)  # fail now on a missing file
         super().__init__(url, setup)
         self._offsets = self.saved_position(dict[int, int]) or {}
 

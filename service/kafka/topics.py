@@ -1,9 +1,9 @@
 """Making sure that the topics exist and suit their roles."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from wakeline.service.config.kafka_settings import KafkaSettings, Topics
 from wakeline.service.errors import ServiceError
@@ -67,22 +67,32 @@ async def _describe_all(cluster: Cluster, names: list[str]) -> dict[str, int]:
     return counts
 
 
-async def _create(cluster: Cluster, names: dict[str, str], partitions: int) -> None:
-    replication = cluster.settings.replication or min(3, len(cluster.brokers))
-    topics: list[Any] = [
-        (
-            name,
-            1 if role in _SINGLE else partitions,
-            replication,
-            [],
-            [(key, str(value)) for key, value in topic_config(role, cluster.settings).items()],
-        )
-        for role, name in names.items()
-    ]
-    assert cluster.controller
-    answer = await cluster.ask(
-        cluster.controller, admin.CreateTopicsRequest(topics, _CREATING * 1000, False), wait=_CREATING
+class NewTopic(NamedTuple):
+    name: str
+    partitions: int
+    replication: int
+    config: dict[str, object]
+
+
+def new_topic(cluster: Cluster, role: str, partitions: int) -> NewTopic:
+    settings = cluster.settings
+    replication = settings.replication or min(3, len(cluster.brokers))
+    return NewTopic(
+        settings.topic(role), 1 if role in _SINGLE else partitions, replication, topic_config(role, settings)
     )
+
+
+def creation_request(topics: Iterable[NewTopic], *, validate_only: bool = False) -> Any:
+    entries: list[Any] = [
+        (*topic[:3], [], [(key, str(value)) for key, value in topic.config.items()]) for topic in topics
+    ]
+    return admin.CreateTopicsRequest(entries, _CREATING * 1000, validate_only)
+
+
+async def _create(cluster: Cluster, roles: Iterable[str], partitions: int) -> None:
+    assert cluster.controller
+    request = creation_request(new_topic(cluster, role, partitions) for role in roles)
+    answer = await cluster.ask(cluster.controller, request, wait=_CREATING)
     for name, code, message in answer.topic_errors:
         if code != wire.TOPIC_EXISTS:
             cluster.check(code, f"create the topic {name}", message)

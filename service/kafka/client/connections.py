@@ -12,7 +12,7 @@ from typing import Any
 from wakeline.service.config.kafka_settings import Address, KafkaSettings
 from wakeline.service.errors import ServiceError, cause_of
 from wakeline.service.kafka.client.internals import Connection, errors
-from wakeline.service.kafka.client.sign_in import SignIn
+from wakeline.service.kafka.client.sign_in import name_of, sign_in_for
 from wakeline.service.kafka.client.wire import Denied, Unavailable
 
 log = logging.getLogger(__name__)
@@ -21,10 +21,6 @@ WRITES = ""  # the lane of whatever must not arrive late
 _IDLE_SECONDS = 120  # cloud gateways forget a quiet connection after four minutes, and tell neither end
 _SESSION_SHARE = 0.75
 _COMPLAINT_SECONDS = 60
-
-
-def name_of(address: Address) -> str:
-    return "Kafka at {}:{}".format(*address)
 
 
 @dataclass
@@ -45,7 +41,7 @@ class Connections:
     _complain_at = -math.inf  # of quotas, which all clients of a process share
 
     def __init__(self, settings: KafkaSettings) -> None:
-        self._sign_in = SignIn(settings)
+        self._sign_in = sign_in_for(settings)
         self._open: dict[tuple[Address, str], _Line] = {}
         self._opening: dict[tuple[Address, str], asyncio.Lock] = defaultdict(asyncio.Lock)
         self._muted_until: dict[tuple[Address, str], float] = {}
@@ -92,9 +88,7 @@ class Connections:
             self._open.pop(key, None)
             if old and not old.asking:
                 old.connection.abort()
-            connection, started = Connection(*key[0], **await self._sign_in.arguments()), time.monotonic()
-            await connection.connect()
-            # Only now, since it says that it is connected before versions and SASL are settled.
+            started, connection = time.monotonic(), await self._sign_in.connect(key[0])
             renew_at = started + _SESSION_SHARE * connection.session_seconds
             line = self._open[key] = _Line(connection, renew_at, started)
             return line
@@ -111,8 +105,6 @@ class Connections:
 
     def _explain(self, address: Address, error: Exception) -> ServiceError:
         broker = name_of(address)
-        if explained := self._sign_in.explain(broker, error):
-            return explained
         if isinstance(error, errors.IncompatibleBrokerVersion | NotImplementedError):
             return Denied(f"{broker} speaks no protocol version that wakeline does: {error}")
         if isinstance(error, errors.KafkaError | ssl.SSLError | ConnectionResetError):

@@ -5,7 +5,7 @@ No other module imports it. When a new version moves something, test_internals.p
 
 import math
 import struct
-from collections.abc import Awaitable
+from collections.abc import Awaitable, Mapping
 from functools import partial
 from typing import Any
 
@@ -26,7 +26,17 @@ from aiokafka.protocol import (
     transaction,
 )
 from aiokafka.protocol.api import Request, RequestStruct, Response
-from aiokafka.protocol.types import CompactString, Int16, Int32, Int64, Schema, String, TaggedFields
+from aiokafka.protocol.types import (
+    Array,
+    Boolean,
+    CompactString,
+    Int16,
+    Int32,
+    Int64,
+    Schema,
+    String,
+    TaggedFields,
+)
 from aiokafka.record.util import calc_crc32c, decode_varint
 
 __all__ = [
@@ -35,6 +45,7 @@ __all__ = [
     "Connection",
     "NextEpochRequest",
     "ProduceRequest",
+    "RightsRequest",
     "Subscription",
     "admin",
     "calc_crc32c",
@@ -47,11 +58,13 @@ __all__ = [
     "group",
     "metadata",
     "offset",
+    "requests_lacking",
     "transaction",
 ]
 
 _INIT_PRODUCER_ID, _EPOCH_VERSION = 22, 3
 _IDENTITY = (("producer_id", Int64), ("producer_epoch", Int16), ("tags", TaggedFields))
+_METADATA, _RIGHTS_VERSION = 3, 8
 _NEVER_MS = 10**10
 
 
@@ -75,6 +88,9 @@ class Connection(AIOKafkaConnection):
 
     async def _note_session(self, coming: Awaitable[Any]) -> Any:
         answer = await coming
+        if self._sasl_mechanism == "OAUTHBEARER" and answer.sasl_auth_bytes and not answer.error_code:
+            # A token is refused with a challenge and no error (RFC 7628), which the library takes for a yes.
+            raise errors.SaslAuthenticationFailed(answer.sasl_auth_bytes.decode(errors="replace"))
         self.session_seconds = getattr(answer, "session_lifetime_ms", 0) / 1000 or math.inf
         return answer
 
@@ -115,3 +131,65 @@ class NextEpochRequest(Request[_EpochInHand]):
 
     def build(self, request_struct_class: type[_EpochInHand]) -> _EpochInHand:
         return request_struct_class(*self._fields, {})
+
+
+class _Rights(Response):
+    API_KEY, API_VERSION = _METADATA, _RIGHTS_VERSION
+    _NODES = [(name, Array(Int32)) for name in ("replicas", "in_sync", "offline")]  # noqa: RUF012
+    _PARTITIONS = Array(
+        ("error_code", Int16), ("number", Int32), ("leader", Int32), ("epoch", Int32), *_NODES
+    )
+    _TOPIC = (("error_code", Int16), ("name", String()), ("internal", Boolean), ("partitions", _PARTITIONS))
+    SCHEMA = Schema(
+        ("throttle_time_ms", Int32),
+        ("brokers", Array(("node", Int32), ("host", String()), ("port", Int32), ("rack", String()))),
+        ("cluster_id", String()),
+        ("controller_id", Int32),
+        ("topics", Array(*_TOPIC, ("operations", Int32))),
+        ("cluster_operations", Int32),
+    )
+
+
+class _RightsWanted(RequestStruct):
+    API_KEY, API_VERSION, RESPONSE_TYPE = _METADATA, _RIGHTS_VERSION, _Rights
+    SCHEMA = Schema(
+        ("topics", Array(String())), ("create", Boolean), ("on_cluster", Boolean), ("on_topics", Boolean)
+    )
+
+
+class RightsRequest(Request[_RightsWanted]):
+    """Metadata with what we may do to each topic (KIP-430), which the library lacks."""
+
+    API_KEY = _METADATA
+
+    def __init__(self, topics: list[str]) -> None:
+        self._topics = topics
+
+    def build(self, request_struct_class: type[_RightsWanted]) -> _RightsWanted:
+        return request_struct_class(self._topics, False, False, True)
+
+
+def requests_lacking(offered: Mapping[int, tuple[int, int]]) -> list[str]:
+    """Those that a worker sends and a broker does not take, given its range of versions for each."""
+    needed = {
+        "Metadata": metadata.MetadataRequest,
+        "Fetch": fetch.FetchRequest,
+        "Produce": produce.ProduceRequest,
+        "ListOffsets": offset.OffsetRequest,
+        "FindCoordinator": coordination.FindCoordinatorRequest,
+        "JoinGroup": group.JoinGroupRequest,
+        "SyncGroup": group.SyncGroupRequest,
+        "Heartbeat": group.HeartbeatRequest,
+        "OffsetFetch": commit.OffsetFetchRequest,
+        "InitProducerId": NextEpochRequest,
+        "AddPartitionsToTxn": transaction.AddPartitionsToTxnRequest,
+        "AddOffsetsToTxn": transaction.AddOffsetsToTxnRequest,
+        "TxnOffsetCommit": transaction.TxnOffsetCommitRequest,
+        "EndTxn": transaction.EndTxnRequest,
+    }
+
+    def taken(request: Any) -> bool:
+        oldest, newest = offered.get(request.API_KEY, (0, -1))
+        return any(oldest <= form.API_VERSION <= newest for form in request._CLASSES)
+
+    return [name for name, request in needed.items() if not taken(request)]

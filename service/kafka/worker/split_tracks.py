@@ -10,7 +10,7 @@ import logging
 from collections import deque
 
 from wakeline.kernels.codecs.packed import pack
-from wakeline.service.kafka.client.batches import partitions_of, read_batches
+from wakeline.service.kafka.client.batches import Records, partitions_of, read_batches
 from wakeline.service.kafka.client.cluster import EARLIEST, LATEST, Cluster, Partition
 from wakeline.service.kafka.client.wire import Refused, Unavailable
 from wakeline.service.kafka.worker.shared import Shared
@@ -40,15 +40,18 @@ async def watch_for_split_tracks(shared: Shared) -> None:
                     pause = _LONGEST_PAUSE
 
 
+async def newest_records(cluster: Cluster, partition: Partition) -> Records:
+    earliest, latest = [await cluster.offset_at(partition, end) for end in (EARLIEST, LATEST)]
+    start = max(earliest, latest - _TAIL_RECORDS)
+    fetched = (await cluster.fetch({partition: start}, 0, _TAIL_BYTES))[partition]
+    return read_batches(fetched.data or b"", start, fetched.aborted)
+
+
 async def _first_split(
     cluster: Cluster, topic: str, suspects: list[tuple[bytes, int, int]]
 ) -> tuple[bytes, int, int] | None:
     for home in {home for _, _, home in suspects}:
-        partition = Partition(topic, home)
-        earliest, latest = [await cluster.offset_at(partition, end) for end in (EARLIEST, LATEST)]
-        start = max(earliest, latest - _TAIL_RECORDS)
-        fetched = (await cluster.fetch({partition: start}, 0, _TAIL_BYTES))[partition]
-        keys = set(read_batches(fetched.data or b"", start, fetched.aborted).keys())
+        keys = set((await newest_records(cluster, Partition(topic, home))).keys())
         if split := next((each for each in suspects if each[2] == home and each[0] in keys), None):
             return split
     return None
