@@ -14,14 +14,13 @@ ENV PATH=/opt/wakeline/bin:$PATH \
     OPENBLAS_NUM_THREADS=1 \
     MALLOC_ARENA_MAX=2
 COPY --from=build /opt/wakeline /opt/wakeline
-COPY deploy/warm_up.py /opt/wakeline/warm_up.py
 RUN useradd --uid 10001 --create-home wakeline \
     && install -d -o wakeline /var/cache/wakeline \
     && ln -s /opt/wakeline/lib/python3.11/site-packages/wakeline/service/data /data
 USER 10001
 WORKDIR /home/wakeline
 # The worker's kernels are read from this cache even where the root is mounted read-only.
-RUN python /opt/wakeline/warm_up.py
+RUN python -m wakeline.service.warm_up
 EXPOSE 9464 8050
 ENTRYPOINT ["wakeline"]
 CMD ["serve", "--host", "0.0.0.0", "--port", "9464"]

@@ -37,9 +37,7 @@ $(BIN)/python:
 	$(INSTALL) -e '.[$*]'
 	@touch $@
 
-# numba does not notice when a cached kernel calls one in another file that has changed.
 # Compiling ahead saves each process of the tests from doing it for itself.
 .venv/.kernels: $(shell find kernels -name '*.py') .venv/.test
-	find kernels -name __pycache__ -prune -exec rm -rf {} +
-	$(BIN)/python deploy/warm_up.py
+	$(BIN)/python -m wakeline.service.warm_up
 	@touch $@

@@ -1,4 +1,4 @@
-"""Kernels run, and use what cache there is, where nothing can be written."""
+"""Kernels load only what is up to date, and run even where nothing can be written."""
 
 import os
 import shutil
@@ -6,6 +6,8 @@ import subprocess
 import sys
 
 import pytest
+
+from tests.needs import ROOT
 
 PROGRAM = """
 from wakeline.kernels.jit import kernel
@@ -54,3 +56,56 @@ def test_a_read_only_cache_is_used_even_if_home_is_writable(tmp_path):
     assert run(image, **variables) == ("42 3 compiled", "")
     make_read_only(image)
     assert run(image, **variables) == ("42 3 loaded", "")
+
+
+CALLER = """
+from wakeline.kernels.jit import kernel
+from wakeline.kernels.middle.callee import scaled
+
+@kernel
+def caller(x):
+    return scaled(x)
+
+print(caller(1), "loaded" if caller.stats.cache_hits else "compiled")
+"""
+CALLEE = """
+from wakeline.kernels.jit import inline
+from wakeline.kernels.middle import (
+    tuning,
+)
+
+@inline
+def scaled(x):
+    return tuning.SCALE * x
+"""
+
+
+@pytest.fixture
+def installed(tmp_path):
+    """A package of its own, with a program whose kernel calls one that reads a constant from a third file."""
+    kernels = tmp_path / "wakeline/kernels"
+    (kernels / "middle").mkdir(parents=True)
+    for name in ("__init__.py", "compiling.py", "disk_cache.py", "jit.py"):
+        shutil.copy(ROOT / "kernels" / name, kernels)
+    (kernels / "middle/callee.py").write_text(CALLEE)
+    (kernels / "middle/tuning.py").write_text("SCALE = 2")
+    (tmp_path / "program.py").write_text(CALLER)
+    return kernels
+
+
+def test_a_change_in_any_file_that_a_kernel_leans_on_is_noticed_and_no_other(installed, tmp_path):
+    assert run(tmp_path) == ("2 compiled", "")
+    (installed / "middle/unused.py").write_text("SCALE = 5")
+    assert run(tmp_path) == ("2 loaded", "")
+    (installed / "middle/tuning.py").write_text("SCALE = 30")
+    assert run(tmp_path) == ("30 compiled", "")
+
+
+def test_prebuilt_kernels_are_used_unless_damaged_or_for_another_processor(installed, tmp_path):
+    run(tmp_path, NUMBA_CACHE_DIR=str(installed / "prebuilt"))
+    empty = {"NUMBA_CACHE_DIR": str(tmp_path / "empty")}
+    assert run(tmp_path, **empty) == ("2 loaded", "")
+    assert run(tmp_path, **empty, NUMBA_CPU_NAME="generic") == ("2 compiled", "")
+    [built] = (installed / "prebuilt").iterdir()
+    built.write_bytes(built.read_bytes()[:500])
+    assert run(tmp_path, **empty) == ("2 compiled", "")

@@ -1,0 +1,84 @@
+"""Internal: `python -m wakeline.service.warm_up` compiles the kernels of every command, on several cores.
+
+Installing runs it. Each job does a little real work, as only that shows the types which a kernel is given.
+"""
+
+import gc
+import multiprocessing
+import os
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+from wakeline.models.registry import annotators
+from wakeline.service.config.engine_settings import EngineSettings
+from wakeline.service.engine.core import Engine
+from wakeline.service.engine.pairs.warm_up import warm_up_pairs
+from wakeline.service.engine.warm_up import rehearsal
+from wakeline.service.formats.files.reading import read_fixes
+from wakeline.service.formats.messages import plain_fixes
+from wakeline.service.kafka.client import batches
+from wakeline.service.offline.annotation import annotate
+from wakeline.service.offline.model_files import DATA, load_model
+from wakeline.service.offline.training import train
+from wakeline.service.records.fix_batch import FixBatch
+
+_MOST_PROCESSES = 4  # each takes about 600 MB
+_ZONE = {
+    "type": "Feature",
+    "properties": {"name": "any", "radius": 1000},
+    "geometry": {"type": "Point", "coordinates": [0, 0]},
+}
+
+
+def _only(*names: str) -> EngineSettings:
+    return EngineSettings.model_validate({"off": [name for name in annotators() if name not in names]})
+
+
+def _alone(name: str) -> None:
+    """One method or rule, so that two processes seldom compile the same kernel."""
+    for profile in annotators()[name].profiles:
+        Engine(load_model(profile), _only(name), learn=True).warm_up()
+
+
+def _bare() -> None:
+    Engine(load_model("vessel"), _only(), learn=True).warm_up()
+
+
+def _codecs() -> None:
+    batches.warm_up()
+    plain_fixes.warm_up()
+
+
+def _pairs() -> None:
+    warm_up_pairs(load_model("vessel"), _only())
+
+
+def _training() -> None:
+    train(read_fixes(DATA / "new-york-demo.csv.gz"))
+    train(FixBatch.concatenate(rehearsal(3600.0)), profile="wildlife")
+
+
+def _together() -> None:
+    Engine(load_model("auto"), EngineSettings.model_validate({"zones": _ZONE}), learn=True).warm_up()
+    annotate(FixBatch.concatenate(rehearsal(60.0)), "vessel", hindsight=True).states.frame()
+
+
+def jobs() -> list[Callable[[], None]]:
+    """The first compiles what all engines share, while the second needs none of it."""
+    return [_bare, _codecs, _training, _pairs, *(partial(_alone, name) for name in annotators()), _together]
+
+
+def _run(job: Callable[[], None]) -> None:
+    gc.set_threshold(200_000)  # the compiler makes many objects, and little garbage
+    job()
+
+
+def main() -> None:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    with ProcessPoolExecutor(min(cores, _MOST_PROCESSES), multiprocessing.get_context("spawn")) as pool:
+        list(pool.map(_run, jobs()))
+
+
+if __name__ == "__main__":
+    main()
