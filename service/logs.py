@@ -31,6 +31,19 @@ class RateLimit(logging.Filter):
         return count < BURST
 
 
+class Complaints:
+    """A fault that lasts is mentioned once a minute."""
+
+    def __init__(self) -> None:
+        self._last: dict[str, float] = {}
+
+    def due(self, about: str = "") -> bool:
+        now = time.monotonic()
+        if due := about not in self._last or now - self._last[about] >= PERIOD:
+            self._last[about] = now
+        return due
+
+
 class JsonLines(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         moment = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")

@@ -3,8 +3,8 @@
 import sys
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import Any
 
 from numba.core import event
@@ -19,18 +19,20 @@ def say(text: str) -> None:
 
 
 class _FirstCompile(event.Listener):
-    def __init__(self) -> None:
-        self._said = threading.Lock()
+    def __init__(self, tell: Callable[[str], object]) -> None:
+        self._tell, self._told = tell, threading.Lock()
 
     def on_start(self, _: Any) -> None:
-        if self._said.acquire(blocking=False):
-            say(COMPILING)
+        if self._told.acquire(blocking=False):
+            self._tell(COMPILING)
 
     def on_end(self, _: Any) -> None:
         pass
 
 
-_FIRST_COMPILE = _FirstCompile()
+def telling_of_compiling(tell: Callable[[str], object]) -> AbstractContextManager[object]:
+    """Tells once, if a kernel has to be compiled and not just loaded."""
+    return event.install_listener("numba:compile", _FirstCompile(tell))
 
 
 class Progress:
@@ -63,5 +65,5 @@ class Progress:
 @contextmanager
 def showing_progress() -> Iterator[Progress]:
     """Also says so, once, when a kernel has to be compiled."""
-    with ExitStack() as exits, event.install_listener("numba:compile", _FIRST_COMPILE):
+    with ExitStack() as exits, telling_of_compiling(say):
         yield Progress(exits)

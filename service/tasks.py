@@ -10,12 +10,10 @@ import sys
 import threading
 from collections.abc import Awaitable, Callable
 from concurrent.futures import Future
-from typing import Any, NoReturn, TypeVar
+from typing import NoReturn, TypeVar
 
-from numba.core import event
-
-from wakeline.service.errors import ServiceError
-from wakeline.service.progress import COMPILING
+from wakeline.service.errors import InputError, ServiceError, report_failure
+from wakeline.service.progress import telling_of_compiling
 
 log = logging.getLogger(__name__)
 
@@ -47,8 +45,25 @@ async def until_one_ends(*work: Awaitable[None]) -> None:
 
 def exit_now(code: int) -> NoReturn:
     """After a signal. A usual exit can crash while a background thread compiles or reads standard input."""
-    sys.stderr.flush()
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(OSError, ValueError):  # a closed terminal
+            stream.flush()
     os._exit(code)
+
+
+def run_until_stopped(work: Awaitable[None]) -> NoReturn:
+    """How a command that runs until a signal ends. A failure is said in one line."""
+
+    async def run() -> NoReturn:
+        # From inside the loop, since closing it would wait for whatever is left on its threads.
+        try:
+            await until_signalled(work)
+        except (InputError, ServiceError, OSError) as error:
+            exit_now(report_failure(error))
+        log.info("Stopped")
+        exit_now(0)
+
+    asyncio.run(run())
 
 
 async def finishing(work: Awaitable[None]) -> None:
@@ -81,21 +96,9 @@ def in_background(function: Callable[[], _T]) -> "asyncio.Future[_T]":
     return asyncio.wrap_future(future)
 
 
-class _CompileNotice(event.Listener):
-    said = False
-
-    def on_start(self, _: Any) -> None:
-        if not self.said:
-            self.said = True
-            log.info(COMPILING)
-
-    def on_end(self, _: Any) -> None:
-        pass
-
-
 async def compile_kernels(warm_up: Callable[[], None]) -> None:
     """Run a warm-up, and log once if that means compiling and not just loading."""
-    with event.install_listener("numba:compile", _CompileNotice()):
+    with telling_of_compiling(log.info):
         await in_background(warm_up)
 
 

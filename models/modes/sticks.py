@@ -24,8 +24,3 @@ def expected_log_weights(counts: Array) -> Array:
 def log_evidence(counts: Array) -> float:
     """The log probability of assignments with these counts, with the weights integrated out."""
     return float(betaln(*_breaks(counts)).sum())
-
-
-def divergence(counts: Array) -> float:
-    """Kullback-Leibler, of the posterior from the prior."""
-    return float((counts * expected_log_weights(counts)).sum()) - log_evidence(counts)

@@ -8,6 +8,7 @@ from typer import Argument, Option, Typer
 
 from wakeline.service.cli.common.flags import Config, Set
 from wakeline.service.cli.common.kafka_flags import Bootstrap, Prefix
+from wakeline.service.errors import ServiceError
 
 command = Typer(
     help="Save or replace the model of running workers.", no_args_is_help=True, rich_markup_mode=None
@@ -65,4 +66,4 @@ def publish(
     caution = "" if served else " No worker has started there yet; check --prefix."
     print(f"Published {model.label} to {kafka.topics.models}.{caution}", file=sys.stderr)
     if refused:
-        print(f"Warning: workers cannot run it, and keep their model: {printable(refused)}", file=sys.stderr)
+        raise ServiceError(f"workers cannot run it, and keep their model: {printable(refused)}")

@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from wakeline.service.cli.common.flags import Config, Set
-from wakeline.service.cli.common.kafka_flags import Bootstrap, Prefix
+from wakeline.service.cli.common.kafka_flags import Bootstrap, HealthHost, Prefix
 
 DEFAULT_PORT = 9465
 
@@ -23,9 +23,7 @@ def command(
     test: Annotated[bool, Option("--test", help="Send each target one message, and exit.")] = False,
     bootstrap: Bootstrap = None,
     prefix: Prefix = None,
-    host: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Where HTTP listens. [default: 127.0.0.1]")
-    ] = None,
+    host: HealthHost = None,
     port: Annotated[
         int | None,
         Option(metavar="N", help="For /metrics, /healthz and /readyz. [default: 9465, or a free one]"),
@@ -35,7 +33,6 @@ def command(
 ) -> None:
     """Deliver the alerts on Kafka to webhooks, e-mail, chats and phones."""
     import asyncio
-    import logging
 
     from prometheus_client import CollectorRegistry
 
@@ -49,7 +46,7 @@ def command(
     from wakeline.service.notify.kafka.running import KafkaNotifier
     from wakeline.service.notify.notifier import NOBODY, send_test
     from wakeline.service.notify.targets import build_targets
-    from wakeline.service.tasks import exit_now, until_signalled
+    from wakeline.service.tasks import run_until_stopped
     from wakeline.service.web.health import build_app, serving
 
     flags = {"bootstrap": bootstrap, "prefix": prefix, "host": host, "port": port}
@@ -71,6 +68,4 @@ def command(
         async with serving(app, http.host, http.port, DEFAULT_PORT):
             await notifier.run()
 
-    asyncio.run(until_signalled(deliver()))
-    logging.getLogger(__name__).info("Stopped")
-    exit_now(0)
+    run_until_stopped(deliver())

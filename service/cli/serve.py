@@ -4,8 +4,8 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from wakeline.service.cli.common.flags import Config, ModelName, Off, Set, ZoneFiles
-from wakeline.service.cli.common.kafka_flags import Bootstrap, Partitions, Prefix
+from wakeline.service.cli.common.flags import Config, Learn, ModelName, Off, Set, ZoneFiles
+from wakeline.service.cli.common.kafka_flags import Bootstrap, HealthHost, Partitions, Prefix
 from wakeline.service.cli.common.reading_flags import with_read_options
 
 
@@ -15,16 +15,12 @@ def command(
     prefix: Prefix = None,
     model: ModelName = None,
     partitions: Partitions = None,
-    host: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Where HTTP listens. [default: 127.0.0.1]")
-    ] = None,
+    host: HealthHost = None,
     port: Annotated[
         int | None,
         Option(metavar="N", help="For /metrics, /healthz and /readyz. [default: 9464, or a free one]"),
     ] = None,
-    learn: Annotated[
-        bool | None, Option("--learn/--no-learn", help="Keep learning from the stream. [default: learn]")
-    ] = None,
+    learn: Learn = None,
     off: Off = None,
     config: Config = None,
     assignments: Set = None,
@@ -33,8 +29,6 @@ def command(
     read_flags: dict[str, Any],
 ) -> None:
     """Annotate the fixes on a Kafka topic, exactly once. Start more to scale out."""
-    import asyncio
-    import logging
 
     from wakeline.service.config.engine_settings import EngineSettings, RunSettings
     from wakeline.service.config.kafka_settings import KafkaSettings, WorkerSettings
@@ -47,7 +41,7 @@ def command(
     from wakeline.service.kafka.worker.shared import Shared
     from wakeline.service.logs import start_logging
     from wakeline.service.offline.model_files import chosen_model, fingerprint_of, load_model
-    from wakeline.service.tasks import exit_now, until_signalled
+    from wakeline.service.tasks import run_until_stopped
     from wakeline.service.web.health import build_app, serving
     from wakeline.service.web.metrics import Metrics
 
@@ -70,9 +64,4 @@ def command(
         ):
             await worker.run()
 
-    async def serve_and_exit() -> None:
-        await until_signalled(serve())
-        logging.getLogger(__name__).info("Stopped")
-        exit_now(0)
-
-    asyncio.run(serve_and_exit())
+    run_until_stopped(serve())

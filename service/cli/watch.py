@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from wakeline.service.cli.common.flags import Config, ModelName, Off, Set, ZoneFiles
+from wakeline.service.cli.common.flags import Config, Learn, ModelName, Off, Set, ZoneFiles
 from wakeline.service.cli.common.kafka_flags import Bootstrap
 from wakeline.service.cli.common.map_flags import Browser, MapHost, MapPort, TokenFile
 from wakeline.service.cli.common.reading_flags import with_read_options
@@ -38,9 +38,7 @@ def command(
     ] = None,
     test: Annotated[bool, Option("--test", help="Send each --notify target one message, and exit.")] = False,
     model: ModelName = None,
-    learn: Annotated[
-        bool | None, Option("--learn/--no-learn", help="Keep learning from the stream. [default: learn]")
-    ] = None,
+    learn: Learn = None,
     off: Off = None,
     host: MapHost = None,
     port: MapPort = None,
@@ -59,18 +57,16 @@ def command(
 ) -> None:
     """Follow live feeds, with a map, alerts and notifications. One process, and no broker."""
     import asyncio
-    import logging
 
     from wakeline.service.config.log_settings import LogSettings
     from wakeline.service.config.sections import Sources
-    from wakeline.service.errors import InputError, ServiceError, report_failure
     from wakeline.service.local.front import check_severity
     from wakeline.service.local.memory import keep_the_heap_small
     from wakeline.service.local.notifying import targets_of
     from wakeline.service.local.watching import Manner, Watch
     from wakeline.service.logs import start_logging
     from wakeline.service.notify.notifier import send_test
-    from wakeline.service.tasks import exit_now, until_signalled
+    from wakeline.service.tasks import run_until_stopped
 
     flags: dict[str, Any] = {
         "state": state,
@@ -88,10 +84,4 @@ def command(
     if test:
         asyncio.run(send_test(targets_of(given)))
         return
-    watch = Watch(names, given, Manner(speed, browser, exit_at_end))
-    try:
-        asyncio.run(until_signalled(watch.run()))
-    except (InputError, ServiceError, OSError) as error:
-        exit_now(report_failure(error))
-    logging.getLogger(__name__).info("Stopped")
-    exit_now(0)
+    run_until_stopped(Watch(names, given, Manner(speed, browser, exit_at_end)).run())

@@ -1,6 +1,5 @@
 """What a user may set about the live map."""
 
-import ipaddress
 import re
 from pathlib import Path
 from typing import Self
@@ -8,17 +7,12 @@ from typing import Self
 from pydantic import Field, SecretStr, model_validator
 
 from wakeline.models.units import Duration
+from wakeline.service.config.secrets import secret_of
 from wakeline.service.config.sections import Section
 from wakeline.service.errors import InputError
+from wakeline.service.remote import is_loopback
 
 _TILE_ORIGIN = re.compile(r"https?://(\{s\}\.)?[A-Za-z0-9.-]+(:\d+)?(?=/)")
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
 
 
 class MapSettings(Section):
@@ -78,18 +72,10 @@ class MapSettings(Section):
 
     def secret(self) -> str | None:
         """The token, if there is one. Raises InputError if the map would be open to the network."""
-        token = self.token.get_secret_value().strip() if self.token else ""
-        if self.token_file:
-            try:
-                token = self.token_file.read_text(encoding="utf-8-sig").strip()
-            except (OSError, UnicodeError) as error:
-                cause = getattr(error, "strerror", "it is not text")
-                raise InputError(f"cannot read the token file {self.token_file}: {cause}") from None
-            if not token:
-                raise InputError(f"the token file {self.token_file} is empty")
+        token = secret_of(self.token, self.token_file, "token_file")
         if not token and not is_loopback(self.host):
             raise InputError(
                 f"listening on {self.host!r} would show positions to the network, so it needs a token; "
                 "set WAKELINE_TOKEN or --token-file"
             )
-        return token or None
+        return token

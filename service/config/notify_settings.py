@@ -7,8 +7,8 @@ from pydantic import BeforeValidator, Field, SecretStr, model_validator
 
 from wakeline.models.annotator import Severity
 from wakeline.models.units import HOUR, MINUTE, Duration
+from wakeline.service.config.secrets import secret_of
 from wakeline.service.config.sections import Section
-from wakeline.service.errors import InputError
 
 
 def _listed(given: Any) -> Any:
@@ -18,19 +18,6 @@ def _listed(given: Any) -> Any:
 def _urls(given: Any) -> Any:
     """Spaces part them in a variable, since a URL may hold commas."""
     return given.split() if isinstance(given, str) else given
-
-
-def _read(secret: SecretStr | None, path: Path | None, setting: str) -> str | None:
-    if path is None:
-        return secret.get_secret_value().strip() if secret else None
-    try:
-        text = path.expanduser().read_text(encoding="utf-8-sig").strip()
-    except (OSError, UnicodeError) as error:
-        # Without the path, which may be the secret itself under the wrong name.
-        raise InputError(f"cannot read {setting}: {getattr(error, 'strerror', 'it is not text')}") from None
-    if not text:
-        raise InputError(f"{setting} names an empty file")
-    return text
 
 
 Words = Annotated[tuple[str, ...], BeforeValidator(_listed), Field(min_length=1)]
@@ -56,10 +43,10 @@ class Route(Section):
         return self
 
     def url(self) -> str:
-        return _read(self.to, self.to_file, "a route's to_file") or ""
+        return secret_of(self.to, self.to_file, "a route's to_file") or ""
 
     def signing_secret(self) -> str | None:
-        return _read(self.secret, self.secret_file, "a route's secret_file")
+        return secret_of(self.secret, self.secret_file, "a route's secret_file")
 
 
 class NotifySettings(Section):
@@ -91,4 +78,4 @@ class NotifySettings(Section):
         return [r.model_copy(update={"min_severity": r.min_severity or self.min_severity}) for r in routes]
 
     def signing_secret(self) -> str | None:
-        return _read(self.webhook_secret, self.webhook_secret_file, "webhook_secret_file")
+        return secret_of(self.webhook_secret, self.webhook_secret_file, "webhook_secret_file")

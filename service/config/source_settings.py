@@ -5,6 +5,7 @@ from pathlib import Path
 from pydantic import Field, SecretStr
 
 from wakeline.models.units import DAY, MINUTE, Duration
+from wakeline.service.config.secrets import secret_of
 from wakeline.service.config.sections import Section
 from wakeline.service.errors import InputError
 
@@ -67,25 +68,9 @@ class SourceSettings(Section):
     )
 
     def secret(self, name: str) -> str | None:
-        """From the file `<name>_file` if there is one, which is read afresh each time."""
-        if path := getattr(self, f"{name}_file"):
-            return read_secret(path, f"{name}_file")
-        given = getattr(self, name)
-        return (given.get_secret_value().strip() or None) if given else None
+        return secret_of(getattr(self, name), getattr(self, f"{name}_file"), f"{name}_file")
 
     def needed(self, name: str, by: str) -> str:
         if secret := self.secret(name):
             return secret
         raise InputError(f"{by} needs the variable WAKELINE_{name.upper()}, or the setting {name}_file")
-
-
-def read_secret(path: Path, setting: str) -> str:
-    # The path is left out of the messages, in case the secret itself was given in its place.
-    try:
-        secret = path.expanduser().read_text(encoding="utf-8-sig").strip()
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", "it is not text")
-        raise InputError(f"cannot read the file that {setting} names: {cause}") from None
-    if not secret:
-        raise InputError(f"the file that {setting} names is empty")
-    return secret

@@ -1,8 +1,6 @@
 """The demo is `watch` over a replay. The page is up at once, and the replay waits for the engine."""
 
 import asyncio
-import os
-import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -11,9 +9,9 @@ from wakeline.service.config.sections import Sources
 from wakeline.service.config.watch_settings import WatchSettings
 from wakeline.service.config.zone_settings import ZoneSettings
 from wakeline.service.errors import InputError
-from wakeline.service.local.front import check_severity, open_browser, telling_of_compiling
+from wakeline.service.local.front import check_severity, open_browser, telling_viewers_of_compiling
 from wakeline.service.local.store import Store
-from wakeline.service.tasks import in_background, until_signalled
+from wakeline.service.tasks import exit_now, in_background, until_signalled
 from wakeline.service.web.demo.shows import HERD, SHIPS, Show
 from wakeline.service.web.demo.terminal import Terminal
 from wakeline.service.web.map.pace import FASTEST, SLOWEST, Pace
@@ -56,9 +54,7 @@ def run_demo(
                 await _play(replay, scene, pace, terminal, exit_at_end)
 
     if asyncio.run(until_signalled(run())) and pace.view is None:
-        # The compiler is still at work on its thread, and would crash if Python shut down under it.
-        sys.stdout.flush()
-        os._exit(0)
+        exit_now(0)  # the compiler is still at work on its thread
 
 
 def _prepare(show: Show, sources: Sources, scene: Scene) -> "Replay":
@@ -67,7 +63,7 @@ def _prepare(show: Show, sources: Sources, scene: Scene) -> "Replay":
     from wakeline.service.web.demo.replay import Replay
 
     import_module("wakeline.service.local.loop")  # slow, so not on the page's thread
-    with showing_progress(), telling_of_compiling(scene):
+    with showing_progress(), telling_viewers_of_compiling(scene):
         return Replay(show, sources.build(EngineSettings).model_copy(update={"zones": scene.zones}))
 
 

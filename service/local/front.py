@@ -5,12 +5,11 @@ import sys
 import threading
 import webbrowser
 from contextlib import AbstractContextManager
-
-from numba.core import event
+from functools import partial
 
 from wakeline.models.annotator import SEVERITIES, Severity
 from wakeline.service.errors import InputError
-from wakeline.service.progress import COMPILING
+from wakeline.service.progress import telling_of_compiling
 from wakeline.service.web.map.scene import Scene
 
 
@@ -26,12 +25,5 @@ def open_browser(address: str) -> None:
         threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
 
 
-def telling_of_compiling(scene: Scene) -> AbstractContextManager[object]:
-    class TellViewers(event.Listener):
-        def on_start(self, _: object) -> None:
-            scene.notice = COMPILING
-
-        def on_end(self, _: object) -> None:
-            pass
-
-    return event.install_listener("numba:compile", TellViewers())
+def telling_viewers_of_compiling(scene: Scene) -> AbstractContextManager[object]:
+    return telling_of_compiling(partial(setattr, scene, "notice"))

@@ -25,6 +25,7 @@ from wakeline.service.local import memory
 from wakeline.service.local.history import History
 from wakeline.service.local.learning import Learning
 from wakeline.service.local.store import Store
+from wakeline.service.logs import Complaints
 from wakeline.service.offline.sparse_fixes import LEAST_LIVE, SparseFixes
 from wakeline.service.records.alert import Alert
 from wakeline.service.records.reject import Reject, Source
@@ -37,7 +38,7 @@ log = logging.getLogger(__name__)
 _MOST_WAITING = 5000  # fixes and rejects, beyond which the sources are made to wait
 _BYTES_A_FIX = 100  # for the reorder window, which measures a backlog in bytes
 _QUIET_SECONDS = 2.0  # with no input, before the pairs of the newest moment are judged
-_COMPLAINT_SECONDS = _EXPIRY_SECONDS = 60.0
+_EXPIRY_SECONDS = 60.0
 
 
 @dataclass
@@ -75,7 +76,7 @@ class Loop:
         self._stirred, self._urgent, self._room = asyncio.Event(), asyncio.Event(), asyncio.Event()
         self._turning = asyncio.Lock()
         self._failure: Exception | None = None
-        self._complained: dict[str, float] = {}
+        self._complaints = Complaints()
         self._seconds: dict[str, float] = {}
 
     async def restore(self) -> None:
@@ -249,19 +250,14 @@ class Loop:
         }
         for reason, example in {reject.reason: reject for reject in rejects}.items():
             # Two receivers that hear one ship repeat each other all day.
-            if reason != "duplicate" and self._may_complain(reason):
+            if reason != "duplicate" and self._complaints.due(reason):
                 log.warning("Rejected %d as %s, such as: %s", tally.rejects[reason], reason, example.detail)
-        if (advice := self._sparse.advice(LEAST_LIVE)) and self._may_complain("sparse"):
+        if (advice := self._sparse.advice(LEAST_LIVE)) and self._complaints.due("sparse"):
             self._monitor.noticed("sparse_fixes")
             log.warning("%s", advice)
-        if self.pairs and (limit := self.pairs.judge.take_complaint()) and self._may_complain("pairs"):
+        if self.pairs and (limit := self.pairs.judge.take_complaint()) and self._complaints.due("pairs"):
             self._monitor.noticed("pairs_limited")
             log.warning("%s", limit)
-
-    def _may_complain(self, about: str) -> bool:
-        if due := time.monotonic() >= self._complained.get(about, -math.inf) + _COMPLAINT_SECONDS:
-            self._complained[about] = time.monotonic()
-        return due
 
     async def _expire_alerts(self) -> None:
         before, most = time.time() - self._settings.keep_alerts, self._settings.most_info_alerts

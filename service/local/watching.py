@@ -22,7 +22,7 @@ from wakeline.service.engine.sets.model_set import members_of
 from wakeline.service.kafka.topic_source import TopicSource
 from wakeline.service.kafka.worker.monitor import Status
 from wakeline.service.local import memory
-from wakeline.service.local.front import open_browser, telling_of_compiling
+from wakeline.service.local.front import open_browser, telling_viewers_of_compiling
 from wakeline.service.local.learning import Learning
 from wakeline.service.local.loop import Loop, positions_in
 from wakeline.service.local.notifying import StoreOutbox, acks_in, targets_of
@@ -115,7 +115,7 @@ class Watch:
         scene, learning = self.scene, self._learning
         scene.notice = "Starting the engine."
         engine = Engine(learning.model, self._engine_settings, learn=self._learn, timer=time.thread_time)
-        with telling_of_compiling(scene):
+        with telling_viewers_of_compiling(scene):
             await compile_kernels(partial(_warm_up, engine))
         calm_the_collector()
         memory.give_back()

@@ -6,7 +6,6 @@ import secrets
 import time
 from collections.abc import Sequence
 from datetime import UTC, datetime
-from email.utils import parsedate_to_datetime
 from urllib.parse import quote
 
 import aiohttp
@@ -14,10 +13,10 @@ from standardwebhooks import Webhook as Signer
 from yarl import URL
 
 from wakeline.models.units import HOUR
-from wakeline.service.config.map_settings import is_loopback
 from wakeline.service.errors import InputError, cause_of
 from wakeline.service.notify.channel import Blame, Failure, http_failure
 from wakeline.service.notify.letter import Letter
+from wakeline.service.remote import USER_AGENT, is_loopback, seconds_to_wait
 
 TIMEOUT = 15.0
 MAKE_A_SECRET = 'echo "whsec_$(openssl rand -base64 32)"'
@@ -35,21 +34,6 @@ def _signer(secret: str) -> Signer:
     if not re.fullmatch(r"[A-Za-z0-9+/]+", text) or len(text) % 4 == 1:
         raise InputError(f"its signing secret must be whsec_ and then base64; make one with {MAKE_A_SECRET}")
     return Signer(secret)
-
-
-def seconds_to_wait(header: str, now: float) -> float:
-    """What `Retry-After` asks for, as a number or a date.
-
-    >>> [seconds_to_wait(text, 0) for text in ("7", "Thu, 01 Jan 1970 00:01:00 GMT", "soon")]
-    [7.0, 60.0, 0.0]
-    """
-    try:
-        if re.fullmatch(r"[0-9]+(\.[0-9]+)?", header):
-            return min(float(header), _LONGEST_WAIT)
-        date = parsedate_to_datetime(header)
-        return min(max(0.0, date.replace(tzinfo=date.tzinfo or UTC).timestamp() - now), _LONGEST_WAIT)
-    except (ValueError, OverflowError):
-        return 0.0
 
 
 class Webhook:
@@ -70,17 +54,17 @@ class Webhook:
     async def send(self, letters: Sequence[Letter]) -> None:
         [letter] = letters
         self._session = self._session or aiohttp.ClientSession(
-            timeout=aiohttp.ClientTimeout(TIMEOUT), trust_env=not is_loopback(self._url.host or "")
+            timeout=aiohttp.ClientTimeout(TIMEOUT), trust_env=not is_loopback(self._url.host)
         )
         try:
             async with self._session.post(
                 self._url, data=letter.body.encode(), headers=self._headers(letter), allow_redirects=False
             ) as answer:
-                status, asked = answer.status, answer.headers.get("Retry-After", "")
+                status, asked = answer.status, answer.headers.get("Retry-After")
         except (aiohttp.ClientError, OSError, ValueError) as error:
             raise _failure(error) from None
         if not 200 <= status < 300:
-            raise http_failure(status, seconds_to_wait(asked.strip(), time.time()), _ABOUT_THE_ALERT)
+            raise http_failure(status, seconds_to_wait(asked, time.time(), _LONGEST_WAIT), _ABOUT_THE_ALERT)
 
     async def close(self) -> None:
         if self._session:
@@ -88,7 +72,7 @@ class Webhook:
 
     def _headers(self, letter: Letter) -> dict[str, str]:
         name, now = quote(letter.id), datetime.now(UTC)
-        headers = {"Content-Type": "application/json", "User-Agent": "wakeline", "Idempotency-Key": name}
+        headers = {"Content-Type": "application/json", "User-Agent": USER_AGENT, "Idempotency-Key": name}
         headers |= {"webhook-id": name, "webhook-timestamp": str(int(now.timestamp()))}
         if self.signers:
             headers["webhook-signature"] = " ".join(s.sign(name, now, letter.body) for s in self.signers)

@@ -3,18 +3,18 @@
 import re
 import socket
 import ssl
+import time
 from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import unquote, urlsplit
 
-from wakeline.service.config.map_settings import is_loopback
 from wakeline.service.config.source_settings import SourceSettings
 from wakeline.service.errors import InputError, cause_of
 from wakeline.service.formats.values.text import shown
+from wakeline.service.remote import is_loopback, seconds_to_wait
 
 CONNECT_SECONDS = 15.0
-USER_AGENT = "wakeline"
 
 
 class Url(NamedTuple):
@@ -71,7 +71,7 @@ def provider_is_local(settings: SourceSettings, setting: str, secure: str) -> bo
     """Checks an address that a key will be sent to. Only on this machine may it go unencrypted."""
     try:
         parts = urlsplit(getattr(settings, setting))
-        local = is_loopback(parts.hostname or "")
+        local = is_loopback(parts.hostname)
         safe = parts.scheme == secure or (local and parts.scheme + "s" == secure)
         if safe and parts.hostname and parts.port != 0 and "@" not in parts.netloc:
             return local
@@ -124,4 +124,4 @@ def why(error: BaseException) -> str:
 
 def retry_after(header: str | None) -> float:
     """What a busy server asks for, within reason."""
-    return min(float(header), 3600.0) if header and re.fullmatch(r"[0-9]{1,9}", header) else 0.0
+    return seconds_to_wait(header, time.time(), 3600.0)

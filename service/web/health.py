@@ -1,15 +1,14 @@
 """A worker's HTTP endpoints: /metrics, /healthz and /readyz."""
 
 import contextlib
-import errno
 import logging
 from collections.abc import AsyncIterator, Callable
 
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
 
-from wakeline.service.errors import InputError, cause_of
 from wakeline.service.kafka.worker.monitor import Status
+from wakeline.service.web.listening import listening
 
 log = logging.getLogger(__name__)
 
@@ -41,21 +40,6 @@ def build_app(status: Callable[[], Status], registry: CollectorRegistry) -> web.
 async def serving(
     app: web.Application, host: str, port: int | None, usual: int = DEFAULT_PORT
 ) -> AsyncIterator[None]:
-    """Given no port, take the usual one or, if another worker has it, any that is free."""
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
-    await runner.setup()
-    try:
-        for choice in (usual, 0) if port is None else (port,):
-            try:
-                await web.TCPSite(runner, host, choice).start()
-                break
-            except OSError as error:
-                if port is not None or error.errno != errno.EADDRINUSE:
-                    raise InputError(
-                        f"cannot listen on {host}:{choice} ({cause_of(error)}); see --host and --port"
-                    ) from None
-        bound = runner.addresses[0][1]
+    async with listening(app, host, port, usual) as bound:
         log.info("Metrics and health are at http://%s:%d", host, bound, extra={"port": bound})
         yield
-    finally:
-        await runner.cleanup()

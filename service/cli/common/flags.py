@@ -28,6 +28,9 @@ ModelName = Annotated[
     str | None,
     Option("--model", metavar="MODEL", help="A model file, auto, or the bundled vessel or wildlife."),
 ]
+Learn = Annotated[
+    bool | None, Option("--learn/--no-learn", help="Keep learning from the stream. [default: learn]")
+]
 ProfileName = Annotated[
     str | None,
     Option("--profile", metavar="vessel|wildlife", help="What moves. [default: inferred]"),

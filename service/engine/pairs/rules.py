@@ -156,6 +156,9 @@ class CloseQuarters(PairRule):
             return None
         facts = {"distance": contact.distance, "closest": contact.closest, "closest_in": contact.wait}
         message = f"are set to pass {say_distance(contact.closest)} apart in {say_duration(contact.wait)}."
+        if not dangerous and contact.wait < self._HELD:
+            # By the time that anyone reads it they have passed, so it is a record and no forecast.
+            message = f"are passing about {say_distance(contact.closest)} apart."
         return News(message, {name: round(value) for name, value in facts.items()}, routine=not dangerous)
 
     def _is_tight(self, contact: Contact, own: Seen) -> bool:

@@ -14,13 +14,13 @@ from wakeline.service.errors import ServiceError, cause_of
 from wakeline.service.kafka.client.internals import Connection, errors
 from wakeline.service.kafka.client.sign_in import name_of, sign_in_for
 from wakeline.service.kafka.client.wire import Denied, Unavailable
+from wakeline.service.logs import Complaints
 
 log = logging.getLogger(__name__)
 
 WRITES = ""  # the lane of whatever must not arrive late
 _IDLE_SECONDS = 120  # cloud gateways forget a quiet connection after four minutes, and tell neither end
 _SESSION_SHARE = 0.75
-_COMPLAINT_SECONDS = 60
 
 
 @dataclass
@@ -38,7 +38,7 @@ class _Line:
 class Connections:
     """Opened on first use. A broker answers a connection's requests in turn, so each kind has a lane."""
 
-    _complain_at = -math.inf  # of quotas, which all clients of a process share
+    _complaints = Complaints()  # of quotas, which all clients of a process share
 
     def __init__(self, settings: KafkaSettings) -> None:
         self._sign_in = sign_in_for(settings)
@@ -94,10 +94,8 @@ class Connections:
             return line
 
     def _throttled(self, key: tuple[Address, str], seconds: float) -> None:
-        now = time.monotonic()
-        self._muted_until[key] = now + seconds
-        if now >= Connections._complain_at:
-            Connections._complain_at = now + _COMPLAINT_SECONDS
+        self._muted_until[key] = time.monotonic() + seconds
+        if self._complaints.due():
             log.warning(
                 "%s holds wakeline back, now for %.1f s, to keep to a quota. If lag grows, raise the quota.",
                 *(name_of(key[0]), seconds),

@@ -16,10 +16,10 @@ from typing import Any
 from urllib.parse import quote_plus, urlsplit
 
 from wakeline.service.config.kafka_settings import KafkaSettings
-from wakeline.service.config.map_settings import is_loopback
 from wakeline.service.errors import InputError, ServiceError, cause_of
 from wakeline.service.kafka.client.rotation import Secret, reloading
 from wakeline.service.kafka.client.wire import Denied, Unavailable
+from wakeline.service.remote import USER_AGENT, is_loopback
 from wakeline.service.tasks import in_background
 
 log = logging.getLogger(__name__)
@@ -177,14 +177,14 @@ class _TokenServer:
     async def _post(self, secret: str) -> tuple[int, dict[str, Any]]:
         import aiohttp
 
-        settings, headers = self._settings, {"Accept": "application/json", "User-Agent": "wakeline"}
+        settings, headers = self._settings, {"Accept": "application/json", "User-Agent": USER_AGENT}
         form = {"scope": settings.oauth_scope, "audience": settings.oauth_audience}
         if settings.oauth_client_auth == "post":
             form |= {"client_id": settings.oauth_client_id, "client_secret": secret}
         else:
             headers["Authorization"] = f"Basic {self._basic(secret)}"
         data = {"grant_type": "client_credentials"} | {key: value for key, value in form.items() if value}
-        proxied, body = not is_loopback(urlsplit(self._url).hostname or ""), b""
+        proxied, body = not is_loopback(urlsplit(self._url).hostname), b""
         try:
             async with (
                 asyncio.timeout(FETCH_SECONDS),

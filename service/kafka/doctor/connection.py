@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
 from wakeline.service.config.kafka_settings import Address, KafkaSettings, parse_addresses
-from wakeline.service.config.map_settings import is_loopback
 from wakeline.service.errors import ServiceError
+from wakeline.service.formats.values.text import counted
 from wakeline.service.kafka.client.brokers import addresses_in
 from wakeline.service.kafka.client.cluster import Cluster
 from wakeline.service.kafka.client.internals import Connection, admin, errors, metadata, requests_lacking
 from wakeline.service.kafka.client.sign_in import sign_in_for
-from wakeline.service.kafka.doctor.findings import Finding, counted, listed
+from wakeline.service.kafka.doctor.findings import Finding, listed
+from wakeline.service.remote import is_loopback
 
 _PROBE_SECONDS = 5
 _FETCH = 1
@@ -69,7 +70,7 @@ async def check_connection(cluster: Cluster) -> tuple[list[Finding], int | None]
     if not good:
         return findings or [Finding("FAIL", "Kafka lists no broker; it may be starting.")], None
     where = listed(_shown(first.brokers[node]) for node in sorted(good))
-    reached = Finding("ok", f"Reached {len(good)} of {counted(len(first.brokers), 'broker')}: {where}.")
+    reached = Finding("ok", f"Kafka lists {counted(len(first.brokers), 'running broker')}. Reached {where}.")
     versions = list(_versions(good))
     usable = all(finding.level != "FAIL" for finding in versions)
     return [reached, *findings, *versions, *_sign_in(cluster.settings)], min(good) if usable else None
@@ -170,7 +171,7 @@ def _sign_in(settings: KafkaSettings) -> Iterator[Finding]:
             "warn", "The password or token crosses the network unencrypted. Use a TLS port, with tls=true."
         )
     url = urlsplit(settings.oauth_token_url or "")
-    if url.scheme == "http" and not is_loopback(url.hostname or ""):
+    if url.scheme == "http" and not is_loopback(url.hostname):
         yield Finding(
             "warn", "The client's secret crosses the network unencrypted. Use https in oauth_token_url."
         )

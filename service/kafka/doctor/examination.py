@@ -4,9 +4,10 @@ from collections import Counter
 from collections.abc import AsyncIterator, Callable
 
 from wakeline.service.errors import ServiceError
+from wakeline.service.formats.values.text import counted
 from wakeline.service.kafka.client.cluster import Cluster
 from wakeline.service.kafka.doctor.connection import check_connection
-from wakeline.service.kafka.doctor.findings import Finding, counted
+from wakeline.service.kafka.doctor.findings import Finding
 from wakeline.service.kafka.doctor.keys import check_keys
 from wakeline.service.kafka.doctor.replication import check_replication
 from wakeline.service.kafka.doctor.rights import check_rights

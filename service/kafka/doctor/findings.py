@@ -35,10 +35,6 @@ def listed(words: Iterable[object]) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def tool(settings: KafkaSettings, name: str, *arguments: object) -> str:
     """A command line for one of the scripts that come with Kafka."""
     words = [f"kafka-{name}.sh", "--bootstrap-server", settings.bootstrap.split(",")[0].strip()]

@@ -5,9 +5,10 @@ from collections.abc import AsyncIterator, Iterator
 from dataclasses import dataclass, field
 
 from wakeline.kernels.codecs.packed import pack
+from wakeline.service.formats.values.text import counted
 from wakeline.service.kafka.client.batches import partitions_of
 from wakeline.service.kafka.client.cluster import Partition
-from wakeline.service.kafka.doctor.findings import Finding, counted
+from wakeline.service.kafka.doctor.findings import Finding
 from wakeline.service.kafka.doctor.survey import Survey
 from wakeline.service.kafka.worker.inlet import Inlet
 from wakeline.service.kafka.worker.monitor import Monitor

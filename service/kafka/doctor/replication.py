@@ -3,7 +3,8 @@
 from collections import defaultdict
 from collections.abc import AsyncIterator, Iterator
 
-from wakeline.service.kafka.doctor.findings import Finding, configure, counted, listed, tool
+from wakeline.service.formats.values.text import counted
+from wakeline.service.kafka.doctor.findings import Finding, configure, listed, tool
 from wakeline.service.kafka.doctor.survey import GROUP_LOG, LOGS, TRANSACTION_LOG, Survey, Topic
 
 _FACTOR_SETTINGS = {

@@ -4,9 +4,10 @@ from collections import defaultdict
 from collections.abc import AsyncIterator, Iterator
 
 from wakeline.models.units import DAY, HOUR
+from wakeline.service.formats.values.text import counted
 from wakeline.service.kafka.client.internals import errors
 from wakeline.service.kafka.client.wire import TOPIC_DENIED
-from wakeline.service.kafka.doctor.findings import Finding, configure, counted, listed, tool
+from wakeline.service.kafka.doctor.findings import Finding, configure, listed, tool
 from wakeline.service.kafka.doctor.rights import Right, grants
 from wakeline.service.kafka.doctor.survey import Survey, Topic
 from wakeline.service.kafka.pairs.access import ROLES as PAIR_ROLES

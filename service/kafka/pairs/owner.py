@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import math
 import time
 from collections import Counter
 from functools import partial
@@ -22,6 +21,7 @@ from wakeline.service.kafka.topic_values import encode_records
 from wakeline.service.kafka.worker.compacted import Table
 from wakeline.service.kafka.worker.monitor import Problem, Tally
 from wakeline.service.kafka.worker.shared import Shared
+from wakeline.service.logs import Complaints
 from wakeline.service.records.alert import Alert
 from wakeline.service.tasks import finishing, in_background
 
@@ -31,7 +31,6 @@ _PLACES_KEY = b"lanes"
 _FETCH_BYTES = 1 << 20
 _PAUSE = 0.25  # between fetches once caught up
 _SAVE_SECONDS = 10.0  # with no alert to commit; a successor reads the positions since then again
-_COMPLAINT_SECONDS = 60.0
 
 
 class PairOwner:
@@ -41,7 +40,7 @@ class PairOwner:
         self.partition, self._shared = partition, shared
         self._topic = shared.kafka.topic("positions")
         self._judge, self._lanes = Judge(shared.engine), Lanes([], 0, 0)
-        self._complained: dict[Problem, float] = {}
+        self._complaints = Complaints()
 
     @property
     def pairs(self) -> int:
@@ -193,7 +192,6 @@ class PairOwner:
         shared.monitor.committed(tally)
 
     def _complain(self, problem: Problem, text: str) -> None:
-        if time.monotonic() >= self._complained.get(problem, -math.inf) + _COMPLAINT_SECONDS:
-            self._complained[problem] = time.monotonic()
+        if self._complaints.due(problem):
             self._shared.monitor.noticed(problem)
             log.warning("%s", text)

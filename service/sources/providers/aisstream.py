@@ -9,6 +9,7 @@ import aiohttp
 from wakeline.service.errors import InputError
 from wakeline.service.formats.messages.known_ais import AIS_SHAPES
 from wakeline.service.formats.values.text import shown
+from wakeline.service.remote import USER_AGENT
 from wakeline.service.sources import network
 from wakeline.service.sources.inbox import Inbox, MessageSource
 from wakeline.service.sources.source import Setup, Trouble
@@ -47,7 +48,7 @@ class AisStream(MessageSource):
     async def read(self) -> None:
         key, inbox = self.setup.settings.needed("aisstream_key", "aisstream://"), Inbox()
         timeout = aiohttp.ClientTimeout(total=2 * network.CONNECT_SECONDS)  # of the handshake alone
-        headers = {"User-Agent": network.USER_AGENT}
+        headers = {"User-Agent": USER_AGENT}
         async with aiohttp.ClientSession(
             timeout=timeout, headers=headers, trust_env=not self._local
         ) as session:

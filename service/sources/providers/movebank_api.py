@@ -15,6 +15,7 @@ import aiohttp
 from wakeline.service.config.source_settings import SourceSettings
 from wakeline.service.errors import InputError
 from wakeline.service.formats.values.text import printable, shown
+from wakeline.service.remote import USER_AGENT
 from wakeline.service.sources import network
 from wakeline.service.sources.source import Trouble
 
@@ -56,7 +57,7 @@ class MovebankApi:
             ) from None
 
     def _session(self) -> aiohttp.ClientSession:
-        headers = {"User-Agent": network.USER_AGENT}
+        headers = {"User-Agent": USER_AGENT}
         if user := self._settings.movebank_username:
             password = self._settings.needed("movebank_password", "movebank_username")
             headers["Authorization"] = "Basic " + base64.b64encode(f"{user}:{password}".encode()).decode()

@@ -19,9 +19,10 @@ from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from wakeline.models.units import DAY, HOUR
-from wakeline.service.config.source_settings import read_secret
+from wakeline.service.config.secrets import secret_of
 from wakeline.service.errors import InputError
 from wakeline.service.formats.values.text import shown
+from wakeline.service.remote import USER_AGENT
 from wakeline.service.sources import network
 from wakeline.service.sources.inbox import Inbox, MessageSource
 from wakeline.service.sources.source import NOTHING, FixSource, Setup, Trouble
@@ -83,7 +84,7 @@ class Mqtt(MessageSource):
 
     def _password(self) -> str | None:
         if path := self._url.option("password_file"):
-            return read_secret(Path(path), "password_file")
+            return secret_of(None, Path(path), "password_file")
         return self.setup.settings.secret("mqtt_password") if self._user else None
 
     async def read(self) -> None:
@@ -127,7 +128,7 @@ class Mqtt(MessageSource):
         if self._tls:
             client.tls_set_context(self._tls)
         if self._websocket:
-            client.ws_set_options(f"/{self._url.path or 'mqtt'}", {"User-Agent": network.USER_AGENT})
+            client.ws_set_options(f"/{self._url.path or 'mqtt'}", {"User-Agent": USER_AGENT})
         client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
         client.on_message, client.on_disconnect = self._on_message, self._on_disconnect
         return client

@@ -7,7 +7,8 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
-from wakeline.service.config.map_settings import MapSettings, is_loopback
+from wakeline.service.config.map_settings import MapSettings
+from wakeline.service.remote import is_loopback
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 _OPEN_PATHS = ("/login", "/static/style.css", "/static/icon.svg")

@@ -14,7 +14,7 @@ from wakeline.service.errors import InputError, ServiceError
 from wakeline.service.kafka.reader import Reader
 from wakeline.service.logs import start_logging
 from wakeline.service.notify.kafka.acks_topic import AcksTopic
-from wakeline.service.tasks import exit_now, in_background, until_one_ends, until_signalled
+from wakeline.service.tasks import in_background, run_until_stopped, until_one_ends
 from wakeline.service.web.map.scene import Scene
 from wakeline.service.web.map.server import build_app, serving
 from wakeline.service.web.map.wording import Wording, wording_of
@@ -43,9 +43,7 @@ def run_dashboard(sources: Sources) -> None:
                 _follow(reader, scene), _describe(sources, kafka, scene), acks_topic.follow()
             )
 
-    asyncio.run(until_signalled(serve()))
-    log.info("Stopped")
-    exit_now(0)
+    run_until_stopped(serve())
 
 
 async def _describe(sources: Sources, kafka: KafkaSettings, scene: Scene) -> None:

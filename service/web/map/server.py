@@ -2,8 +2,6 @@
 
 import asyncio
 import contextlib
-import errno
-import os
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,9 +11,10 @@ from aiohttp import web
 from xstatic.pkg import leaflet
 
 from wakeline.service.config.map_settings import MapSettings
-from wakeline.service.errors import InputError, ServiceError
+from wakeline.service.errors import ServiceError
 from wakeline.service.formats.writers.outputs import DOWNLOADS
 from wakeline.service.web import coastline, colours
+from wakeline.service.web.listening import listening
 from wakeline.service.web.map import acknowledging, listings
 from wakeline.service.web.map.access import Access, Handler
 from wakeline.service.web.map.pace import Pace, PaceChange
@@ -224,21 +223,7 @@ def build_app(scene: Scene, pace: Pace | None = None) -> web.Application:
 
 @contextlib.asynccontextmanager
 async def serving(app: web.Application, settings: MapSettings) -> AsyncIterator[str]:
-    """Yields the page's address. Given no port, it takes the usual one or else any that is free."""
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.5)
-    await runner.setup()
-    try:
-        for port in (DEFAULT_PORT, 0) if settings.port is None else (settings.port,):
-            try:
-                await web.TCPSite(runner, settings.host, port).start()
-                break
-            except OSError as error:
-                if settings.port is not None or error.errno != errno.EADDRINUSE:
-                    cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
-                    raise InputError(
-                        f"cannot listen on {settings.host}:{port} ({cause}); see --port"
-                    ) from None
+    """Yields the page's address."""
+    async with listening(app, settings.host, settings.port, DEFAULT_PORT) as port:
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
-        yield f"http://{host}:{runner.addresses[0][1]}/"
-    finally:
-        await runner.cleanup()
+        yield f"http://{host}:{port}/"

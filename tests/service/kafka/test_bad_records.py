@@ -24,7 +24,7 @@ def test_workers_keep_the_last_good_model_and_a_default_never_replaces_it(site, 
     two_names = QUICK | {"walk.names": "slow,fast", "partitions": 1}
     first = site.serve("--model", tmp_path / "two.json", **two_names).ready()
 
-    said = site.run("model", "publish", "vessel")
+    said = site.run("model", "publish", "vessel", code=1)
     first.says(f"Keeping model {chosen.label}")
     assert "workers cannot run it" in said and "names" in said
     assert first.metric("problems_total", problem="unusable_model") == 1

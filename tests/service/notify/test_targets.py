@@ -25,7 +25,7 @@ HOOK = "http://127.0.0.1:1/t0ps3cret"
         ({"notify": ["http://127.0.0.1:t0ps3cret/"]}, "must look like"),
         ({"notify": ["https:///t0ps3cret"]}, "must look like"),
         ({"notify": [HOOK], "webhook_secret": "my t0ps3cret!"}, "whsec_ and then base64"),
-        ({"notify": [HOOK], "webhook_secret_file": "t0ps3cret"}, "cannot read webhook_secret_file"),
+        ({"notify": [HOOK], "webhook_secret_file": "t0ps3cret"}, "webhook_secret_file names: No such"),
         ({"notify": [HOOK], "min_severity": "loud"}, "min_severity"),
         ({"routes": [{"kind": "zone"}]}, "either `to` or `to_file`"),
         ({"routes": [{"to": HOOK, "kinds": "zone"}]}, "kinds: is not a known name"),

@@ -200,6 +200,17 @@ def test_a_launch_may_run_down_on_a_ship_but_no_ship_on_a_launch(lengths, severi
     assert alerts_of([slow, fast])[0].severity == severity
 
 
+@pytest.mark.parametrize(
+    ("severity", "heard_from", "words"),
+    [("info", 0, "set to pass"), ("info", 83, "are passing"), ("warning", 88, "set to pass")],
+)
+def test_an_info_alert_that_comes_too_late_to_act_on_gives_no_countdown(severity, heard_from, words):
+    ships = crossing(every=10, **{"at": HARBOUR} if severity == "info" else {})
+    alert = alerts_of([ship.take(slice(heard_from, None)) for ship in ships])[0]
+    assert alert.severity == severity and words in alert.message
+    assert (alert.after["closest_in"] < 30) == bool(heard_from)
+
+
 def test_a_pair_that_was_info_still_gets_its_warning():
     one, other = crossing(every=10, one={"type": "pilot"})
     one.details["type"][one.time > START + 14 * MINUTE] = "cargo"
