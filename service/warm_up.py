@@ -5,7 +5,6 @@ Installing runs it. Each job does a little real work, as only that shows the typ
 
 import gc
 import multiprocessing
-import os
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -16,6 +15,7 @@ from wakeline.service.engine.core import Engine
 from wakeline.service.engine.pairs.warm_up import warm_up_pairs
 from wakeline.service.engine.warm_up import rehearsal
 from wakeline.service.formats.files.reading import read_fixes
+from wakeline.service.formats.helpers import usable_cores
 from wakeline.service.formats.messages import plain_fixes
 from wakeline.service.kafka.client import batches
 from wakeline.service.offline.annotation import annotate
@@ -75,8 +75,9 @@ def _run(job: Callable[[], None]) -> None:
 
 
 def main() -> None:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with ProcessPoolExecutor(min(cores, _MOST_PROCESSES), multiprocessing.get_context("spawn")) as pool:
+    with ProcessPoolExecutor(
+        min(usable_cores(), _MOST_PROCESSES), multiprocessing.get_context("spawn")
+    ) as pool:
         list(pool.map(_run, jobs()))
 
 

@@ -1,5 +1,8 @@
+import gc
+import sys
 from collections import Counter
-from contextlib import ExitStack
+from collections.abc import Iterable
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -56,10 +59,13 @@ def command(
     ] = None,
 ) -> None:
     """Run files through the engine in time order. With no --model, train on them first."""
+    gc.set_threshold(200_000)  # imports, the compiler and batches all make many objects, and little garbage
+    sys.setswitchinterval(0.0002)  # after each kernel, a thread waits this long for Python's lock
     from wakeline.service.cli.common.inputs import Inputs
     from wakeline.service.cli.common.overwriting import check_outputs
     from wakeline.service.config.engine_settings import RunSettings
     from wakeline.service.config.sections import Sources
+    from wakeline.service.engine.core import Result
     from wakeline.service.engine.sets.model_set import newly_trained
     from wakeline.service.formats.writers.outputs import open_output
     from wakeline.service.offline import model_files
@@ -108,8 +114,13 @@ def command(
                 cluster_alerts.extend(alert for alert in raised if alert.kind == "cluster")
 
         run = Run(first := inputs.model(), inputs.settings, sources.build(RunSettings).learn)
-        for fixes, unread in [inputs.everything()] if hindsight else inputs.batches():
-            result = run.process_all(fixes, hindsight) if hindsight else run.process(fixes)
+        results: Iterable[tuple[Result, list[Reject]]]
+        if hindsight:
+            fixes, unread = inputs.everything()
+            results = [(run.process_all(fixes, hindsight), unread)]
+        else:
+            results = exits.enter_context(closing(run.process_each(inputs.batches())))
+        for result, unread in results:
             if state_file.takes_json:
                 state_file.write_packed(result.states.json())
             else:

@@ -42,6 +42,7 @@ class Reading:
     presumed_speed_unit: str | None = None  # holds unless the positions speak against it
     # In a table taken for one track: the columns that could be ids, and what each held at first.
     constants: dict[str, set[Any]] = field(default_factory=dict)
+    cores: int = 1  # that a large table may be read on
 
     @classmethod
     def start(cls, options: ReadOptions) -> "Reading":

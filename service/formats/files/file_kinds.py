@@ -14,7 +14,8 @@ from wakeline.service.formats.files.gpx import read_gpx
 from wakeline.service.formats.files.lines import BLOCK_CHARACTERS, TextFile, as_bytes, choose_encoding
 from wakeline.service.formats.files.opening import Part
 from wakeline.service.formats.messages.nmea import looks_like_nmea
-from wakeline.service.formats.tables.text_tables import HEADER_WITHIN, find_header, read_delimited
+from wakeline.service.formats.tables.text_blocks import read_delimited
+from wakeline.service.formats.tables.text_tables import HEADER_WITHIN, find_header
 from wakeline.service.formats.values.dates import ORDERS, Stamp
 from wakeline.service.formats.values.text import shown
 from wakeline.service.formats.values.times import TimeReader
@@ -35,8 +36,9 @@ _OTHER_KINDS = (
 )
 
 
-def start_reading(part: Part, options: ReadOptions) -> Reading:
+def start_reading(part: Part, options: ReadOptions, cores: int = 1) -> Reading:
     reading = _reading(part, options, TimeReader(options.time_zone, options.date_order))
+    reading.cores = cores
     reading.times.find_order = lambda: _survey_dates(part, reading)
     return reading
 

@@ -74,6 +74,7 @@ def stream_fixes(
     *,
     batch_size: int = 20_000,
     account: Account | None = None,
+    cores: int = 1,
 ) -> Iterator[tuple[FixBatch, list[Reject]]]:
     """All files merged in time order, in bounded memory. Equal times keep the order of the input.
 
@@ -87,7 +88,7 @@ def stream_fixes(
         with closing(Sorter()) as sorter:
             collection, before = Collection(sorter), account.fixes
             for name in names:
-                for rejects in _collect_path(name, options, collection, account):
+                for rejects in _collect_path(name, options, collection, account, cores):
                     yield FixBatch.concatenate([]), rejects
             if names and account.fixes == before:
                 raise InputError(f"{names[0]} describes ships, but holds no ship's or tracker's position")
@@ -105,13 +106,14 @@ def stream_fixes(
 
 
 def _collect_path(
-    name: str, options: ReadOptions, collection: Collection, account: Account
+    name: str, options: ReadOptions, collection: Collection, account: Account, cores: int
 ) -> Iterator[list[Reject]]:
     with open_parts(name) as parts:
         refusals = []
         for part in parts:
             try:
-                yield from collect_part(part, start_reading(part, options), SpeedCheck(), collection, account)
+                reading = start_reading(part, options, cores)
+                yield from collect_part(part, reading, SpeedCheck(), collection, account)
             except NotFixes as refusal:
                 refusals.append(refusal)
         if len(refusals) == len(parts):

@@ -2,7 +2,7 @@
 
 import csv
 import itertools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 from wakeline.service.formats.context import MAX_RECORD_BYTES
@@ -44,23 +44,22 @@ def _parse(texts: list[str], separator: str) -> list[list[str]] | None:
     return rows[:-1] if len(rows) == len(texts) + 1 else None
 
 
-def split_rows(blocks: Iterable[Block], separator: str, width: int) -> Iterator[Rows]:
-    """Rows of `width` cells. A row may leave out cells at its end, or have more that are empty."""
-    carried: list[str] = []
-    for block, following in itertools.pairwise(itertools.chain(blocks, [None])):
-        assert block is not None
-        first, texts = block.first - len(carried), carried + block.lines
-        carried, joined = [], separator.join(texts)
-        fits = max(map(len, texts), default=0) <= MAX_RECORD_BYTES
-        counts = set(map(str.count, texts, itertools.repeat(separator)))
-        if fits and separator != " " and counts == {width - 1} and '"' not in joined:
-            yield Rows(_strided(joined.split(separator), width), range(first, first + len(texts)), texts, [])
-            continue
-        lines = list(range(first, first + len(texts)))
-        parsed: list[list[str] | None] = list(_parse(texts, separator) or ()) if fits else []
-        if not parsed:
-            lines, texts, parsed, carried = _one_by_one(first, texts, separator, width, following is None)
-        yield _evened(lines, texts, parsed, width, block.unterminated)
+def split_rows(block: Block, separator: str, width: int, is_last: bool) -> tuple[Rows, list[str]]:
+    """Rows of `width` cells, and the lines that must wait for the next block.
+
+    A row may leave out cells at its end, or have more that are empty.
+    """
+    first, texts, carried = block.first, block.lines, list[str]()
+    joined = separator.join(texts)
+    fits = max(map(len, texts), default=0) <= MAX_RECORD_BYTES
+    counts = set(map(str.count, texts, itertools.repeat(separator)))
+    if fits and separator != " " and counts == {width - 1} and '"' not in joined:
+        return Rows(_strided(joined.split(separator), width), range(first, first + len(texts)), texts, []), []
+    lines = list(range(first, first + len(texts)))
+    parsed: list[list[str] | None] = list(_parse(texts, separator) or ()) if fits else []
+    if not parsed:
+        lines, texts, parsed, carried = _one_by_one(first, texts, separator, width, is_last)
+    return _evened(lines, texts, parsed, width, block.unterminated), carried
 
 
 def _strided(cells: list[str], width: int) -> Callable[[int], list[str]]:

@@ -1,21 +1,17 @@
-"""CSV and its kin, as people save them."""
+"""The header of CSV and its kin, and the columns under it as fixes."""
 
 import itertools
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from wakeline.service.config.shape import Shape
 from wakeline.service.errors import InputError
 from wakeline.service.formats.context import Chunk, Reading
-from wakeline.service.formats.files.lines import UNDECODED, TextFile, as_bytes
+from wakeline.service.formats.files.lines import UNDECODED, as_bytes
 from wakeline.service.formats.mapping.columns import Columns
 from wakeline.service.formats.mapping.extract import extract
-from wakeline.service.formats.tables.aligned import aligned_cells
-from wakeline.service.formats.tables.delimited import SEPARATORS, Rows, cells_of, split_rows
-from wakeline.service.formats.tables.known_layouts import COLLAR_IN_PREAMBLE
+from wakeline.service.formats.tables.delimited import SEPARATORS, cells_of
 from wakeline.service.formats.tables.layouts import column_keys, header_score, table_shape
 from wakeline.service.formats.tables.track_columns import is_blank
 from wakeline.service.formats.values.ids import tidy_ids
@@ -25,7 +21,6 @@ from wakeline.service.records.reject import Source
 HEADER_WITHIN = 100  # lines
 # A spreadsheet rounds a long id to this, and different ids then look like one.
 _ROUNDED_ID = re.compile(r"\d(?:[.,]\d+)?E\+\d\d")
-_KINDS = {",": "CSV", ";": "CSV with semicolons", "\t": "TSV", "|": "text with bars", " ": "text with spaces"}
 
 
 class Header(NamedTuple):
@@ -55,85 +50,17 @@ def find_header(lines: Sequence[str], reading: Reading) -> Header:
     return best
 
 
-def read_delimited(file: TextFile, header: Header, reading: Reading) -> Iterator[Chunk]:
-    source, separator, names = Source(file.part.name), header.separator, header.names
-    blocks = file.blocks()
-    first = next(block for block in blocks if block.first + len(block.lines) > header.line)
-    header_text, *rest = first.lines[header.line - first.first :]
-    for match in filter(
-        None, map(COLLAR_IN_PREAMBLE.fullmatch, first.lines[: header.line - first.first][::-1])
-    ):
-        reading.default_track = match[1]
-    if rest and not re.search(r"\d", rest[0]) and re.search(r"[\[(°]|deg", rest[0]):
-        rest[0] = ""  # units under the names
-    blocks = itertools.chain([first._replace(first=header.line + 1, lines=rest)], blocks)
-    if separator == " " and (cells := aligned_cells(header_text, rest[:200])):
-        separator, names, header_text = "\t", cells(header_text), "\t".join(cells(header_text))
-        blocks = (block._replace(lines=["\t".join(cells(line)) for line in block.lines]) for block in blocks)
-    elif _has_row_names(rest, header):
-        names = ["", *names]
-
-    def is_filler(text: str) -> bool:
-        text = text.strip().lstrip("\ufeff")
-        return (
-            not text.strip(separator + ' \t"\0')
-            or text == header_text.strip()
-            or text.startswith(("# ", "```"))
-        )
-
-    table = Table(source, names, _KINDS[header.separator], reading)
-    for rows in split_rows(blocks, separator, len(names)):
-        rejects = [
-            source.reject(reason, detail, line, as_bytes(text))
-            for line, text, reason, detail in rows.broken
-            if not is_filler(text)
-        ]
-        if table.shape is None:
-            rows = _without(rows, is_filler)
-        if not rows.texts:
-            yield Chunk.of_rejects(rejects)
-            continue
-        chunk = table.read(rows.column, np.array(rows.lines), _input_of(rows.texts))
-        if chunk.rejects:  # fillers are rare, so they are looked for only among the rejects
-            texts = dict(zip(rows.lines, rows.texts, strict=True))
-            rejects += [reject for reject in chunk.rejects if not is_filler(texts[reject.line or 0])]
-        yield chunk._replace(rejects=sorted(rejects, key=lambda reject: reject.line or 0))
-
-
-def _input_of(texts: list[str]) -> Callable[[int], bytes]:
-    return lambda row: as_bytes(texts[row])
-
-
-def _without(rows: Rows, unwanted: Callable[[str], bool]) -> Rows:
-    kept = [not unwanted(text) for text in rows.texts]
-
-    def column(place: int) -> list[str]:
-        return list(itertools.compress(rows.column(place), kept))
-
-    return Rows(
-        column, list(itertools.compress(rows.lines, kept)), list(itertools.compress(rows.texts, kept)), []
-    )
-
-
-def _has_row_names(lines: list[str], header: Header) -> bool:
-    """R writes each row's number first, and no name above them."""
-    rows = [cells_of(line, header.separator) or [] for line in lines[:20] if line.strip()]
-    if not rows or any(len(row) != len(header.names) + 1 or not row[-1].strip() for row in rows):
-        return False
-    return len({row[0] for row in rows if row[0].isdecimal()}) == len(rows) > 1
-
-
 class Table:
     """Blocks of columns to fixes. The first block settles what the columns mean."""
 
     def __init__(self, source: Source, header: Sequence[str], kind: str, reading: Reading) -> None:
         self.shape: Shape | None = None
-        self._source, self._header, self._kind, self._reading = source, header, kind, reading
+        self.source, self.header, self._kind, self.reading = source, header, kind, reading
         self._places = {key: place for place, key in enumerate(column_keys(header))}
 
     def read(self, column: Callable[[int], list[Any]], lines: Any, raw: Callable[[int], bytes]) -> Chunk:
         def label(path: str) -> str:
-            return self._header[self._places[path]] if path in self._places else path
+            return self.header[self._places[path]] if path in self._places else path
 
         def fetch(path: str) -> list[Any]:
             if path not in self._places:
@@ -153,10 +80,10 @@ class Table:
             typed = (*self.shape.track, *self.shape.details.get("name", ())) if self.shape else ()
             return tidy_ids(cells, path == "mmsi") if path in typed and self._kind != "Parquet" else cells
 
-        name = str(self._source.name)
+        name = str(self.source.name)
         if self.shape is None:
-            self.shape = table_shape(name, self._header, Columns(len(lines), fetch, label), self._reading)
-            self._reading.layouts[f"{self._kind}, {self.shape.name}"] = None
+            self.shape = table_shape(name, self.header, Columns(len(lines), fetch, label), self.reading)
+            self.reading.layouts[f"{self._kind}, {self.shape.name}"] = None
         shape, columns = self.shape, Columns(len(lines), fetch, label)
         for path in shape.track:
             ids = columns[path]
@@ -170,9 +97,9 @@ class Table:
                     f"{name}: ids such as {shown(as_bytes(undecoded[0]))} are not UTF-8."
                     " Give the file's --encoding, such as cp1252, cp1251, gbk or cp932"
                 )
-        fixes, faults, skipped, unitless = extract(shape, columns, self._reading)
+        fixes, faults, skipped, unitless = extract(shape, columns, self.reading)
         rows = fixes.position
-        for key, seen in self._reading.constants.items():
+        for key, seen in self.reading.constants.items():
             if not all(
                 cell in seen or is_blank(cell) for cell in {columns[key][row] for row in rows.tolist()}
             ):
@@ -182,11 +109,11 @@ class Table:
                 )
         fixes.position, fixes.sources, fixes.raw = (
             lines[rows],
-            (self._source,),
+            (self.source,),
             lambda row: raw(int(rows[row])),
         )
         rejects = [
-            self._source.reject(reason, detail, int(lines[row]), raw(row), track)
+            self.source.reject(reason, detail, int(lines[row]), raw(row), track)
             for row, reason, detail, track in sorted(faults, key=lambda fault: fault.row)
         ]
         return Chunk(fixes, rejects, skipped, unitless)

@@ -10,6 +10,7 @@ from typing import BinaryIO
 import msgspec
 import numpy as np
 
+from wakeline.kernels.codecs.interleaving import write_lines
 from wakeline.kernels.codecs.packed import Packed, unpack
 from wakeline.service.errors import InputError
 from wakeline.service.formats.writers.atomic import atomic_file, is_stream
@@ -23,7 +24,9 @@ DOWNLOADS = {".csv": "text/csv", ".geojson": "application/geo+json", ".gpx": "ap
 
 class _JsonLines(Output):
     def write_packed(self, json: Packed) -> None:
-        self.file.write(np.insert(json.data[: json.bounds[-1]], json.bounds[1:], ord("\n")).data)
+        lines = np.empty(json.bounds[-1] + len(json.bounds) - 1, np.uint8)
+        write_lines(json, lines)
+        self.file.write(lines.data)
 
     def write_records(self, records: Sequence[msgspec.Struct]) -> None:
         self.file.write(msgspec.json.Encoder().encode_lines(records))

@@ -1,0 +1,93 @@
+"""A table reads the same on several cores as on one, whatever becomes of the helpers."""
+
+import os
+import random
+import signal
+
+import numpy as np
+import pytest
+
+from wakeline.service.errors import InputError
+from wakeline.service.formats import helpers
+from wakeline.service.formats.account import Account
+from wakeline.service.formats.files.reading import stream_fixes
+
+pytestmark = pytest.mark.usefixtures("small_blocks")
+
+
+@pytest.fixture
+def answers(monkeypatch):
+    """What helpers answered. A block waits for room, so that they get their share of a small file."""
+    offer, asked = helpers.Helpers.offer, []
+
+    def patiently(self, arguments):
+        self._helpers[0]._answers[0].result()
+        if answer := offer(self, arguments):
+            asked.append(answer)
+        return answer
+
+    monkeypatch.setattr(helpers.Helpers, "offer", patiently)
+    return asked
+
+
+def untidy_table(seed):
+    """Zoned times at first; later, times with no zone, and dates whose order only the last row shows."""
+    chance, lines = random.Random(seed), ["id,time,lat,lon,name"]
+    for row in range(1500):
+        clock = f"{row // 60 % 24:02}:{row % 60:02}:00"
+        time = f"2024-02-01T{clock}Z" if row < 700 else f"2024-02-02 {clock}"
+        name = chance.choice(["Ada"] * 20 + ['"Bo, the second"', '"two\nlines"', '"never closed', "\u00c5se"])
+        lat = chance.choice([f"{50 + row / 1e4}"] * 30 + ["north", ""])
+        lines.append(f"t{row % 7},{time},{lat},4.5,{name}")
+        lines += chance.choice([[]] * 60 + [[""], ["# a note"], lines[:1], ["t1,2,3,4,5,6,7"]])
+        if row == 1200:
+            lines.append("t1,03/02/2024 10:00:00,50,4.5,Ada")
+    return "\n".join([*lines, "t1,13/02/2024 10:00:00,50,4.5,Ada", "t1,2024-02"])
+
+
+def everything(path, cores):
+    account, rows, rejects = Account(), [], []
+    for fixes, unread in stream_fixes([path], account=account, cores=cores):
+        columns = fixes.track, fixes.time, fixes.lat, fixes.position, fixes.detail("name")
+        rows += zip(*map(np.asarray, columns), map(fixes.input_of, range(len(fixes))), strict=True)
+        rejects += unread
+    return rows, rejects, account.lines()
+
+
+def test_fixes_their_inputs_rejects_and_notes_are_those_of_one_core(write, answers):
+    path = write(untidy_table(0))
+    rows, rejects, notes = alone = everything(path, 1)
+    assert not answers and len(rejects) > 100 and "times name no zone" in "".join(notes)
+    assert any(b"two\nlines" in row[-1] for row in rows)
+    assert everything(path, 2) == alone
+    assert sum(answer.result() is not None for answer in answers) > 50
+    assert any(answer.result() is None for answer in answers)  # the date that needs a second look
+
+
+def test_a_helper_that_is_killed_loses_nothing(write, answers, monkeypatch):
+    ask = helpers._Helper.ask
+
+    def ask_and_kill(self, message):
+        answer = ask(self, message)
+        if len(answers) == 10:
+            os.kill(self._process.pid, signal.SIGKILL)
+        return answer
+
+    monkeypatch.setattr(helpers._Helper, "ask", ask_and_kill)
+    path = write(untidy_table(1))
+    assert everything(path, 2) == everything(path, 1)
+    assert len(answers) > 10
+
+
+def test_an_error_that_a_helper_meets_is_raised_by_its_owner(write, answers):
+    rows = [b"%b,%d,50,4" % (b"a" if row < 900 else b"\xff\xfe", 1_700_000_000 + row) for row in range(1000)]
+    path = write("id,time,lat,lon\n\u00e5,1700000000,50,4\n".encode() + b"\n".join(rows))
+    with pytest.raises(InputError, match="are not UTF-8"):
+        everything(path, 2)
+    assert any(answer.result() is None for answer in answers)
+
+
+def test_with_no_way_to_start_a_helper_the_owner_reads_all(write, monkeypatch):
+    monkeypatch.setattr("sys.executable", "/no/such/python")
+    path = write(untidy_table(2))
+    assert everything(path, 2) == everything(path, 1)
