@@ -27,8 +27,13 @@ def examples(page):
     return re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if examples(page) and "guides" not in page.parts],
+    ids=lambda page: page.name,
+)
 def test_examples_run(page, monkeypatch):
+    """test_guides.py runs those of the guides."""
     monkeypatch.chdir(ROOT)
     names = {"__name__": __name__}
     for example in examples(page):

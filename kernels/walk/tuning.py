@@ -28,7 +28,7 @@ LEAST_TRANSITION, LEAST_STILL = 1e-5, 1e-6
 # gain this many nats a turn. With enough data, any smaller departure would be significant too.
 LINGERING, TAIL_GAIN = 0.1, 0.01
 
-# --- The guards for real tracks, chosen on the labelled sets of docs/walk.md
+# --- The guards for real tracks, chosen on the labelled sets of docs/methods/accuracy.md
 
 # A shorter step is no movement. GPS jitter has a shape of its own, and would take a whole state.
 STILL_METRES = 5.0
