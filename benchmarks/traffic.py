@@ -126,4 +126,9 @@ def work_off(site, process, batches):
         return all(offset >= ends[partition] for partition, offset in site.committed().items())
 
     wait_for(done, "the backlog to clear", 1800)
-    return cpu_seconds(process.pid) - before
+    # Pairs and learning come after the offsets are committed, so count on until the process is quiet.
+    spent = -1.0
+    while (now := cpu_seconds(process.pid) - before) > spent + 0.02:
+        spent = now
+        time.sleep(0.5)
+    return spent

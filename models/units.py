@@ -4,11 +4,13 @@ import math
 import re
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import BeforeValidator, Field
 
 KNOT = 1852.0 / 3600.0
 MINUTE, HOUR, DAY = 60.0, 3600.0, 86_400.0
 _SECONDS = {"": 1.0, "ms": 1e-3, "s": 1.0, "m": MINUTE, "min": MINUTE, "h": HOUR, "d": DAY, "w": 7 * DAY}
+_SPANS = (("days", DAY, 2 * DAY), ("h", HOUR, HOUR), ("min", MINUTE, MINUTE))
 _COURSES = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 
 
@@ -25,13 +27,24 @@ def parse_duration(value: Any) -> Any:
 Duration = Annotated[float, BeforeValidator(parse_duration), Field(ge=0, allow_inf_nan=False)]
 
 
+def rounded(values: Any, decimals: int) -> list[float]:
+    """Internal: what `round` gives for each, several times faster. Only a near tie needs `round` itself."""
+    values = np.asarray(values, np.float64)
+    scaled = np.fmin(np.abs(values), 1e12) * 10.0**decimals
+    whole = np.rint(scaled)
+    results: list[float] = np.copysign(whole / 10.0**decimals, values).tolist()
+    for place in np.flatnonzero((np.abs(scaled - whole) > 0.499) | (scaled >= 1e12)).tolist():
+        results[place] = round(float(values[place]), decimals)
+    return results
+
+
 def _short(value: float) -> str:
     return f"{value:.0f}" if value >= 10 else f"{value:.1f}".removesuffix(".0")
 
 
 def say_duration(seconds: float) -> str:
-    for unit, size, least in (("days", DAY, 2), ("h", HOUR, 1), ("min", MINUTE, 1)):
-        if seconds >= least * size:
+    for unit, size, least in _SPANS:
+        if seconds >= least:
             return f"{_short(seconds / size)} {unit}"
     return f"{_short(seconds)} s"
 

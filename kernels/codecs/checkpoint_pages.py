@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wakeline.kernels.codecs.byte_moves import copy_bytes
+from wakeline.kernels.codecs.byte_moves import copy_bytes, get_word, prefetch, trailing_zeros
 from wakeline.kernels.codecs.packed import Packed
 from wakeline.kernels.jit import Array, exact_lean_kernel, inline, int64
 
@@ -18,6 +18,7 @@ HEADER, TRAILER = 5, 4
 PAGE_MARK = 0xFF  # never part of UTF-8, so it cannot be part of an id
 PAGE_SUFFIX = 4  # the mark, the array's code (2 bytes) and the page
 DAMAGED, NEWER = -1, -2
+_AHEAD = 4  # rows; the pages that changed lie too far apart for the processor to foresee
 
 
 def _checksum_weights() -> Array:
@@ -45,14 +46,14 @@ class Part(NamedTuple):
 
 
 @inline
-def _put_word(data: Array, at: int, word: int) -> int:
+def _put_four(data: Array, at: int, word: int) -> int:
     for byte in range(4):
         data[at + byte] = (word >> (8 * byte)) & 0xFF
     return at + 4
 
 
 @inline
-def _word(data: Array, at: int) -> int:
+def _four(data: Array, at: int) -> int:
     word = 0
     for byte in range(4):
         word |= int64(data[at + byte]) << (8 * byte)
@@ -99,24 +100,29 @@ def write_records(
     size = source.shape[1] // part.pages
     for index in range(len(rows)):
         row, slot, mask = rows[index], slots[index], int64(masks[index])
-        page = -1
-        while mask >> (page + 1):
-            page += 1
-            if not (mask >> page) & 1:
-                continue
+        if index + _AHEAD < len(rows) and masks[index + _AHEAD]:
+            start = (
+                rows[index + _AHEAD] * source.shape[1] + trailing_zeros(int64(masks[index + _AHEAD])) * size
+            )
+            for at in range(start, start + size, 64):
+                prefetch(source, at)
+        while mask:
+            page, mask = trailing_zeros(mask), mask & (mask - 1)
             at = copy_bytes(key_data, key_bounds[count], text, slot * text.shape[1], lengths[slot])
             if part.code >= 0:
-                at = _put_word(key_data, at, PAGE_MARK | part.code << 8 | page << 24)
+                at = _put_four(key_data, at, PAGE_MARK | part.code << 8 | page << 24)
             key_bounds[count + 1] = at
-            used = size
+            start, used = row * source.shape[1] + page * size, size
+            while used >= 8 and get_word(source, start + used - 8) == 0:
+                used -= 8
             while used and source[np.uint64(row), np.uint64(page * size + used - 1)] == 0:
                 used -= 1
             at = bounds[count]
             if used:
                 data[at] = FORMAT
-                at = _put_word(data, at + 1, part.signature)
-                at = copy_bytes(data, at, source, row * source.shape[1] + page * size, used)
-                at = _put_word(data, at, _checksum(data, bounds[count], at))
+                at = _put_four(data, at + 1, part.signature)
+                at = copy_bytes(data, at, source, start, used)
+                at = _put_four(data, at, _checksum(data, bounds[count], at))
             count += 1
             bounds[count] = at
     return count
@@ -128,10 +134,10 @@ def read_signatures(values: Packed, signatures: Array) -> None:
     data, bounds = values
     for index in range(len(signatures)):
         start, end = bounds[index], bounds[index + 1] - TRAILER
-        if end - start < HEADER or _word(data, end) != _checksum(data, start, end) or data[start] == 0:
+        if end - start < HEADER or _four(data, end) != _checksum(data, start, end) or data[start] == 0:
             signatures[index] = DAMAGED
         else:
-            signatures[index] = NEWER if data[start] > FORMAT else _word(data, start + 1)
+            signatures[index] = NEWER if data[start] > FORMAT else _four(data, start + 1)
 
 
 @exact_lean_kernel

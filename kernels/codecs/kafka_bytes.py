@@ -1,47 +1,40 @@
-"""Byte moves that numba has no fast spelling for, and the two hashes that Kafka fixes."""
+"""The two hashes that Kafka fixes."""
 
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import extending, types
+from numba import types
 from numba.core import cgutils
 from numba.core.registry import cpu_target
 
+from wakeline.kernels.codecs.byte_moves import get_word, intrinsic
 from wakeline.kernels.codecs.packed import Packed
-from wakeline.kernels.jit import Array, kernel
+from wakeline.kernels.jit import Array, inline, int64, kernel
 
-intrinsic: Any = extending.intrinsic  # its callers do not pass the first parameter
-
-
-def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
-    return builder.gep(context.make_array(array_type)(context, builder, array).data, [index])
+_POLYNOMIAL, _LANE = 0x82F63B78, 1024
 
 
 @intrinsic
-def copy_bytes(_: Any, target: Any, at: Any, source: Any, start: Any, count: Any) -> Any:
-    """`target[at:at + count] = source[start:start + count]` for byte arrays, with no bounds check."""
-
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
-        to = _address(context, builder, target, values[0], values[1])
-        cgutils.raw_memcpy(
-            builder, to, _address(context, builder, source, values[2], values[3]), values[4], 1
-        )
-
-    return types.void(target, types.int64, source, types.int64, types.int64), generate
-
-
-@intrinsic
-def _crc_of_word(_: Any, crc: Any, data: Any, at: Any) -> Any:
+def _crc_of_word(_: Any, crc: Any, word: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        word = ir.IntType(64)
-        step = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(word, [word, word]), "llvm.x86.sse42.crc32.64.64"
+        kind = ir.FunctionType(ir.IntType(64), [ir.IntType(64)] * 2)
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.sse42.crc32.64.64"), values
         )
-        pointer = builder.bitcast(_address(context, builder, data, values[1], values[2]), word.as_pointer())
-        return builder.call(step, [values[0], builder.load(pointer, align=1)])
 
-    return types.int64(types.int64, data, types.int64), generate
+    return types.int64(types.int64, types.int64), generate
+
+
+def _lane_shifts() -> Array:
+    """What each bit of a running checksum has become after a lane of zeros."""
+    shifts = [1 << 31]
+    for _ in range(8 * _LANE + 31):
+        shifts.append(shifts[-1] >> 1 ^ _POLYNOMIAL * (shifts[-1] & 1))
+    return np.array(shifts[:-33:-1], np.int64)
+
+
+_SHIFTS = _lane_shifts()
 
 
 def has_crc_instruction() -> bool:
@@ -50,16 +43,32 @@ def has_crc_instruction() -> bool:
     return triple.startswith("x86_64") and ("+crc32" in features.split(",") or name.startswith("x86-64-v"))
 
 
+@inline
+def _after_lane(crc: int) -> int:
+    shifted = 0
+    for bit in range(32):
+        shifted ^= _SHIFTS[bit] & -(crc >> bit & 1)
+    return shifted
+
+
 @kernel
 def crc32c(data: Array) -> int:
-    crc: Any = 0xFFFFFFFF
-    whole = len(data) & ~7
-    for at in range(0, whole, 8):
-        crc = _crc_of_word(crc, data, at)
+    """The instruction takes three cycles, so three lanes run side by side and are then joined."""
+    crc: Any = int64(0xFFFFFFFF)
+    in_lanes, whole = len(data) - len(data) % (3 * _LANE), len(data) & ~7
+    for start in range(0, in_lanes, 3 * _LANE):
+        second = third = int64(0)
+        for at in range(start, start + _LANE, 8):
+            crc = _crc_of_word(crc, get_word(data, at))
+            second = _crc_of_word(second, get_word(data, at + _LANE))
+            third = _crc_of_word(third, get_word(data, at + 2 * _LANE))
+        crc = _after_lane(_after_lane(crc) ^ second) ^ third
+    for at in range(in_lanes, whole, 8):
+        crc = _crc_of_word(crc, get_word(data, at))
     for at in range(whole, len(data)):
         crc ^= np.int64(data[at])
         for _ in range(8):
-            crc = (crc >> 1) ^ (0x82F63B78 * (crc & 1))
+            crc = (crc >> 1) ^ (_POLYNOMIAL * (crc & 1))
     return crc ^ 0xFFFFFFFF
 
 

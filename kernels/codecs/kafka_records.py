@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from wakeline.kernels.codecs.kafka_bytes import copy_bytes
+from wakeline.kernels.codecs.byte_moves import copy_bytes
 from wakeline.kernels.codecs.packed import Packed
 from wakeline.kernels.jit import Array, inline, kernel
 

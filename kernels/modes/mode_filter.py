@@ -25,7 +25,7 @@ from wakeline.kernels.modes.ou import (
     uncertainty,
 )
 
-PLACES = 24  # loops always cover them all, so they compile to straight vector code
+PLACES = 24
 WEIGHT = 10  # the row of `Bank.modes` after those of `kernels/modes/ou.py`; 0 for a place not in use
 ESTIMATE = np.dtype([("east", "f4"), ("north", "f4"), ("variance", "f4")])  # variance 0: none yet
 
@@ -46,6 +46,7 @@ class Bank(NamedTuple):
     manoeuvre: (
         float  # in the own frame: the variance of an everyday change of velocity over a step, when slow
     )
+    used: int  # no later place has a mode
 
 
 class Filtered(NamedTuple):
@@ -62,6 +63,12 @@ class Filtered(NamedTuple):
 def has_places(bank: Bank) -> bool:
     """Always true. Testing it tells the compiler the strides, which spares it run-time overlap checks."""
     return bank.modes.shape[1] == PLACES and bank.table.shape[2] == PLACES
+
+
+@inline
+def places_used(bank: Bank) -> int:
+    """Rounded up to whole vectors of four, so that loops over them need no scalar code."""
+    return min((bank.used + 3) & 28, PLACES)
 
 
 @inline
@@ -129,13 +136,14 @@ def _update(
     suited = (1.0 - jump) * steps / (steps + tuning.SUITED_EVERY)
     blind = (1.0 - jump - suited) * steps / (steps + tuning.ANY_EVERY)
     keep, total = 1.0 - jump - suited - blind, 0.0
-    for k in range(PLACES):
+    used = places_used(bank)
+    for k in range(used):
         distance, inverse = stationary_distance(modes, k, from_x, from_y, doubt)
         work[_SUITED, k] = modes[WEIGHT, k] * density(distance, inverse)
         total += work[_SUITED, k]
     suited /= total
     total = pull_x = pull_y = pull_square = sharpness = 0.0
-    for k in range(PLACES):
+    for k in range(used):
         xx, xy, yy = uncertainty(table, row, k, doubt, noise)
         to_x, to_y = expected(table, row, modes, k, from_x, from_y)
         distance, inverse = squared_distance(x - to_x, y - to_y, xx, xy, yy)
@@ -160,11 +168,10 @@ def _update(
         sharpness += moved * moved_sharpness + jumped * new_sharpness
     scale, oddness = 1.0 / total, np.float64(np.inf).view(np.int64)
     for k in range(PLACES):
-        work[_PROBS, k] *= scale
-        work[_KEPT, k] *= scale
-        oddness = min(
-            oddness, np.float64(abs(work[_ODDNESS, k])).view(np.int64)
-        )  # on the bits, it vectorises
+        work[_PROBS, k] = work[_PROBS, k] * scale if k < used else 0.0
+        work[_KEPT, k] = work[_KEPT, k] * scale if k < used else 0.0
+        bits = np.float64(abs(work[_ODDNESS, k]) if k < used else np.inf).view(np.int64)
+        oddness = min(oddness, bits)  # on the bits, it vectorises
     # The mean and the (round) variance of the true velocity, over every way that it may have come about.
     pull_x, pull_y = pull_x * scale, pull_y * scale
     disagreement = 0.5 * (pull_square * scale - pull_x**2 - pull_y**2)

@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from wakeline.kernels.fastmath import fast_exp
-from wakeline.kernels.jit import Array, Record, float64, inline, kernel, lean_kernel
+from wakeline.kernels.jit import Array, Record, float64, inline, kernel, lean_kernel, vector_kernel
 from wakeline.kernels.modes import tuning
 from wakeline.kernels.modes.mode_filter import (
-    PLACES,
     WEIGHT,
     Bank,
     Filtered,
@@ -17,6 +16,7 @@ from wakeline.kernels.modes.mode_filter import (
     everyday_change,
     heading,
     manoeuvre_size,
+    places_used,
     turned,
 )
 from wakeline.kernels.modes.ou import (
@@ -27,6 +27,7 @@ from wakeline.kernels.modes.ou import (
     transition_row,
     uncertainty,
 )
+from wakeline.kernels.row_sums import sum_rows
 
 ROUTES = 8
 NO_ROUTE = -1e30  # the log weight of a place that is not in use
@@ -56,7 +57,7 @@ X, Y, BEFORE_X, BEFORE_Y, DURATION, MOVE_COLUMNS = range(6)
 
 
 class Routes(NamedTuple):
-    log_shares: Array  # (ROUTES, PLACES)
+    log_shares: Array  # (places up to the last in use, ROUTES)
     log_weights: Array
 
 
@@ -94,7 +95,7 @@ def _distances(bank: Bank, moves: Array, index: int, noise: float) -> tuple[floa
     x, y, from_x, from_y = moves[index, X], moves[index, Y], moves[index, BEFORE_X], moves[index, BEFORE_Y]
     row = transition_row(table, bank.filled, modes, moves[index, DURATION])
     start = end = whole = _ordered(np.inf)
-    for k in range(PLACES):
+    for k in range(places_used(bank)):
         unused = 0.0 if modes[WEIGHT, k] > 0.0 else np.inf
         before = stationary_distance(modes, k, from_x, from_y, noise)[0] + unused
         to_x, to_y = expected(table, row, modes, k, from_x, from_y)
@@ -111,7 +112,7 @@ def _distances(bank: Bank, moves: Array, index: int, noise: float) -> tuple[floa
 def _speed_distance(bank: Bank, speed: float, noise: float) -> float:
     """From the nearest mode's speed, squared, in everyday changes."""
     modes, nearest = bank.modes, _ordered(np.inf)
-    for k in range(PLACES):
+    for k in range(places_used(bank)):
         square = modes[MEAN, k] ** 2 + modes[MEAN + 1, k] ** 2
         distance = (speed - math.sqrt(square)) ** 2 / (everyday_change(bank, square) + noise)
         nearest = min(nearest, _ordered(distance if modes[WEIGHT, k] > 0.0 else np.inf))
@@ -192,23 +193,21 @@ def find_anomalies(
     return count
 
 
-@lean_kernel
+@vector_kernel
 def follow_routes(
     fixes: Array, probs: Array, routes: Routes, scores: Array, watches: Array, route: Array, route_prob: Array
 ) -> None:
     """Each fix's likeliest route so far, and its probability. `scores` are tracks' log-likelihoods."""
-    log_shares, log_weights = routes
+    (log_shares, log_weights), fits = routes, np.empty(ROUTES, np.float32)
     for row in range(len(fixes)):
         fix = fixes[row]
         slot, watch = fix.slot, watches[fix.slot]
         if fix.step >= 0 and not math.isnan(probs[row, 0]):
             watch.steps = min(watch.steps + 1, tuning.LEAST_ROUTE_STEPS)
+            sum_rows(fits, probs[row, : len(log_shares)], log_shares)
             for c in range(ROUTES):
-                fit = np.float32(0.0)
-                for k in range(PLACES):
-                    fit += probs[row, k] * log_shares[c, k]
                 scores[slot, c] = (
-                    scores[slot, c] * (1.0 - 1.0 / tuning.ROUTE_MEMORY) + tuning.DRAWS_PER_STEP * fit
+                    scores[slot, c] * (1.0 - 1.0 / tuning.ROUTE_MEMORY) + tuning.DRAWS_PER_STEP * fits[c]
                 )
         if watch.steps < tuning.LEAST_ROUTE_STEPS:
             route[row], route_prob[row] = -1, np.nan

@@ -132,7 +132,7 @@ def _keep(seen: Seen, scratch: Scratch, index: int, out: Weighed) -> None:
         out.steered[index, state] = scratch.steered[state] if seen.trust else 0.0
 
 
-@lean_kernel
+@inline
 def _advance(walk: LiveWalk, given: Filtering, row: int, found: Found, scratch: Scratch) -> None:
     """Take in a fix that closes a step or starts a burst."""
     fix = given.fixes[row]

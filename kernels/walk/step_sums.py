@@ -8,7 +8,11 @@ total is what the batch smoother would give.
 import math
 from typing import NamedTuple
 
+import numpy as np
+
+from wakeline.kernels.codecs.byte_moves import copy_bytes
 from wakeline.kernels.jit import Array, Record, inline, lean_kernel
+from wakeline.kernels.row_sums import sum_rows
 from wakeline.kernels.walk import tuning
 from wakeline.kernels.walk.chain import Chain
 
@@ -27,7 +31,8 @@ class Weighed(NamedTuple):
 
 class Trails(NamedTuple):
     phases: Array  # (tracks, phases): a filter that does not forget, as training's does not
-    owed: Array  # (tracks, phases, totals); with no columns, steps count as filtered and are not corrected
+    # (tracks, phases, totals padded to LANES). With no columns, steps count as filtered, uncorrected.
+    owed: Array
 
 
 class Tally(NamedTuple):
@@ -35,57 +40,82 @@ class Tally(NamedTuple):
     switches: Array  # sums of the filtered chance that a step changed state, and of its square
     pulling: Array  # (states, steps): the weight of each direction in each state's pulls
     phases: Array  # scratch, as are the rest
-    owed: Array
+    owed: Array  # float32, like a track's
+    shares: Array  # float32, by phase
+
+
+@inline
+def _edges_into(chain: Chain, phase: int) -> range:
+    """Unsigned, which spares each use the check for a place counted from the end."""
+    return range(np.uint64(chain.bounds[phase]), np.uint64(chain.bounds[phase + 1]))
+
+
+@inline
+def _flow(chain: Chain, phases: Array, edge: int) -> float:
+    return phases[np.uint64(chain.source[edge])] * chain.chance[edge]
 
 
 @inline
 def _move_on(chain: Chain, weight: float, phases: Array, owed: Array, tally: Tally) -> None:
     """One transition, with nothing seen."""
-    edges = len(tally.totals) - len(chain.chance)
+    edges = np.uint64(len(tally.totals) - len(chain.chance))
     for phase in range(len(phases)):
         total = 1e-300
-        for edge in range(chain.bounds[phase], chain.bounds[phase + 1]):
-            total += phases[chain.source[edge]] * chain.chance[edge]
+        for edge in _edges_into(chain, phase):
+            total += _flow(chain, phases, edge)
         tally.phases[phase] = total
-        for column in range(owed.shape[1]):
-            tally.owed[phase, column] = 0.0
-        for edge in range(chain.bounds[phase], chain.bounds[phase + 1] if owed.shape[1] else 0):
-            source = chain.source[edge]
-            share = phases[source] * chain.chance[edge] / total
-            for column in range(owed.shape[1]):
-                tally.owed[phase, column] += share * owed[source, column]
-            tally.owed[phase, edges + edge] += share * weight
+        if not owed.shape[1]:
+            continue
+        for source in range(len(phases)):
+            tally.shares[source] = 0.0
+        for edge in _edges_into(chain, phase):
+            tally.shares[np.uint64(chain.source[edge])] += _flow(chain, phases, edge) / total
+        sum_rows(tally.owed[phase], tally.shares, owed)
+        for edge in _edges_into(chain, phase):
+            tally.owed[phase, edges + edge] += _flow(chain, phases, edge) / total * weight
     for phase in range(len(phases)):
         phases[phase] = tally.phases[phase]
-        for column in range(owed.shape[1]):
-            owed[phase, column] = tally.owed[phase, column]
+    copy_bytes(owed, 0, tally.owed, 0, owed.size * owed.itemsize)
 
 
 @inline
 def _count_last_move(chain: Chain, weight: float, phases: Array, likelihoods: Array, tally: Tally) -> None:
-    total, switched, edges = 1e-300, 0.0, len(tally.totals) - len(chain.chance)
+    total, switched, edges = 1e-300, 0.0, np.uint64(len(tally.totals) - len(chain.chance))
     for phase in range(len(phases)):
-        for edge in range(chain.bounds[phase], chain.bounds[phase + 1]):
-            flow = phases[chain.source[edge]] * chain.chance[edge] * likelihoods[chain.state[phase]]
+        for edge in _edges_into(chain, phase):
+            flow = _flow(chain, phases, edge) * likelihoods[chain.state[phase]]
             total += flow
             switched += flow * (chain.state[chain.source[edge]] != chain.state[phase])
     tally.switches[0] += weight * switched / total
     tally.switches[1] += weight * (switched / total) ** 2
     for phase in range(0 if tally.owed.shape[1] else len(phases)):
-        for edge in range(chain.bounds[phase], chain.bounds[phase + 1]):
-            flow = phases[chain.source[edge]] * chain.chance[edge] * likelihoods[chain.state[phase]]
+        for edge in _edges_into(chain, phase):
+            flow = _flow(chain, phases, edge) * likelihoods[chain.state[phase]]
             tally.totals[edges + edge] += weight * flow / total
 
 
 @inline
 def _add(sums: Array, first: int, share: float, terms: Array, steered: float) -> None:
     excess, log_excess, trust, cosine = terms[0], terms[1], terms[2], terms[3]
-    sums[first + (MOVED if excess > 0.0 else STILL)] += share
-    sums[first + LOG_EXCESS] += share * log_excess
-    sums[first + EXCESS] += share * excess
-    sums[first + TURNS] += share * trust
-    sums[first + STEERED] += share * trust * steered
-    sums[first + COSINE] += share * trust * steered * cosine
+    sums = sums[first:]
+    sums[MOVED if excess > 0.0 else STILL] += share
+    sums[LOG_EXCESS] += share * log_excess
+    sums[EXCESS] += share * excess
+    sums[TURNS] += share * trust
+    sums[STEERED] += share * trust * steered
+    sums[COSINE] += share * trust * steered * cosine
+
+
+@inline
+def _settle(phases: Array, owed: Array, tally: Tally) -> None:
+    """Count what is owed on average over the phases."""
+    due = tally.owed[0]
+    sum_rows(due, phases, owed)
+    for column in range(len(tally.totals)):
+        tally.totals[column] += due[column]
+    for phase in range(len(phases)):
+        for column in range(len(due)):
+            owed[phase, column] -= due[column]
 
 
 @inline
@@ -125,10 +155,5 @@ def sum_steps(
                 _add(owed[phase], SUMS * state, step.weight, terms, steered)
             else:
                 _add(tally.totals, SUMS * state, step.weight * share, terms, steered)
-        for column in range(owed.shape[1]):
-            due = 0.0
-            for phase in range(len(phases)):
-                due += phases[phase] * owed[phase, column]
-            tally.totals[column] += due
-            for phase in range(len(phases)):
-                owed[phase, column] -= due
+        if owed.shape[1]:
+            _settle(phases, owed, tally)

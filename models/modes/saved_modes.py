@@ -126,7 +126,8 @@ class ModesParameters(Saved):
         shares, weights = np.zeros((ROUTES, PLACES)), np.full(ROUTES, NO_ROUTE)
         shares[np.ix_(each(self.routes, "place"), each(self.modes, "place"))] = each(self.routes, "shares")
         weights[each(self.routes, "place")] = np.log(each(self.routes, "weight"))
-        return Routes(np.log(shares + tuning.LEAST_SHARE).astype(np.float32), weights)
+        used = shares.T[: each(self.modes, "place").max() + 1]
+        return Routes(np.log(used + tuning.LEAST_SHARE).astype(np.float32, order="C"), weights)
 
 
 def each(sticks: Sequence[Stick], name: str) -> Array:
@@ -148,8 +149,8 @@ def make_bank(
     modes = np.vstack(
         [columns([*processes, *[_UNUSED] * spare]), np.r_[weights / weights.sum(), np.zeros(spare)]]
     )
-    sizes = float(scale.step), float(scale.noise), floor
-    return Bank(modes, *empty_table(PLACES), *sizes, bool(manoeuvre), manoeuvre or 0.0)
+    sizes, used = (float(scale.step), float(scale.noise), floor), int(np.flatnonzero(weights)[-1]) + 1
+    return Bank(modes, *empty_table(PLACES), *sizes, bool(manoeuvre), manoeuvre or 0.0, used)
 
 
 def _upgraded(

@@ -1,10 +1,13 @@
 """A ship's `activity`, and the alerts `stay`, `adrift` and `dragging`."""
 
-from types import SimpleNamespace
+from collections.abc import Iterator
+from itertools import starmap
 
+import msgspec
 import numpy as np
 from pydantic import Field
 
+from wakeline.kernels.jit import Record
 from wakeline.kernels.rules.episodes import EPISODE
 from wakeline.kernels.ships import stays, watch
 from wakeline.kernels.ships.drift import SLOW_BY_HABIT
@@ -18,6 +21,7 @@ from wakeline.models.units import MINUTE, Duration, say_duration, say_speed
 
 # A large port is one point on the chart, and its berths and anchorages lie this far around it.
 _PORT_REACH = 15_000.0
+_News = msgspec.defstruct("News", watch.NEWS.names or ())
 _ARRIVED = ("has stopped.", "has moored.", "has anchored.")
 _LEFT = ("is under way after {} stopped.", "has left her berth after {}.", "is under way after {} at anchor.")
 
@@ -64,9 +68,7 @@ class ShipRule(Rule[ShipOptions]):
         centres = [destination(*each) for each in news[["lat", "lon", "east", "north"]].tolist()]
         lat, lon = np.reshape(centres, (-1, 2)).T
         ports = nearest_ports(lat, lon, _PORT_REACH)[0].tolist()
-        items = [
-            SimpleNamespace(**dict(zip(watch.NEWS.names or (), row, strict=True))) for row in news.tolist()
-        ]
+        items: Iterator[Record] = starmap(_News, news.tolist())
         events = [
             _stay(item, *centre, port) if item.kind == watch.STAY else _trouble(item)
             for item, centre, port in zip(items, centres, ports, strict=True)
@@ -74,7 +76,7 @@ class ShipRule(Rule[ShipOptions]):
         return Annotation({"activity": activities}, events)
 
 
-def _stay(news: SimpleNamespace, lat: float, lon: float, port: int) -> Event:
+def _stay(news: Record, lat: float, lon: float, port: int) -> Event:
     facts = {"activity": watch.ACTIVITIES[news.berth], "port": port_name(port) if port >= 0 else None}
     if not news.cleared:
         return Event(
@@ -86,7 +88,7 @@ def _stay(news: SimpleNamespace, lat: float, lon: float, port: int) -> Event:
     )
 
 
-def _trouble(news: SimpleNamespace) -> Event:
+def _trouble(news: Record) -> Event:
     kind, adrift, here = watch.KINDS[news.kind], news.kind == watch.ADRIFT, (news.lat, news.lon)
     if news.cleared:
         what, lasted = "drifting" if adrift else "dragging her anchor", max(0.0, news.until - news.since)

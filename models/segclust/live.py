@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from wakeline.kernels.jit import Array
 from wakeline.kernels.rows import PAST_STEP
 from wakeline.kernels.segclust import phase_watch as phases
 from wakeline.kernels.segclust import tuning
@@ -24,9 +25,10 @@ from wakeline.models.annotator import (
     Tracks,
 )
 from wakeline.models.segclust.phases import cluster_phases, sample_phases
-from wakeline.models.units import DAY, MINUTE, Duration, say_duration, say_speed, say_still
+from wakeline.models.units import DAY, MINUTE, Duration, rounded, say_duration, say_speed, say_still
 
 _WINDING = 15.0  # degrees a step
+_DECIMALS = {"lat": 5, "lon": 5, "old_speed": 4, "new_speed": 4}
 _SENTENCES = {
     phases.FASTER: "sped up from {old} to {new} after {lasted}.",
     phases.SLOWER: "slowed from {old} to {new} after {lasted}.",
@@ -170,20 +172,24 @@ class Segments(Annotator[SegmentParameters, SegmentOptions]):
             out,
             breaks,
         )
-        events = [self._event(found) for found in breaks[:count].tolist()]
+        events = self._events(breaks[:count]) if count else []
         return Annotation({"segment": out[0], "segment_cluster": out[1]}, events)
 
-    def _event(self, found: tuple[Any, ...]) -> Event:
-        fix, change, segment, old_cluster, new_cluster, time, lat, lon, lasted = found[:9]
+    def _events(self, breaks: Array) -> list[Event]:
+        shown = (rounded(breaks[name], decimals) for name, decimals in _DECIMALS.items())
+        return list(map(self._event, breaks.tolist(), *shown))
+
+    def _event(self, found: tuple[Any, ...], lat: float, lon: float, was: float, now: float) -> Event:
+        fix, change, segment, old_cluster, new_cluster, time, _, _, lasted = found[:9]
         old_speed, old_turn, new_speed, new_turn = found[9:]
-        old, new = (say_speed(speed, self.scale.profile) for speed in (old_speed, new_speed))
+        old, new = say_speed(old_speed, self.scale.profile), say_speed(new_speed, self.scale.profile)
         sentence = _SENTENCES[change]
         if new_speed < self.parameters.speed_noise / 2 and change in (phases.SLOWER, phases.STEADIER):
             sentence = "came to rest after {lasted} at about {old}."
         message = sentence.format(old=old, new=new, lasted=say_duration(lasted))
-        before = _side(segment - 1, old_cluster, old_speed, old_turn) | {"duration": lasted}
-        after = _side(segment, new_cluster, new_speed, new_turn)
-        return Event(fix, "change_point", time, round(lat, 5), round(lon, 5), before, after, message)
+        before = _side(segment - 1, old_cluster, was, old_turn)
+        before["duration"], after = lasted, _side(segment, new_cluster, now, new_turn)
+        return Event(fix, "change_point", time, lat, lon, before, after, message)
 
     def _speed(self, cluster: PhaseCluster) -> float:
         share = tuning.SPEED_NOISE_SHARE
@@ -221,4 +227,4 @@ class Segments(Annotator[SegmentParameters, SegmentOptions]):
 
 def _side(segment: int, cluster: int, speed: float, turn: float) -> dict[str, Any]:
     degrees = None if math.isnan(turn) else round(math.degrees(turn))
-    return {"segment": segment, "segment_cluster": cluster, "speed": round(speed, 4), "turn_degrees": degrees}
+    return {"segment": segment, "segment_cluster": cluster, "speed": speed, "turn_degrees": degrees}

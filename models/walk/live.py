@@ -23,7 +23,7 @@ from wakeline.models.annotator import (
     TrackArray,
     Tracks,
 )
-from wakeline.models.units import DAY, MINUTE, say_duration, say_speed
+from wakeline.models.units import DAY, MINUTE, rounded, say_duration, say_speed
 from wakeline.models.walk import descriptions
 from wakeline.models.walk import observations as row
 from wakeline.models.walk.fitting.likelihood import (
@@ -61,6 +61,7 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
     def __init__(self, parameters: WalkParameters, options: WalkOptions, scale: Scale) -> None:
         super().__init__(parameters, options, scale)
         self.names = state_names(options, parameters.names)
+        self._phrases = [self._doing(state) for state in range(len(self.names))]
         walk = parameters.walk()
         self.shares = walk.by_state(walk.stationary_phases)
         self._walk = replace(walk, initial=self.shares)
@@ -135,7 +136,7 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
         count = state_watch.watch_states(
             batch.steps, found.likeliest, found.evidence, watches, self._alertness, changes
         )
-        events = [self._event(change, batch.steps, found) for change in changes[:count]]
+        events = self._events(changes[:count], batch.steps, found) if count else []
         annotation = Annotation({"state": found.likeliest, "probs": found.shares}, events)
         if learning and len(batch.steps):
             sums, sample = evidence.statistics(self._live, steps, targets, found.weighed, tracks)
@@ -144,21 +145,24 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
             annotation.statistics = Statistics(sums, sample)
         return annotation
 
-    def _event(self, change: Record, steps: Array, found: step_filter.Found) -> Event:
-        step, before, since, lat, lon, held_for = change.item()
-        fix, speed = int(steps["fix"][step]), float(steps["speed"][step])
-        after = found.likeliest[fix]
+    def _events(self, changes: Array, steps: Array, found: step_filter.Found) -> list[Event]:
+        steps = steps.take(changes["step"])
+        states = found.likeliest[steps["fix"]]
+        facts = rounded(found.shares[steps["fix"], states], 4), rounded(steps["speed"], 4)
+        closing = steps[["fix", "speed", "duration"]].tolist()
+        return list(map(self._event, changes.tolist(), closing, states.tolist(), *facts))
+
+    def _event(
+        self, change: Record, step: Record, after: int, probability: float, shown_speed: float
+    ) -> Event:
+        (_, before, since, lat, lon, held_for), (fix, speed, duration) = change, step
         pace = f" at {say_speed(speed, self.scale.profile)}" if after else ""
         was = {"state": self.names[before], "duration": round(held_for)}
-        now = {
-            "state": self.names[after],
-            "probability": round(float(found.shares[fix, after]), 4),
-            "speed": round(speed, 4),
-        }
-        doing = [self._doing(state) for state in (after, before)]
+        now = {"state": self.names[after], "probability": probability, "speed": shown_speed}
+        doing = [self._phrases[after], self._phrases[before]]
         if self.scale.profile == "wildlife":
             # A name alone says little, since a puma's slow day is a tortoise's dash.
-            typical = self.typical_speeds(float(steps["duration"][step]))[[after, before]].tolist()
+            typical = self.typical_speeds(duration)[[after, before]].tolist()
             now["typical_speed"], was["typical_speed"] = (round(each, 6) for each in typical)
             pace += f" (typically {say_speed(typical[0], 'wildlife')})"
             doing[1] += f" ({say_speed(typical[1], 'wildlife')})"

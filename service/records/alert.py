@@ -12,6 +12,8 @@ from wakeline.models.annotator import Severity
 
 ID_BYTES = 12
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_WHOLE_SECONDS = {1_000_000 * second: f"{second:02}Z" for second in range(60)}
+_PLAIN = {str, int, bool, type(None)}
 
 
 class Alert(msgspec.Struct):
@@ -51,18 +53,18 @@ def _iso_minute(minutes: int) -> str:
 def iso_time(seconds: float) -> str:
     """As the state encoder writes it."""
     minutes, micros = divmod(int(seconds * 1e6 + 0.5), 60_000_000)
-    whole, part = divmod(micros, 1_000_000)
-    return f"{_iso_minute(minutes)}{whole:02}.{part:06}Z" if part else f"{_iso_minute(minutes)}{whole:02}Z"
+    return _iso_minute(minutes) + (_WHOLE_SECONDS.get(micros) or f"{micros / 1e6:09.6f}Z")
 
 
 def plain(facts: dict[str, Any]) -> dict[str, Any]:
     """A copy with Python's scalars for numpy's, and None for what is not finite."""
     facts = facts.copy()
     for key, value in facts.items():
-        kind = type(value)
+        if (kind := type(value)) in _PLAIN or (kind is float and not value - value):
+            continue
         if kind is dict:
             facts[key] = plain(value)
-        elif kind is not str and kind is not int and (kind is not float or value - value):
+        else:
             value = value.item() if isinstance(value, np.generic) else value
             facts[key] = None if isinstance(value, float) and not math.isfinite(value) else value
     return facts

@@ -74,8 +74,8 @@ class MixedStates(States):
             labels += names
         return column, tuple(labels)
 
-    def json(self) -> Packed:
-        written = [states.json() for _, states in self._parts]
+    def _written(self, binary: bool) -> Packed:
+        written = [states._written(binary) for _, states in self._parts]
         return self._interleaved(written) if len(written) > 1 else written[0]
 
     def revised(self, values: Mapping[str, Array]) -> States:

@@ -6,27 +6,40 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import msgpack
 import msgspec
 import numpy as np
 
-from wakeline.kernels.codecs import state_json
+from wakeline.kernels.codecs import state_records
 from wakeline.kernels.codecs.packed import Packed, pack, unpack
+from wakeline.kernels.codecs.spelling import SPILL
 from wakeline.kernels.jit import Array
 from wakeline.kernels.rows import NAME_BYTES, TYPE_BYTES
 from wakeline.models.annotator import Column, Profile
+from wakeline.service.records.fix_batch import MAX_ID_BYTES
 from wakeline.service.records.mmsi import FLAGS
 
 if TYPE_CHECKING:
     import polars
 
 _KINDS = {
-    "number": state_json.NUMBER,
-    "integer": state_json.NUMBER,
-    "label": state_json.LABEL,
-    "shares": state_json.SHARES,
+    "number": state_records.NUMBER,
+    "integer": state_records.NUMBER,
+    "label": state_records.LABEL,
+    "shares": state_records.SHARES,
+}
+_MOST_DECIMALS = 9
+# The fix's own fields: kind, column and decimals.
+_OWN_FIELDS = {
+    "track": (state_records.TRACK, 0, 0),
+    "time": (state_records.TIME, 0, 0),
+    "lat": (state_records.MEASURE, 0, 9),
+    "lon": (state_records.MEASURE, 1, 9),
+    "speed": (state_records.MEASURE, 2, 4),
+    "course": (state_records.MEASURE, 3, 2),
 }
 # The fields that come from a fix's WHO.
-TEXT_FIELDS = {"name": state_json.NAME, "type": state_json.TYPE, "flag": state_json.FLAG}
+TEXT_FIELDS = {"name": state_records.NAME, "type": state_records.TYPE, "flag": state_records.FLAG}
 _FLAG_BYTES = np.array(FLAGS, "S2").view(np.uint8).reshape(-1, 2)
 
 
@@ -38,27 +51,49 @@ class StateLayout:
         self.names, self.columns = tuple(names), {column.name: column for column in columns}
         self.profile = profile
         self.places: dict[str, slice] = {}
-        self.width, self.longest = 0, state_json.FIX_BYTES + 6 * (NAME_BYTES + TYPE_BYTES)
-        self.usual = 640  # bytes that records have kept within, on average
-        fields, texts = [], list[bytes]()
-        for name in names:
-            first_text = len(texts)
-            texts.append(b",%s:" % msgspec.json.encode(name))
-            column = self.columns.get(name)
-            if column is None:
-                fields.append((TEXT_FIELDS.get(name, state_json.NULL), 0, 0, first_text, 0, 0.0))
-                continue
-            texts += map(msgspec.json.encode, column.names)
-            decimals = 0 if column.kind == "integer" else column.decimals
-            fields.append(
-                (_KINDS[column.kind], self.width, len(column.names), first_text, decimals, column.least)
-            )
+        self.width, self.usual = 0, 640  # the second is the bytes that records have kept within, on average
+        for name in filter(self.columns.__contains__, names):
+            column = self.columns[name]
             self.places[name] = slice(
                 self.width, self.width + (len(column.names) if column.kind == "shares" else 1)
             )
             self.width = self.places[name].stop
-        self.longest += sum(map(len, texts)) + state_json.NUMBER_BYTES * (len(names) + self.width)
-        self.fields, self.texts = np.array(fields, state_json.FIELD), pack([*texts, bytes(state_json.SPILL)])
+        self._forms: dict[bool, state_records.Form] = {}
+
+    @cached_property
+    def longest(self) -> int:
+        """Bytes of a record in either format, without its id. An escaped byte of a text takes six."""
+        form = self.form(False)
+        values = state_records.VALUE_BYTES * (len(form.fields) + self.width)
+        return len(form.texts.data) + values + 6 * (NAME_BYTES + TYPE_BYTES)
+
+    def form(self, binary: bool) -> state_records.Form:
+        """The table by which the kernel writes JSON or, with `binary`, msgpack."""
+        if binary in self._forms:
+            return self._forms[binary]
+        spell, before_value = (msgspec.msgpack.encode, b"%s") if binary else (msgspec.json.encode, b",%s:")
+        fields, texts = [], list[bytes]()
+        for name in (*_OWN_FIELDS, *self.names):
+            first_text, column = len(texts), self.columns.get(name)
+            texts.append(before_value % spell(name))
+            if column is None:
+                kind, place, decimals = _OWN_FIELDS.get(name) or (
+                    TEXT_FIELDS.get(name, state_records.NULL),
+                    0,
+                    0,
+                )
+                fields.append((kind, place, 0, first_text, decimals, 0.0))
+                continue
+            texts += [
+                (before_value if column.kind == "shares" else b"%s") % spell(each) for each in column.names
+            ]
+            decimals = 0 if column.kind == "integer" else min(column.decimals, _MOST_DECIMALS)
+            place = self.places[name].start
+            fields.append((_KINDS[column.kind], place, len(column.names), first_text, decimals, column.least))
+        texts[0] = msgpack.Packer().pack_map_header(len(fields)) + texts[0] if binary else b"{" + texts[0][1:]
+        table = np.array(fields, state_records.FIELD)
+        self._forms[binary] = state_records.Form(table, pack([*texts, bytes(SPILL)]), _FLAG_BYTES, binary)
+        return self._forms[binary]
 
     def fill(self, values: Mapping[str, Array], matrix: Array) -> None:
         for name, column in values.items():
@@ -66,7 +101,7 @@ class StateLayout:
             block = np.ascontiguousarray(column if column.ndim == 2 else column[:, None], np.float32)
             if block.shape != (len(matrix), self.places[name].stop - self.places[name].start):
                 raise ValueError(f"{name} has the wrong shape, {column.shape}")
-            state_json.fill_columns(matrix, self.places[name].start, block, least)
+            state_records.fill_columns(matrix, self.places[name].start, block, least)
 
 
 def layout_of_all(layouts: Sequence[StateLayout]) -> StateLayout:
@@ -176,22 +211,23 @@ class States:
 
     def json(self) -> Packed:
         """Internal: each record as JSON."""
-        rows, layout = (self._fixes, self._who, self._matrix), self._layout
-        # An escaped byte of an id takes six.
-        longest = layout.longest + 6 * int(np.diff(self._ids.bounds).max(initial=0)) + state_json.SPILL
-        # Room for the worst case is so large that the system would map it afresh for every batch.
-        for each in (layout.usual, longest):
-            out = Packed(np.empty(len(self) * each + longest, np.uint8), np.empty(len(self) + 1, np.int64))
-            if state_json.write_states(
-                rows, self._ids, layout.fields, layout.texts, _FLAG_BYTES, out, longest
-            ) == len(self):
-                break
-        layout.usual = max(layout.usual, int(1.1 * out.bounds[-1] / max(len(self), 1)))
-        return Packed(out.data[: out.bounds[-1]], out.bounds)
+        return self._written(binary=False)
 
     def msgpack(self) -> Packed:
         """Internal: each record as msgpack."""
-        return pack(list(map(msgspec.msgpack.encode, self)))
+        return self._written(binary=True)
+
+    def _written(self, binary: bool) -> Packed:
+        rows, layout = (self._fixes, self._who, self._matrix), self._layout
+        form, chosen = layout.form(binary), np.empty(layout.width + 1, np.uint64)
+        longest = layout.longest + 6 * MAX_ID_BYTES
+        # Room for the worst case is so large that the system would map it afresh for every batch.
+        for each in (layout.usual, longest):
+            out = Packed(np.empty(len(self) * each + longest, np.uint8), np.empty(len(self) + 1, np.int64))
+            if state_records.write_states(rows, self._ids, form, chosen, out, longest) == len(self):
+                break
+        layout.usual = max(layout.usual, int(1.1 * out.bounds[-1] / max(len(self), 1)))
+        return Packed(out.data[: out.bounds[-1]], out.bounds)
 
     def revised(self, values: Mapping[str, Array]) -> "States":
         """Internal: the same states with some columns replaced."""

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from wakeline.kernels.jit import Array
+from wakeline.kernels.row_sums import LANES
 from wakeline.kernels.walk import step_sums, stretches, tuning
 from wakeline.kernels.walk.step_filter import LiveWalk
 from wakeline.kernels.walk.von_mises import consensus_score
@@ -16,8 +17,8 @@ _USUAL_STRETCHES = 64  # from a large batch
 
 def trail_arrays(walk: LiveWalk) -> dict[str, TrackArray]:
     phases, totals = len(walk.chain.state), step_sums.SUMS * len(walk.kappa) + len(walk.chain.chance)
-    smoothed = phases * totals <= tuning.MOST_OWED
-    return {"plain": TrackArray("f4", (phases,)), "owed": TrackArray("f4", (phases, totals * smoothed))}
+    columns = -(-totals // LANES) * LANES if phases * totals <= tuning.MOST_OWED else 0
+    return {"plain": TrackArray("f4", (phases,)), "owed": TrackArray("f4", (phases, columns))}
 
 
 def review_arrays() -> dict[str, TrackArray]:
@@ -67,7 +68,8 @@ def statistics(
         switches=np.zeros(2),
         pulling=np.zeros((states, len(steps))),
         phases=np.empty(len(chain.state)),
-        owed=np.empty(trails.owed.shape[1:]),
+        owed=np.empty(trails.owed.shape[1:], np.float32),
+        shares=np.empty(len(chain.state), np.float32),
     )
     step_sums.sum_steps(chain, float(walk.step), steps, seen, trails, tally)
     flows: Array = np.zeros((len(chain.state), states))

@@ -5,8 +5,9 @@ import zlib
 from collections.abc import Sequence
 from functools import lru_cache
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any
 
+import msgspec
 import numpy as np
 
 from wakeline.kernels.jit import Array
@@ -14,6 +15,7 @@ from wakeline.kernels.rows import NOT_SHIPS, WHO
 from wakeline.models.annotator import SEVERITIES, Annotator, Event, TrackArray
 from wakeline.models.places.ports import describe_place
 from wakeline.models.registry import annotators
+from wakeline.models.units import rounded
 from wakeline.service.config.engine_settings import EngineSettings
 from wakeline.service.engine.store.track_table import Group, TrackTable
 from wakeline.service.records.alert import ID_BYTES, Alert, iso_time, plain
@@ -26,7 +28,7 @@ _TEXTS = [(_FIELDS[name][1], _FIELDS[name][1] + _FIELDS[name][0].itemsize) for n
 _CLASS = _FIELDS["ship_class"][1]
 
 
-class Notice(NamedTuple):
+class Notice(msgspec.Struct, gc=False):
     """An event whose track and time of detection are settled."""
 
     detected: float
@@ -55,15 +57,21 @@ class Alerts:
         return next(iter(self._zones_at(lat, lon)), None)
 
     def _zones_at(self, lat: float, lon: float) -> list[str]:
-        return [name for each in self._namers for name in each.areas_at(lat, lon)]
+        names: list[str] = []
+        for each in self._namers:
+            names += each.areas_at(lat, lon)
+        return names
 
     def make(self, notices: list[Notice]) -> list[tuple[float, Alert]]:
         """Each alert with its time of detection. Call before the tracks leave the table."""
+        if not (notices := [notice for notice in notices if notice.event.kind not in self._muted]):
+            return []
+        notices.sort(key=attrgetter("row"))
+        degrees = rounded([each for notice in notices for each in (notice.event.lat, notice.event.lon)], 6)
         repeats: dict[str, int] = {}
         return [
-            (notice.detected, self._make(notice, repeats))
-            for notice in sorted(notices, key=attrgetter("row"))
-            if notice.event.kind not in self._muted
+            (notice.detected, self._make(notice, lat, lon, repeats))
+            for notice, lat, lon in zip(notices, degrees[::2], degrees[1::2], strict=True)
         ]
 
     def close_unwatched(self, slots: Array, times: Array) -> list[tuple[float, Alert]]:
@@ -79,15 +87,11 @@ class Alerts:
             notices.append(Notice(time, row, slot, who.tobytes(), event))
         return self.make(notices)
 
-    def _make(self, notice: Notice, repeats: dict[str, int]) -> Alert:
-        detected, _, slot, who, event = notice
-        _, kind, happened, lat, lon, before, after, message, subject, severity, place = event
-        track, happened, cleared = (
-            self._table.names[slot],
-            float(min(happened, detected)),
-            after.get("cleared"),
-        )
-        time, seen, lat, lon = iso_time(happened), iso_time(detected), float(lat), float(lon)
+    def _make(self, notice: Notice, shown_lat: float, shown_lon: float, repeats: dict[str, int]) -> Alert:
+        _, kind, happened, lat, lon, before, after, message, subject, severity, place = notice.event
+        track, detected, cleared = self._table.names[notice.slot], notice.detected, after.get("cleared")
+        happened = float(detected if detected < happened else happened)
+        time, seen = iso_time(happened), iso_time(detected)
         identity = identity_of(kind, time, seen, bool(cleared), track, subject)
         count = repeats[identity] = repeats.get(identity, 0) + 1
         if count > 1:
@@ -95,10 +99,17 @@ class Alerts:
         zones = self._zones_at(lat, lon)
         if not place:
             message, place = placed(message, zones, lat, lon)
-        name, type_, is_ship = _read(who)
+        name, type_, is_ship = _read(notice.who)
         alert = Alert(
             alert_id(identity),
-            *(kind, track, time, seen, round(lat, 6), round(lon, 6), plain(before), plain(after)),
+            kind,
+            track,
+            time,
+            seen,
+            shown_lat,
+            shown_lon,
+            plain(before),
+            plain(after),
             printable(f"{introduce(track, name, type_)} {message}"),
             self._model,
             (severity or self._severities[kind]) if is_ship else "info",
@@ -108,7 +119,7 @@ class Alerts:
             zones=zones or None,
         )
         if cleared is not None:
-            self._link(alert, slot, _key(kind, subject), happened)
+            self._link(alert, notice.slot, _key(kind, subject), happened)
         return alert
 
     def _link(self, alert: Alert, slot: int, key: int, time: float) -> None:
@@ -154,8 +165,9 @@ def in_order(made: list[tuple[float, Alert]]) -> list[Alert]:
     latest: dict[str, float] = {}
     keys = []
     for detected, alert in made:
-        latest[alert.track] = max(detected, latest.get(alert.track, detected))
-        keys.append((latest[alert.track], alert.track))
+        if detected >= latest.setdefault(track := alert.track, detected):
+            latest[track] = detected
+        keys.append((latest[track], track))
     return [made[place][1] for place in sorted(range(len(made)), key=keys.__getitem__)]
 
 

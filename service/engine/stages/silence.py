@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from wakeline.kernels.jit import Array
 from wakeline.kernels.sphere import destination
@@ -119,7 +120,7 @@ class Silence:
             else:
                 last = before.overdue[slot]
             if not raised:
-                notices.append(self._fell_silent(slot, last, due)._replace(row=rows[index]))
+                notices.append(replace(self._fell_silent(slot, last, due), row=rows[index]))
             away = max(0.0, time - last.time)
             message = f"is reporting again after {say_duration(away)} of silence."
             event = Event(

@@ -27,11 +27,12 @@ class Columns:
         label: Callable[[str], str] = str,
         never_boolean: Container[str] = (),
         numbers: Mapping[str, Array] = {},
+        only: Container[str] | None = None,
     ) -> None:
-        """`numbers` are columns that are already known to hold nothing else."""
+        """`numbers` are columns known to hold nothing else, and `only` names all that hold anything."""
         self.count = count
         self.label = label  # a path as the user knows it
-        self._fetch, self._never_boolean = fetch, never_boolean
+        self._fetch, self._never_boolean, self._only = fetch, never_boolean, only
         self._fetched: dict[str, list[Any]] = {}
         self._numbers: dict[str, Array | None] = dict(numbers)
         self._present: dict[str, Array] = {}
@@ -41,6 +42,10 @@ class Columns:
         if path not in self._fetched:
             self._fetched[path] = self._fetch(path)
         return self._fetched[path]
+
+    def lacks(self, path: str) -> bool:
+        """Whether no row has it."""
+        return is_absent(self[path]) if self._only is None else path not in self._only
 
     def take(self, rows: Array) -> "Columns":
         """The given rows, which must be in ascending order."""
@@ -52,20 +57,18 @@ class Columns:
     def plain_numbers(self, path: str) -> Array | None:
         """The column as an array, where one pass shows that it holds nothing but numbers."""
         if path not in self._numbers:
-            values = self[path]
-            may_be = path in self._never_boolean and type(values[0]) in (int, float)
-            self._numbers[path] = packed(values) if may_be else None
+            may_be = path in self._never_boolean and type(self[path][0]) in (int, float)
+            self._numbers[path] = packed(self[path]) if may_be else None
         return self._numbers[path]
 
     def present(self, path: str) -> Array:
         if path not in self._present:
-            values = self[path]
-            if is_absent(values):
+            if self.lacks(path):
                 self._present[path] = np.zeros(self.count, bool)
-            elif self.plain_numbers(path) is not None or all(values):
+            elif self.plain_numbers(path) is not None or all(self[path]):
                 self._present[path] = np.ones(self.count, bool)
             else:
-                self._present[path] = np.frombuffer(bytes([value is not None for value in values]), bool)
+                self._present[path] = np.frombuffer(bytes([value is not None for value in self[path]]), bool)
         return self._present[path]
 
     def among(self, path: str, wanted: Iterable[Any]) -> Array:

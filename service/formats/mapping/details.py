@@ -10,7 +10,7 @@ import numpy as np
 
 from wakeline.kernels.jit import Array
 from wakeline.service.config.shape import Shape
-from wakeline.service.formats.mapping.columns import Columns, is_absent
+from wakeline.service.formats.mapping.columns import Columns
 from wakeline.service.formats.values import descriptions
 from wakeline.service.formats.values.ids import id_text
 from wakeline.service.formats.values.numbers import number, numbers
@@ -62,7 +62,7 @@ class Details:
         for role, paths in shape.details.items():
             name = _SPELT[role][0] if role in _SPELT else role
             for path in paths:
-                if not is_absent(columns[path.partition("+")[0]]):
+                if not columns.lacks(path.partition("+")[0]):
                     values, earlier = self._read(role, path), self.found.get(name)
                     self.found[name] = values if earlier is None else _filled(earlier, values)
         if shape.every_type:

@@ -8,7 +8,7 @@ import numpy as np
 from wakeline.kernels.jit import Array
 from wakeline.service.config.shape import OUTSIDE_PATHS, SPEED_UNITS, Shape
 from wakeline.service.formats.context import Reading
-from wakeline.service.formats.mapping.columns import Columns, either, is_absent, picker
+from wakeline.service.formats.mapping.columns import Columns, either, picker
 from wakeline.service.formats.mapping.details import DESCRIBING, Details, is_missing
 from wakeline.service.formats.mapping.joined import joined_angles, joined_times
 from wakeline.service.formats.messages.known_ais import NO_COG, NO_SOG
@@ -192,7 +192,7 @@ class _Extraction:
         elif not shape.is_contract and (mmsis := next(filter(_MMSI_PATH.fullmatch, shape.track), None)):
             if values is self.columns[mmsis]:
                 self.open &= ~not_ships(values, self.tracks)
-            elif not is_absent(self.columns[mmsis]):
+            elif not self.columns.lacks(mmsis):
                 is_mmsi = [a is b for a, b in zip(values, self.columns[mmsis], strict=True)]
                 self.open &= ~(not_ships(values, self.tracks) & is_mmsi)
         return sound
@@ -253,7 +253,7 @@ class _Extraction:
     def _numbers(self, role: str) -> Array:
         """The role in SI units. Rows where it is unreadable are at fault."""
         shape, columns = self.shape, self.columns
-        paths = [path for path in getattr(shape, role) if not is_absent(columns[path.partition("+")[0]])]
+        paths = [path for path in getattr(shape, role) if not columns.lacks(path.partition("+")[0])]
         result = np.full(columns.count, np.nan)
         if not paths or (role == "speed" and self.reading.options.speed_unit == "none"):
             return result

@@ -1,8 +1,9 @@
-"""The kernels that write JSON, against the standard library."""
+"""The kernels that write JSON and msgpack, against the standard library."""
 
 import json
 import math
 from datetime import UTC, datetime
+from decimal import Decimal
 
 import msgpack
 import numpy as np
@@ -17,7 +18,14 @@ from wakeline.kernels.rows import FIX, WHO
 from wakeline.models.annotator import Column
 from wakeline.service import Engine, FixBatch
 from wakeline.service.records.alert import iso_time
-from wakeline.service.records.states import StateLayout, States
+from wakeline.service.records.states import TEXT_FIELDS, StateLayout, States
+
+
+def written(states):
+    """The one record as JSON, once its msgpack has been found to hold the same values, of the same types."""
+    (text,), (binary,) = unpack(states.json()), unpack(states.msgpack())
+    assert repr(msgpack.unpackb(binary)) == repr(json.loads(text))
+    return text
 
 
 @given(
@@ -29,7 +37,7 @@ from wakeline.service.records.states import StateLayout, States
 )
 def test_the_fix_comes_back_as_it_went_in(track, seconds, fraction, lat, lon):
     fixes = FixBatch.from_columns([track], [seconds + fraction], [lat], [lon])
-    (text,) = unpack(Engine(vessel(), only()).process(fixes).states.json())
+    text = written(Engine(vessel(), only()).process(fixes).states)
     state = json.loads(text)
     assert state["track"] == track
     assert state["time"] == iso_time(seconds + fraction)
@@ -61,7 +69,7 @@ def test_every_kind_of_column(number, code, weights):
         {"n": np.array([number]), "i": np.array([code]), "l": np.array([code]), "s": shares, "t": shares},
         matrix,
     )
-    (text,) = unpack(States(layout, pack([b"x"]), np.zeros(1, FIX), np.zeros(1, WHO), matrix).json())
+    text = written(States(layout, pack([b"x"]), np.zeros(1, FIX), np.zeros(1, WHO), matrix))
     state = json.loads(text, parse_constant=pytest.fail)
     assert len(text) <= layout.longest
     assert state["n"] == (None if math.isnan(number) else pytest.approx(np.clip(number, -1e9, 1e9), abs=6e-5))
@@ -75,6 +83,33 @@ def test_every_kind_of_column(number, code, weights):
     assert list(state["t"]) == [
         name for name, share in zip(names, shares[0].tolist(), strict=True) if share >= 0.3
     ]
+
+
+@pytest.mark.parametrize("decimals", range(10))
+def test_numbers_of_every_size_are_spelt_as_decimal_does(decimals):
+    rng = np.random.default_rng(decimals)
+    edges = [2.0**bits + step for bits in (5, 7, 8, 16) for step in (-1, 0, 1)] + [*10.0 ** np.arange(-9, 7)]
+    sizes = np.float32([0, *edges, *10 ** rng.uniform(-5, min(9, 15 - decimals), 200)])
+    layout = StateLayout(["n"], [Column("n", "number", decimals=decimals)])
+    for number in (*sizes.tolist(), *(-sizes).tolist()):
+        text = written(
+            States(layout, pack([b"x"]), np.zeros(1, FIX), np.zeros(1, WHO), np.float32([[number]]))
+        )
+        units = int(abs(number) * 10**decimals + 0.5) * (-1 if number < 0 else 1)
+        whole, point, part = f"{Decimal(units).scaleb(-decimals):f}".partition(".")
+        assert text.decode().endswith(f'"n":{whole}{point}{part[:1]}{part[1:].rstrip("0")}}}')
+
+
+@pytest.mark.parametrize("count", [0, 1, 15, 16, 300])
+def test_maps_and_texts_of_every_length(count):
+    names = tuple(map(str, range(300)))
+    layout = StateLayout(["s", *TEXT_FIELDS], [Column("s", "shares", names, least=0.001)])
+    who, name = np.zeros(1, WHO), '\\"\n'.ljust(64, "x")[:count]
+    who["name"][0, : len(name)], who["flag"] = list(name.encode()), 211
+    shares = np.float32([np.arange(300) < count]) / 500
+    state = json.loads(written(States(layout, pack([b"x"]), np.zeros(1, FIX), who, shares)))
+    assert state["s"] == dict.fromkeys(names[:count], 0.002)
+    assert (state["name"], state["type"], state["flag"]) == (name or None, None, "DE")
 
 
 def test_every_view_holds_the_same_records():

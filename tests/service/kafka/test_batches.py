@@ -133,7 +133,9 @@ def test_damaged_bytes_inside_a_batch_stay_inside_it():
 
 def test_checksum_equals_the_twin():
     checksum = crc32c if has_crc_instruction() else batches._checksum
-    for text in [random.Random(size).randbytes(size) for size in range(40)] + strings(3, 10):
+    for text in [
+        random.Random(size).randbytes(size) for size in (*range(40), 3071, 3072, 3073, 10_007)
+    ] + strings(3, 10):
         assert checksum(np.frombuffer(bytearray(text), np.uint8)) == slow_crc(text)
 
 
