@@ -14,10 +14,10 @@ import numpy as np
 from tests.service.web.chromium import chromium
 from tests.service.web.stage import NAMES, Stage, alert, changes, opening, request, state
 from tests.service.web.viewer import Viewer
-from wakeline.service.config.map_settings import MapSettings
+from wakeline.service.config.live.map_settings import MapSettings
 from wakeline.service.config.zone_settings import ZoneSettings
+from wakeline.service.web.map.memory.track import HISTORY
 from wakeline.service.web.map.scene import Scene
-from wakeline.service.web.map.track import HISTORY
 
 TRACKS, INTERVAL, TICKS = 20_000, 10, 5  # ticks a second
 ZONES, WARNINGS = 10_000, 500

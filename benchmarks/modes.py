@@ -12,7 +12,7 @@ import numpy as np
 from tests.models.modes.simulated import matched, paper_design, random_design, simulate
 from tests.models.modes.voyages import fleet, sail, steady, wandering
 from wakeline.models import MovementModes
-from wakeline.models.modes import mixture
+from wakeline.models.modes.fitting import mixture
 from wakeline.models.modes.series import prepare
 
 

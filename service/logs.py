@@ -6,7 +6,7 @@ import sys
 import time
 from datetime import UTC, datetime
 
-from wakeline.service.config.log_settings import LogSettings
+from wakeline.service.config.live.log_settings import LogSettings
 from wakeline.service.formats.values.text import printable
 
 BURST, PERIOD = 20, 60.0  # so many lines of one kind in so many seconds

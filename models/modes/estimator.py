@@ -9,7 +9,8 @@ import numpy as np
 from wakeline.kernels.jit import Array
 from wakeline.kernels.modes import tuning
 from wakeline.models.arguments import as_number
-from wakeline.models.modes import mixture, refinement, routes
+from wakeline.models.modes import routes
+from wakeline.models.modes.fitting import mixture, refinement
 from wakeline.models.modes.series import Prepared, Series, prepare
 
 _LEAST_ROWS = 10

@@ -12,8 +12,8 @@ from scipy.special import betaln, digamma, gammaln, softmax, xlogy
 from wakeline.kernels.jit import Array
 from wakeline.kernels.modes import tuning
 from wakeline.models.modes import sticks
-from wakeline.models.modes.mixture import spread_out
-from wakeline.models.modes.refinement import Runs
+from wakeline.models.modes.fitting.mixture import spread_out
+from wakeline.models.modes.fitting.refinement import Runs
 from wakeline.models.modes.series import Series
 
 

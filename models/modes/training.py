@@ -9,13 +9,14 @@ from wakeline.kernels.jit import Array
 from wakeline.kernels.modes import trails, tuning
 from wakeline.kernels.modes.mode_watch import MOVE_COLUMNS, ROUTES, WATCH, list_moves
 from wakeline.models.annotator import CannotFit, Scale
-from wakeline.models.modes import mixture, routes
+from wakeline.models.modes import routes
+from wakeline.models.modes.fitting import mixture
+from wakeline.models.modes.fitting.mixture import Gaussians
+from wakeline.models.modes.fitting.refinement import Runs
 from wakeline.models.modes.learning.evidence import voyage_gap
 from wakeline.models.modes.learning.posterior import Weigher, route_fields
 from wakeline.models.modes.learning.recall import fit_recall
-from wakeline.models.modes.mixture import Gaussians
 from wakeline.models.modes.process import GRID, GRID_WEIGHTS, likeliest, log_density
-from wakeline.models.modes.refinement import Runs
 from wakeline.models.modes.saved_modes import Mode, Route
 from wakeline.models.modes.series import Series, prepare
 

@@ -16,10 +16,10 @@ from wakeline.models.walk import observations as row
 from wakeline.models.walk.fitting.likelihood import log_densities, predicted_states, run_filter, run_smoother
 from wakeline.models.walk.fitting.residuals import Residuals, pseudo_residuals
 from wakeline.models.walk.fitting.search import Initial, flat_walk, search
+from wakeline.models.walk.fitting.simulation import Simulated, simulate
 from wakeline.models.walk.fitting.uncertainty import Surface
 from wakeline.models.walk.observations import Observations, observe
 from wakeline.models.walk.parameters import StepFamily, Walk
-from wakeline.models.walk.simulation import Simulated, simulate
 
 Dwell = Literal["markov", "semi-markov"]
 

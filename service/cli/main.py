@@ -8,21 +8,8 @@ import typer
 
 from wakeline.service.errors import InputError, ServiceError, report_failure
 
-COMMANDS = (
-    "demo",
-    "watch",
-    "train",
-    "annotate",
-    "report",
-    "inspect",
-    "ingest",
-    "serve",
-    "doctor",
-    "dashboard",
-    "notify",
-    "model",
-    "schema",
-)
+_ON_KAFKA = ("ingest", "serve", "doctor", "dashboard", "notify", "model")
+COMMANDS = ("demo", "watch", "train", "annotate", "report", "inspect", *_ON_KAFKA, "schema")
 
 
 def build_app(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
@@ -32,7 +19,9 @@ def build_app(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
     )
     app.callback()(_options)
     for name in names:
-        command = import_module(f"{__package__}.{name}").command
+        command = import_module(
+            f"{__package__}.kafka.{name}" if name in _ON_KAFKA else f"{__package__}.{name}"
+        ).command
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:

@@ -58,7 +58,7 @@ def command(
     """Follow live feeds, with a map, alerts and notifications. One process, and no broker."""
     import asyncio
 
-    from wakeline.service.config.log_settings import LogSettings
+    from wakeline.service.config.live.log_settings import LogSettings
     from wakeline.service.config.sections import Sources
     from wakeline.service.local.front import check_severity
     from wakeline.service.local.memory import keep_the_heap_small

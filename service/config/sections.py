@@ -27,11 +27,11 @@ SECTIONS = (
     "read_options:ReadOptions",
     "kafka_settings:KafkaSettings",
     "kafka_settings:WorkerSettings",
-    "source_settings:SourceSettings",
-    "log_settings:LogSettings",
-    "map_settings:MapSettings",
-    "notify_settings:NotifySettings",
-    "watch_settings:WatchSettings",
+    "live.source_settings:SourceSettings",
+    "live.log_settings:LogSettings",
+    "live.map_settings:MapSettings",
+    "live.notify_settings:NotifySettings",
+    "live.watch_settings:WatchSettings",
 )
 
 

@@ -4,9 +4,9 @@ import asyncio
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from wakeline.service.config.map_settings import MapSettings
+from wakeline.service.config.live.map_settings import MapSettings
+from wakeline.service.config.live.watch_settings import WatchSettings
 from wakeline.service.config.sections import Sources
-from wakeline.service.config.watch_settings import WatchSettings
 from wakeline.service.config.zone_settings import ZoneSettings
 from wakeline.service.errors import InputError
 from wakeline.service.local.front import check_severity, open_browser, telling_viewers_of_compiling

@@ -13,7 +13,7 @@ from functools import partial
 import msgspec
 
 from wakeline.kernels.codecs.packed import unpack
-from wakeline.service.config.watch_settings import WatchSettings
+from wakeline.service.config.live.watch_settings import WatchSettings
 from wakeline.service.engine.core import Engine
 from wakeline.service.engine.pairs.feed import PairFeed, interleaved
 from wakeline.service.engine.pairs.positions import positions_of

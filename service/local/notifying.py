@@ -6,14 +6,14 @@ from collections.abc import Mapping
 from functools import cache, partial
 from pathlib import Path
 
+from wakeline.service.config.live.watch_settings import WatchSettings
 from wakeline.service.config.sections import Sources
-from wakeline.service.config.watch_settings import WatchSettings
 from wakeline.service.errors import InputError, cause_of
 from wakeline.service.local.store import Shelf, Store
 from wakeline.service.notify.acks import Acks
+from wakeline.service.notify.channels.webhook import new_secret
 from wakeline.service.notify.stores import Changes, Cursor
 from wakeline.service.notify.targets import Target, build_targets
-from wakeline.service.notify.webhook import new_secret
 from wakeline.service.tasks import in_background
 
 log = logging.getLogger(__name__)

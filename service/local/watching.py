@@ -12,10 +12,10 @@ from aiohttp import web
 
 from wakeline.models.annotator import SEVERITIES
 from wakeline.service.config.engine_settings import EngineSettings, RunSettings
-from wakeline.service.config.map_settings import MapSettings
-from wakeline.service.config.notify_settings import NotifySettings
+from wakeline.service.config.live.map_settings import MapSettings
+from wakeline.service.config.live.notify_settings import NotifySettings
+from wakeline.service.config.live.watch_settings import WatchSettings
 from wakeline.service.config.sections import Sources
-from wakeline.service.config.watch_settings import WatchSettings
 from wakeline.service.engine.core import Engine
 from wakeline.service.engine.pairs.warm_up import warm_up_pairs
 from wakeline.service.engine.sets.model_set import members_of

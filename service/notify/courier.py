@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from typing import Literal
 
 from wakeline.models.units import HOUR
-from wakeline.service.config.notify_settings import NotifySettings
+from wakeline.service.config.live.notify_settings import NotifySettings
 from wakeline.service.formats.values.text import counted
 from wakeline.service.notify.acks import Acks
 from wakeline.service.notify.backlog import Backlog
-from wakeline.service.notify.channel import Blame, Failure
+from wakeline.service.notify.channels.channel import Blame, Failure
 from wakeline.service.notify.letter import Letter
 from wakeline.service.notify.schedule import Schedule
 from wakeline.service.notify.stores import Outbox

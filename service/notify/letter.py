@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import msgspec
 
 from wakeline.models.annotator import SEVERITIES, Severity
-from wakeline.service.config.notify_settings import Route
+from wakeline.service.config.live.notify_settings import Route
 from wakeline.service.kafka.topic_values import decode_value
 from wakeline.service.records.alert import old_severity
 from wakeline.service.records.fix_batch import MAX_ID_BYTES

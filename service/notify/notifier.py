@@ -11,10 +11,10 @@ import msgspec
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from wakeline.service.config.notify_settings import NotifySettings
+from wakeline.service.config.live.notify_settings import NotifySettings
 from wakeline.service.errors import InputError, ServiceError
 from wakeline.service.notify.acks import Acks
-from wakeline.service.notify.channel import Failure
+from wakeline.service.notify.channels.channel import Failure
 from wakeline.service.notify.courier import Courier, Outcome
 from wakeline.service.notify.letter import Letter
 from wakeline.service.notify.stores import Outbox

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 
-from wakeline.service.notify.channel import Blame, Failure
+from wakeline.service.notify.channels.channel import Blame, Failure
 from wakeline.service.notify.letter import Letter
 
 MOST_WAITING = 1000  # beyond which alerts wait in the store

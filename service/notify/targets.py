@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from wakeline.models.annotator import SEVERITIES
-from wakeline.service.config.notify_settings import NotifySettings, Route
+from wakeline.service.config.live.notify_settings import NotifySettings, Route
 from wakeline.service.config.sections import Sources
 from wakeline.service.errors import InputError
-from wakeline.service.notify.channel import Channel
-from wakeline.service.notify.webhook import MAKE_A_SECRET, Webhook
+from wakeline.service.notify.channels.channel import Channel
+from wakeline.service.notify.channels.webhook import MAKE_A_SECRET, Webhook
 
 log = logging.getLogger(__name__)
 
@@ -44,7 +44,7 @@ def build_targets(sources: Sources, own_secret: Callable[[], str] | None = None)
                 secret = _only(route.signing_secret() for route in routes) or settings.signing_secret()
                 channel = _webhook(name, url, secret or (own_secret and own_secret()))
             else:
-                from wakeline.service.notify.people import People  # Apprise is slow to import
+                from wakeline.service.notify.channels.people import People  # Apprise is slow to import
 
                 channel = People(url)
         except InputError as error:

@@ -7,9 +7,9 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from importlib import import_module
 
+from wakeline.service.config.live.source_settings import SourceSettings
 from wakeline.service.config.read_options import ReadOptions
 from wakeline.service.config.sections import Sources
-from wakeline.service.config.source_settings import SourceSettings
 from wakeline.service.errors import InputError, ServiceError
 from wakeline.service.formats.account import Account
 from wakeline.service.formats.values.text import printable

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import unquote, urlsplit
 
-from wakeline.service.config.source_settings import SourceSettings
+from wakeline.service.config.live.source_settings import SourceSettings
 from wakeline.service.errors import InputError, cause_of
 from wakeline.service.formats.values.text import shown
 from wakeline.service.remote import is_loopback, seconds_to_wait

@@ -10,9 +10,9 @@ from typing import NamedTuple, TypeVar
 import msgspec
 
 from wakeline.models.units import MINUTE, say_duration
+from wakeline.service.config.live.source_settings import SourceSettings
 from wakeline.service.config.read_options import ReadOptions
 from wakeline.service.config.sections import Sources
-from wakeline.service.config.source_settings import SourceSettings
 from wakeline.service.errors import InputError, ServiceError
 from wakeline.service.formats.account import Account
 from wakeline.service.formats.messages.message_decoder import Decoded

@@ -10,11 +10,11 @@ from wakeline.kernels.jit import Array
 from wakeline.kernels.modes import trails, tuning
 from wakeline.kernels.modes.mode_filter import PLACES
 from wakeline.models.annotator import Scale
+from wakeline.models.modes.fitting.mixture import Gaussians, coefficients, terms
 from wakeline.models.modes.learning import places, posterior
 from wakeline.models.modes.learning.evidence import lasting_steps
 from wakeline.models.modes.learning.posterior import Weighed, Weigher
 from wakeline.models.modes.learning.recall import fit_recall
-from wakeline.models.modes.mixture import Gaussians, coefficients, terms
 from wakeline.models.modes.saved_modes import Mode, ModesParameters, each
 
 _SEEDS, _SEED_PASSES, _PASSES = 6, 5, 5

@@ -10,7 +10,7 @@ from wakeline.kernels.jit import Array
 from wakeline.kernels.modes import tuning
 from wakeline.kernels.modes.local_step import sum_responsibilities
 from wakeline.models.modes import sticks
-from wakeline.models.modes.mixture import Gaussians
+from wakeline.models.modes.fitting.mixture import Gaussians
 from wakeline.models.modes.routes import Usage
 from wakeline.models.modes.saved_modes import Mode, ModesParameters, Route, each
 

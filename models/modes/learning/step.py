@@ -8,6 +8,7 @@ import numpy as np
 from wakeline.kernels.jit import Array
 from wakeline.kernels.modes import trails, tuning
 from wakeline.models.annotator import Scale
+from wakeline.models.modes.fitting.mixture import Gaussians, coefficients, natural_step
 from wakeline.models.modes.learning import posterior
 from wakeline.models.modes.learning.evidence import (
     LASTING,
@@ -22,7 +23,6 @@ from wakeline.models.modes.learning.new_modes import with_new_modes
 from wakeline.models.modes.learning.new_routes import with_new_routes
 from wakeline.models.modes.learning.places import without_idle
 from wakeline.models.modes.learning.recall import Drift
-from wakeline.models.modes.mixture import Gaussians, coefficients, natural_step
 from wakeline.models.modes.routes import Usage
 from wakeline.models.modes.saved_modes import Mode, ModesParameters, Route, each
 

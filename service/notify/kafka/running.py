@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Sequence
 
 from wakeline.service.config.kafka_settings import KafkaSettings
-from wakeline.service.config.notify_settings import NotifySettings
+from wakeline.service.config.live.notify_settings import NotifySettings
 from wakeline.service.notify.kafka.acks_topic import AcksTopic
 from wakeline.service.notify.kafka.outbox import KafkaOutbox
 from wakeline.service.notify.notifier import Notifier

@@ -12,7 +12,7 @@ from weakref import WeakKeyDictionary
 
 import aiohttp
 
-from wakeline.service.config.source_settings import SourceSettings
+from wakeline.service.config.live.source_settings import SourceSettings
 from wakeline.service.errors import InputError
 from wakeline.service.formats.values.text import printable, shown
 from wakeline.service.remote import USER_AGENT

@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
-from wakeline.service.config.map_settings import MapSettings
+from wakeline.service.config.live.map_settings import MapSettings
 from wakeline.service.remote import is_loopback
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]

@@ -8,8 +8,8 @@ import msgspec
 from wakeline.models.units import DAY, parse_duration
 from wakeline.service.notify.acks import Ack, Note, alert_key, track_key
 from wakeline.service.records.alert import iso_time
+from wakeline.service.web.map.memory.shown import Name
 from wakeline.service.web.map.scene import Scene
-from wakeline.service.web.map.shown import Name
 
 LONGEST_SNOOZE = 90 * DAY
 

@@ -6,8 +6,8 @@ import time
 from importlib import import_module
 
 from wakeline.service.config.kafka_settings import KafkaSettings
-from wakeline.service.config.log_settings import LogSettings
-from wakeline.service.config.map_settings import MapSettings
+from wakeline.service.config.live.log_settings import LogSettings
+from wakeline.service.config.live.map_settings import MapSettings
 from wakeline.service.config.sections import Sources
 from wakeline.service.config.zone_settings import ZoneSettings
 from wakeline.service.errors import InputError, ServiceError

@@ -10,8 +10,8 @@ import msgspec
 from wakeline.service.formats.writers.outputs import exported
 from wakeline.service.records.alert import Alert
 from wakeline.service.records.cluster import Cluster, fold_clusters
+from wakeline.service.web.map.memory.shown import Kept, whole_record
 from wakeline.service.web.map.scene import Scene
-from wakeline.service.web.map.shown import Kept, whole_record
 from wakeline.service.web.vitals import status
 
 MOST_ANIMALS = 500

@@ -9,13 +9,13 @@ from typing import Any
 
 from wakeline.models.places.zones import Zones
 from wakeline.models.units import DAY, HOUR
-from wakeline.service.config.map_settings import MapSettings
+from wakeline.service.config.live.map_settings import MapSettings
 from wakeline.service.kafka.topic_values import decode_value
 from wakeline.service.notify.acks import Acks
-from wakeline.service.web.map.fleet import Fleet, coloured
-from wakeline.service.web.map.recent_alerts import Alerts
-from wakeline.service.web.map.shown import Kept, SeenAlert, SeenState
-from wakeline.service.web.map.track import Sort
+from wakeline.service.web.map.memory.fleet import Fleet, coloured
+from wakeline.service.web.map.memory.recent_alerts import Alerts
+from wakeline.service.web.map.memory.shown import Kept, SeenAlert, SeenState
+from wakeline.service.web.map.memory.track import Sort
 from wakeline.service.web.map.wording import Wording
 
 _RATE_SECONDS = 5

@@ -10,16 +10,16 @@ import msgspec
 from aiohttp import web
 from xstatic.pkg import leaflet
 
-from wakeline.service.config.map_settings import MapSettings
+from wakeline.service.config.live.map_settings import MapSettings
 from wakeline.service.errors import ServiceError
 from wakeline.service.formats.writers.outputs import DOWNLOADS
 from wakeline.service.web import coastline, colours
 from wakeline.service.web.listening import listening
 from wakeline.service.web.map import acknowledging, listings
 from wakeline.service.web.map.access import Access, Handler
+from wakeline.service.web.map.memory.shown import whole_state
 from wakeline.service.web.map.pace import Pace, PaceChange
 from wakeline.service.web.map.scene import Scene
-from wakeline.service.web.map.shown import whole_state
 
 DEFAULT_PORT = 8050
 MOST_TRAILS = 300
@@ -194,7 +194,11 @@ def build_app(scene: Scene, pace: Pace | None = None) -> web.Application:
     app, api = web.Application(), _Api(scene, pace)
     Access(scene.settings, (STATIC / "login.html").read_text(encoding="utf-8")).protect(app)
     files = {"/": STATIC / "index.html"}
-    files |= {f"/static/{path.name}": path for path in STATIC.iterdir() if path.suffix in _TYPES}
+    files |= {
+        f"/static/{path.relative_to(STATIC).as_posix()}": path
+        for path in STATIC.rglob("*")
+        if path.suffix in _TYPES
+    }
     files |= {f"/leaflet/{name}": Path(leaflet.BASE_DIR, name) for name in ("leaflet.js", "leaflet.css")}
     app.add_routes(web.get(route, _file(path)) for route, path in files.items())
     app.add_routes(

@@ -14,10 +14,11 @@ from bokeh.resources import Resources
 from wakeline.models.units import say_duration
 from wakeline.service.formats.account import Account
 from wakeline.service.formats.values.text import counted, printable
-from wakeline.service.web.report import animals, budget, cells, events, pairs, places, ships
+from wakeline.service.web.report import cells
 from wakeline.service.web.report.findings import Findings
 from wakeline.service.web.report.methods import embc, modes, patterns, segments, walk
 from wakeline.service.web.report.parts import Figure, Section, Table
+from wakeline.service.web.report.sections import animals, budget, events, pairs, places, ships
 
 _NAMED_FILES, _DRAWN_MODELS = 3, 6
 # By method: title, introduction, figures.

@@ -11,8 +11,8 @@ from wakeline.kernels.modes import mode_filter, ou
 from wakeline.kernels.modes.local_step import sum_responsibilities
 from wakeline.kernels.rows import FIX, STEP
 from wakeline.models.annotator import Scale
+from wakeline.models.modes.fitting.refinement import Modes
 from wakeline.models.modes.process import Process, columns, empty_table
-from wakeline.models.modes.refinement import Modes
 from wakeline.models.modes.saved_modes import make_bank
 from wakeline.models.modes.series import Series
 

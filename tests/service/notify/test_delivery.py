@@ -14,7 +14,7 @@ from standardwebhooks import WebhookVerificationError
 
 from tests.service.kafka.broker import free_port, wait_for
 from tests.service.notify.receivers import SECRET, Hook, all_clear, warning
-from wakeline.service.config.notify_settings import NotifySettings
+from wakeline.service.config.live.notify_settings import NotifySettings
 from wakeline.service.config.sections import Sources
 from wakeline.service.errors import ServiceError
 from wakeline.service.local.notifying import StoreOutbox, acks_in

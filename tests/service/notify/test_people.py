@@ -7,10 +7,10 @@ import pytest
 from aiosmtpd.smtp import AuthResult
 
 from tests.service.notify.receivers import Mailbox, all_clear, warning
-from wakeline.service.notify.channel import Blame, Failure
+from wakeline.service.notify.channels.channel import Blame, Failure
+from wakeline.service.notify.channels.messages import compose
+from wakeline.service.notify.channels.people import People
 from wakeline.service.notify.letter import Letter
-from wakeline.service.notify.messages import compose
-from wakeline.service.notify.people import People
 
 NASTY = "Æ\r\nBcc: x@example.org\n<b>&</b> =?utf-8?q?x?= @channel [go](http://example.org) *now* _a_ elk_7"
 

@@ -6,7 +6,7 @@ import msgspec
 import pytest
 
 from tests.service.notify.receivers import all_clear, warning
-from wakeline.service.notify.channel import Blame, Failure
+from wakeline.service.notify.channels.channel import Blame, Failure
 from wakeline.service.notify.letter import Letter
 from wakeline.service.notify.schedule import MOST_WAITING, Schedule
 

@@ -5,8 +5,8 @@ import random
 import pytest
 
 from tests.service.web.stage import START, alert, all_clear, opening, state
-from wakeline.service.config.map_settings import MapSettings
-from wakeline.service.web.map import episodes, recent_alerts
+from wakeline.service.config.live.map_settings import MapSettings
+from wakeline.service.web.map.memory import episodes, recent_alerts
 from wakeline.service.web.map.scene import Scene
 from wakeline.service.web.map.wording import Wording
 

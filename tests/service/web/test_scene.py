@@ -6,8 +6,8 @@ import msgpack
 import pytest
 
 from tests.service.web.stage import START, alert, state
-from wakeline.service.config.map_settings import MapSettings
-from wakeline.service.web.map import fleet, recent_alerts
+from wakeline.service.config.live.map_settings import MapSettings
+from wakeline.service.web.map.memory import fleet, recent_alerts
 from wakeline.service.web.map.scene import Scene
 
 

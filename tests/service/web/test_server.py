@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 import pytest
 
 from tests.service.web.stage import Stage, changes, request, state
-from wakeline.service.config.map_settings import MapSettings
+from wakeline.service.config.live.map_settings import MapSettings
 from wakeline.service.config.sections import Sources
 from wakeline.service.errors import InputError
 from wakeline.service.web.map import server

@@ -1,7 +1,7 @@
 // The browser's copy of every track's latest state. It keeps trails only for tracks in view.
 
 import { ask } from "./api.js";
-import { nearest, toX, toY } from "./mercator.js";
+import { nearest, toX, toY } from "./drawing/mercator.js";
 
 const GLIDE = 700; // milliseconds that a marker takes to reach its new fix
 const NO_SORT = { model: "", states: [], profile: "vessel" };

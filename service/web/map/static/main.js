@@ -1,23 +1,23 @@
 // Joins the parts, and asks the server for what has changed.
 
-import { AckBar } from "./ack-bar.js";
+import { AckBar } from "./panels/ack-bar.js";
 import { Acks } from "./acks.js";
-import { AlertLists } from "./alerts.js";
-import { MorningView, SITES } from "./animals.js";
+import { AlertLists } from "./panels/alerts.js";
+import { MorningView, SITES } from "./panels/animals.js";
 import { ask, poll } from "./api.js";
-import { createMap } from "./basemap.js";
-import { Colouring } from "./colouring.js";
+import { createMap } from "./drawing/basemap.js";
+import { Colouring } from "./drawing/colouring.js";
 import { byId } from "./dom.js";
-import { startDownloads } from "./downloads.js";
+import { startDownloads } from "./panels/downloads.js";
 import { Fleet } from "./fleet.js";
-import { showHealth, showLost } from "./health.js";
-import { applyFilters, showLegend } from "./legend.js";
-import { boundsOf, nearestLon } from "./mercator.js";
-import { Painter } from "./painter.js";
-import { Panel } from "./panel.js";
-import { showReplay } from "./replay.js";
-import { startSearch } from "./search.js";
-import { Zones } from "./zones.js";
+import { showHealth, showLost } from "./panels/health.js";
+import { applyFilters, showLegend } from "./drawing/legend.js";
+import { boundsOf, nearestLon } from "./drawing/mercator.js";
+import { Painter } from "./drawing/painter.js";
+import { Panel } from "./panels/panel.js";
+import { showReplay } from "./panels/replay.js";
+import { startSearch } from "./panels/search.js";
+import { Zones } from "./drawing/zones.js";
 
 const [TRACK_ZOOM, PAIR_ZOOM] = [13, 16];
 

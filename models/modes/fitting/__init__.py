@@ -1,0 +1,1 @@
+"""Internal: the two steps that fit the modes."""

@@ -1,0 +1,1 @@
+"""Internal: the commands that talk to Kafka."""

@@ -1,0 +1,1 @@
+"""Internal: settings of the commands that run until they are stopped."""

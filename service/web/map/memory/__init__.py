@@ -1,0 +1,1 @@
+"""Internal: what the map remembers of tracks and alerts, all of it bounded."""

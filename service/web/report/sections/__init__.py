@@ -1,0 +1,1 @@
+"""Internal: the report's lists and its map."""
