@@ -296,7 +296,10 @@ class WorkerSettings(Section):
         "animals.",
     )
     commit_interval: Duration = Field(
-        0.05, le=10, description="The least time between a partition's fetches once it has caught up."
+        0.15,
+        le=10,
+        description="The time between a partition's transactions once it has caught up. A shorter "
+        "one lowers latency and costs CPU.",
     )
     fetch_bytes: int = Field(
         2 << 20, ge=1024, le=64 << 20, description="The most bytes that one fetch takes from a partition."

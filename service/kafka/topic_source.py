@@ -11,6 +11,8 @@ from wakeline.service.formats.messages.message_decoder import Decoded
 from wakeline.service.kafka.client import batches
 from wakeline.service.kafka.client.batches import Records
 from wakeline.service.kafka.client.cluster import Cluster, Partition
+from wakeline.service.kafka.client.portion import Portion
+from wakeline.service.kafka.client.producer import TRANSACTION_SECONDS
 from wakeline.service.kafka.client.sign_in import sign_in_for
 from wakeline.service.kafka.client.wire import Refused, Unavailable
 from wakeline.service.kafka.worker.inlet import Inlet
@@ -19,7 +21,7 @@ from wakeline.service.records.fix_batch import FixBatch
 from wakeline.service.sources.source import FixSource, Setup, Trouble
 from wakeline.service.tasks import compile_kernels
 
-_FETCH_BYTES = 1 << 20
+_FETCH_BYTES, _MOST_BYTES = 1 << 20, 64 << 20  # from each partition, and from all
 _PAUSE = 0.05  # between batches once caught up
 _LOOK_AGAIN = 10.0  # for new partitions
 
@@ -38,6 +40,7 @@ class TopicSource(FixSource):
         sign_in_for(self.settings)  # fail now on a missing file
         super().__init__(url, setup)
         self._offsets = self.saved_position(dict[int, int]) or {}
+        self._portion = Portion(_MOST_BYTES, TRANSACTION_SECONDS)
 
     async def read(self) -> None:
         await compile_kernels(batches.warm_up)
@@ -67,9 +70,12 @@ class TopicSource(FixSource):
                     inlets.append(await Inlet.open(cluster, partition, start, self.setup.options, Monitor()))
                 look_at = clock() + _LOOK_AGAIN
             starts = {inlet.partition: inlet.offset for inlet in inlets}
-            fetched = await cluster.fetch(starts, 0.25, _FETCH_BYTES)
+            most = self._portion.bytes // max(len(inlets), 1)
+            fetched = await cluster.fetch(starts, 0.25, min(most, _FETCH_BYTES))
             self.connected()
-            fetches = _in_step(inlets, [await inlet.accept(fetched[inlet.partition]) for inlet in inlets])
+            fetches = _in_step(
+                inlets, [await inlet.accept(fetched[inlet.partition], most) for inlet in inlets]
+            )
             if offsets := {i.partition: i.offset for i in inlets if i.offset != starts[i.partition]}:
                 parts = [inlet.decode(records) for inlet, records in zip(inlets, fetches, strict=True)]
                 decoded = Decoded(
@@ -77,7 +83,8 @@ class TopicSource(FixSource):
                     [reject for part in parts for reject in part.rejects],
                     sum(part.skipped for part in parts),
                 )
-                await self.hand_over(decoded, offsets)
+                with self._portion.timing(sum(records.size for records in fetches)):
+                    await self.hand_over(decoded, offsets)
                 self.count(decoded, inlets[np.argmax([len(part.fixes) for part in parts])].decoder.layout)
             if not any(inlet.behind for inlet in inlets):
                 await asyncio.sleep(_PAUSE)

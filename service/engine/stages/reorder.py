@@ -95,13 +95,13 @@ class ReorderWindow:
     def add(self, arrival: Arrival) -> None:
         self._waiting.append(arrival)
 
-    def release(self, seen_until: float | None) -> Released:
+    def release(self, seen_until: float | None, look_ahead: int = LOOK_AHEAD) -> Released:
         """`seen_until` is a time by which all input has been added, or None under a backlog."""
         ripe, later = [], sum(arrival.size for arrival in self._waiting)
         while self._waiting:
             later -= self._waiting[0].size
             waited = seen_until is not None and self._waiting[0].at + self.window <= seen_until
-            if self.window and not waited and later < LOOK_AHEAD:
+            if self.window and not waited and later < look_ahead:
                 break
             ripe.append(self._waiting.popleft())
         if not ripe and (seen_until is None or seen_until < self._held_due):

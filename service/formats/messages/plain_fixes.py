@@ -1,5 +1,6 @@
 """The quickest path: the contract's own JSON, read by a kernel with no Python object for each number."""
 
+import threading
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,7 +12,8 @@ from wakeline.kernels.codecs.packed import pack
 from wakeline.kernels.jit import Array
 from wakeline.service.formats.mapping.columns import Columns
 
-LEAST_RECORDS = 200  # in a batch; so a trickle or a small file never waits for the compiler
+LEAST_RECORDS = 200  # in a batch, until `warm_up`; so a small file never waits for the compiler
+_warm = threading.Event()
 # The first four must be there.
 _FIELDS = {"track": TEXT, "time": TIME} | dict.fromkeys(("lat", "lon", "speed", "course", "accuracy"), NUMBER)
 _FIELDS |= {"name": TEXT, "type": TEXT} | dict.fromkeys(("status", "heading", "length", "dop"), NUMBER)
@@ -20,7 +22,9 @@ _KEYS, _KINDS = pack([f'"{name}":'.encode() for name in _FIELDS]), np.array(list
 
 def read_plain_fixes(values: Sequence[Any]) -> tuple[Array, Columns] | None:
     """The rows that it could read, and their columns. None if the batch does not look worth a try."""
-    if len(values) < LEAST_RECORDS or not any(map(_looks_plain, (values[0], values[-1]))):
+    if len(values) < (1 if _warm.is_set() else LEAST_RECORDS) or not any(
+        map(_looks_plain, (values[0], values[-1]))
+    ):
         return None
     try:
         data = np.frombuffer(b"\0".join([*values, b""]), np.uint8)
@@ -59,6 +63,7 @@ def warm_up() -> None:
     """Compile the kernels, or load them from the cache."""
     if read := read_plain_fixes([b'{"track":"a","time":1700000000,"lat":0,"lon":0}'] * LEAST_RECORDS):
         read[1]["track"]
+    _warm.set()
 
 
 def _looks_plain(value: bytes | None) -> bool:

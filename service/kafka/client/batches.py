@@ -128,6 +128,25 @@ class Records:
             at += max(length, 0)
         return [(k.decode(errors="replace"), v) for k, v in zip(strings[::2], strings[1::2], strict=False)]
 
+    @property
+    def size(self) -> int:
+        """In bytes, unpacked."""
+        return int(self.table[-1, layout.END] - self.table[0, layout.KEY]) if len(self) else 0
+
+    def within(self, size: int) -> "Records":
+        """The first that fit so many bytes, and at least one."""
+        if self.size <= size or len(self) == 1:
+            return self
+        fitting = np.searchsorted(self.table[:-1, layout.END], self.table[0, layout.KEY] + size, "right")
+        return self.before(int(self.table[max(fitting, 1), layout.OFFSET]))
+
+    def since(self, offset: int) -> "Records":
+        """Those from an offset on."""
+        table = self.table[np.searchsorted(self.offsets, offset) :]
+        return Records(
+            self.next_offset, self.data, table, [bad for bad in self.unreadable if bad.offset >= offset]
+        )
+
     def before(self, offset: int) -> "Records":
         """Those below an offset."""
         offset = min(offset, self.next_offset)

@@ -15,10 +15,10 @@ from wakeline.service.config.kafka_settings import Address
 from wakeline.service.kafka.client import wire
 from wakeline.service.kafka.client.batches import Stamp, write_batch
 from wakeline.service.kafka.client.cluster import GROUP, TRANSACTION, Cluster, Partition, by_topic
-from wakeline.service.kafka.client.internals import NextEpochRequest, ProduceRequest
-from wakeline.service.kafka.client.internals import transaction as requests
+from wakeline.service.kafka.client.internals import NextEpochRequest, ProduceRequest, transaction
 
 BATCH_BYTES = 900_000  # a broker takes 1 MB unless told otherwise
+TRANSACTION_SECONDS = 30.0
 _NO_IDENTITY = (-1, -1)
 _SEQUENCES = 2**31  # sequence numbers wrap to zero here
 
@@ -73,7 +73,11 @@ class Producer:
     """
 
     def __init__(
-        self, cluster: Cluster, transactional_id: str | None, patience: float, timeout: float = 30
+        self,
+        cluster: Cluster,
+        transactional_id: str | None,
+        patience: float,
+        timeout: float = TRANSACTION_SECONDS,
     ) -> None:
         self.cluster, self.transactional_id, self.patience = cluster, transactional_id, patience
         self.sequences: dict[Partition, int] = {}
@@ -84,7 +88,11 @@ class Producer:
 
     @classmethod
     async def start(
-        cls, cluster: Cluster, transactional_id: str | None = None, patience: float = 30, timeout: float = 30
+        cls,
+        cluster: Cluster,
+        transactional_id: str | None = None,
+        patience: float = 30,
+        timeout: float = TRANSACTION_SECONDS,
     ) -> Self:
         """With an id, this fences every earlier producer that had it."""
         producer = cls(cluster, transactional_id, patience, timeout)
@@ -162,7 +170,7 @@ class Producer:
 
     async def _register(self) -> None:
         """Take the first epoch, or the next."""
-        request: Any = requests.InitProducerIdRequest(self.transactional_id, self._timeout_ms)
+        request: Any = transaction.InitProducerIdRequest(self.transactional_id, self._timeout_ms)
         if self._identity != _NO_IDENTITY:
             request = NextEpochRequest(self.transactional_id, self._timeout_ms, *self._identity)
         answer = await (self._ask_coordinator if self.transactional_id else self.cluster.ask_any)(request)
@@ -171,7 +179,7 @@ class Producer:
         self.sequences, self._unanswered = {}, self.cluster.unanswered
 
     async def _add_partitions(self, partitions: Mapping[Partition, tuple[()]]) -> None:
-        request = requests.AddPartitionsToTxnRequest(
+        request = transaction.AddPartitionsToTxnRequest(
             self.transactional_id, *self._identity, by_topic(partitions)
         )
         answer = await self._ask_coordinator(request)
@@ -180,23 +188,23 @@ class Producer:
         }
         if wire.BUSY in codes.values():
             # Usual straight after a commit, and no reason to look brokers up again.
-            raise wire.Unavailable("Kafka is still finishing the last transaction")
+            raise wire.Unavailable(f"{self.transactional_id} must wait, as {wire.FINISHING}")
         for partition in sorted(codes, key=lambda partition: codes[partition] == wire.NOT_ATTEMPTED):
             self.cluster.check(codes[partition], f"add {partition} to a transaction")
 
     async def _add_offsets(self, group: str, offsets: Mapping[Partition, int]) -> None:
         what = f"commit offsets for the group {group}"
-        request = requests.AddOffsetsToTxnRequest(self.transactional_id, *self._identity, group)
+        request = transaction.AddOffsetsToTxnRequest(self.transactional_id, *self._identity, group)
         self.cluster.check((await self._ask_coordinator(request)).error_code, what)
         entries = by_topic({partition: (offset, "") for partition, offset in offsets.items()})
-        commit = requests.TxnOffsetCommitRequest(self.transactional_id, group, *self._identity, entries)
+        commit = transaction.TxnOffsetCommitRequest(self.transactional_id, group, *self._identity, entries)
         for _, results in (await self.cluster.ask_coordinator(GROUP, group, commit)).errors:
             for _, code in results:
                 self.cluster.check(code, what)
 
     async def _end(self) -> None:
         answer = await self._ask_coordinator(
-            requests.EndTxnRequest(self.transactional_id, *self._identity, True)
+            transaction.EndTxnRequest(self.transactional_id, *self._identity, True)
         )
         self.cluster.check(answer.error_code, f"commit for {self.transactional_id}")
 

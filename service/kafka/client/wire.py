@@ -19,6 +19,9 @@ OUT_OF_RANGE, UNKNOWN_TOPIC, TOO_LARGE, BATCH_TOO_LARGE, TOPIC_EXISTS, DUPLICATE
 TOPIC_DENIED, BUSY, NOT_ATTEMPTED = 29, 51, 55
 _PASSING = {2, UNKNOWN_TOPIC, 5, 6, 7, 8, 9, 13, 14, 15, 16, 19, 20, 41, BUSY, 56, 72, 74, 75, 78, 88, 89}
 _FENCED = {47, 90}
+_TOO_FEW = "too few of the partition's replicas are in sync"
+FINISHING = "the last transaction is not finished; if that lasts, look for too few replicas in sync"
+_CAUSES = {19: _TOO_FEW, 20: _TOO_FEW, BUSY: FINISHING}
 FORGOTTEN = {45, 49, 59}
 _DENIED = {TOPIC_DENIED, 30, 31, 53}
 
@@ -46,7 +49,7 @@ class Denied(ServiceError):
 def check(code: int, what: str, message: str | None = None) -> None:
     if not code:
         return
-    known = errors.kafka_errors.get(code)
+    known, message = errors.kafka_errors.get(code), message or _CAUSES.get(code)
     text = f"Kafka would not {what}: {message or (known.message if known else f'error {code}')}"
     kinds = ((_PASSING, Unavailable), (_FENCED, Fenced), (FORGOTTEN, Forgotten), (_DENIED, Denied))
     raise next((kind for codes, kind in kinds if code in codes), Refused)(text)

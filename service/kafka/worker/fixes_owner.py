@@ -9,11 +9,9 @@ import logging
 import math
 import time
 from functools import partial
-from typing import NamedTuple
 
 from wakeline.service.engine.core import Engine
 from wakeline.service.engine.store.checkpoint import NewerFormat
-from wakeline.service.kafka.client.batches import Records
 from wakeline.service.kafka.client.cluster import EARLIEST, Cluster, Partition
 from wakeline.service.kafka.client.producer import Producer
 from wakeline.service.kafka.client.wire import Unavailable, patiently
@@ -27,41 +25,41 @@ from wakeline.service.kafka.worker.compacted import (
     read_progress,
 )
 from wakeline.service.kafka.worker.inlet import Inlet
-from wakeline.service.kafka.worker.shared import FeedTime, Shared
-from wakeline.service.kafka.worker.stage import Stage, Transaction
+from wakeline.service.kafka.worker.shared import Shared
+from wakeline.service.kafka.worker.stage import Fetch, Stage, Transaction
 from wakeline.service.tasks import in_background, wind_up
 
 log = logging.getLogger(__name__)
 
 LONGEST_POLL = 0.5
 IDLE_SECONDS = 3.0  # with no input, before a partition takes the feed's time from the others
-
-
-class _Fetch(NamedTuple):
-    records: Records
-    arrived: float
-    seen_until: float | None  # all input written before this has been fetched; None under a backlog
-    feed: FeedTime  # the worker's when the fetch was sent
+_STUCK_SECONDS = 5.0  # in one commit, after which the worker is not ready
+_BRIEF_BYTES, _BYTES_A_FIX = 100_000, 150
 
 
 class FixOwner:
     def __init__(self, shared: Shared, partition: Partition) -> None:
         self.partition = partition
-        self.waiting_for: str | None = f"restoring {partition}"
+        self._waiting_for: str | None = f"restoring {partition}"
         self.stage: Stage | None = None
         self.committed: int | None = None  # the input offset, once it is known
         self.held = 0
-        self._shared = shared
-        self._fetching: asyncio.Task[_Fetch] | None = None
+        self._shared, self._committing_since = shared, math.inf
+        self._fetching: asyncio.Task[Fetch] | None = None
         self._committing: asyncio.Task[None] | None = None
+
+    @property
+    def waiting_for(self) -> str | None:
+        stuck = time.monotonic() > self._committing_since + _STUCK_SECONDS
+        return self._waiting_for or (f"committing for {self.partition}" if stuck else None)
 
     async def run(self) -> None:
         with Cluster(self._shared.kafka) as cluster:
             producer = await self._shared.fence(cluster, self.partition.number)
             try:
                 self.stage = await self._restore(cluster, producer.patience)
-                self.waiting_for = None
-                await self._pump(cluster, producer, self.stage)
+                self._waiting_for = None
+                await self._pump(producer, self.stage)
             finally:
                 self.stage = None
                 await self._finish()
@@ -114,55 +112,69 @@ class FixOwner:
             explain_added_partitions(shared, progress.partitions, count)
         return stage
 
-    async def _pump(self, cluster: Cluster, producer: Producer, stage: Stage) -> None:
+    async def _pump(self, producer: Producer, stage: Stage) -> None:
         """Under a backlog, one batch is fetched while the last is computed and the one before commits."""
-        shared, busy_at, passed_time = self._shared, time.monotonic(), -math.inf
+        shared, busy_at, passed_time, turn = self._shared, time.monotonic(), -math.inf, 0.0
         while True:
-            fetch = await (self._fetching or self._fetch(cluster, stage, stage.window.due))
-            self._fetching = None
-            if fetch.seen_until is None:
-                self._fetching = asyncio.create_task(self._fetch(cluster, stage, math.inf))
-                busy_at = fetch.arrived
-            transaction = None
-            if stage.has_work(fetch.records, fetch.seen_until):
-                transaction = await shared.compute(stage.step, *fetch[:3])
-                busy_at, self.held = fetch.arrived, len(stage.window)
-            elif fetch.arrived > busy_at + IDLE_SECONDS and not self.held and fetch.feed.newest > passed_time:
-                transaction = await shared.compute(stage.pass_time, fetch.feed)
-                passed_time = fetch.feed.newest
+            fetches = await self._fetch_for_turn(stage, turn)
+            last, transaction = fetches[-1], None
+            if last.seen_until is None:
+                self._fetching = asyncio.create_task(self._fetch(stage, math.inf))
+                busy_at = last.arrived
+            if stage.has_work(last):
+                size = sum(fetch.records.size for fetch in fetches) + _BYTES_A_FIX * self.held
+                transaction = await shared.compute(stage.step, fetches, brief=size < _BRIEF_BYTES)
+                busy_at, self.held = last.arrived, len(stage.window)
+                turn = 0.0 if last.seen_until is None else shared.next_turn(last.arrived)
+            elif last.arrived > busy_at + IDLE_SECONDS and not self.held and last.feed.newest > passed_time:
+                transaction = await shared.compute(stage.pass_time, last.feed)
+                passed_time = last.feed.newest
             if self._committing and (transaction or self._committing.done()):
                 await asyncio.shield(self._committing)
             if transaction:
                 self._committing = asyncio.create_task(self._commit(producer, transaction))
-            if len(fetch.records) and fetch.seen_until is not None:
-                await asyncio.sleep(fetch.arrived + shared.worker.commit_interval - time.monotonic())
-            del fetch, transaction
+            del fetches, last, transaction
 
-    async def _fetch(self, cluster: Cluster, stage: Stage, until: float) -> _Fetch:
+    async def _fetch_for_turn(self, stage: Stage, turn: float) -> list[Fetch]:
+        """A short reorder window takes two fetches: the second shows that nothing overtook the first."""
+        if fetching := self._fetching:
+            fetch, self._fetching = await fetching, None
+            return [fetch]
+        window = stage.window.window if stage.window.window < self._shared.worker.commit_interval else 0
+        await asyncio.sleep(turn - window - time.monotonic())
+        first = await self._fetch(stage, stage.window.due)
+        if not (window and len(first.records)) or first.seen_until is None:
+            return [first]
+        await asyncio.sleep(first.arrived + window + 0.001 - time.monotonic())
+        return [first, await self._fetch(stage, 0)]
+
+    async def _fetch(self, stage: Stage, until: float) -> Fetch:
         """Reading changes nothing, so an outage here costs no restore, however long it lasts."""
         inlet, shared = stage.inlet, self._shared
         while True:
-            asked, feed = time.monotonic(), shared.feed
+            asked, feed, left_over = time.monotonic(), shared.feed, inlet.left_over is not None
             wait = min(max(until - asked + 0.002, 0), LONGEST_POLL)
             try:
-                fetched = await cluster.fetch({self.partition: inlet.offset}, wait, shared.worker.fetch_bytes)
-                records = await inlet.accept(fetched[self.partition])
+                records = await inlet.read(wait, shared.worker.fetch_bytes, shared.portion.bytes)
             except Unavailable as error:
-                if self.waiting_for is None:
+                if self._waiting_for is None:
                     shared.monitor.noticed("unavailable")
                     log.warning("Waiting to read %s: %s", self.partition, error)
-                self.waiting_for = str(error)
+                self._waiting_for = str(error)
                 await asyncio.sleep(0.25)
                 continue
-            self.waiting_for, arrived = None, time.monotonic()
+            self._waiting_for, arrived = None, time.monotonic()
             seen_until = asked if len(records) else min(asked + wait, arrived)
-            return _Fetch(records, arrived, None if inlet.behind else seen_until, feed)
+            return Fetch(records, arrived, None if inlet.behind or left_over else seen_until, feed)
 
     async def _commit(self, producer: Producer, transaction: Transaction) -> None:
         """States, alerts, rejects, statistics, checkpoints and the offset become visible together."""
         started, tally = time.monotonic(), transaction.tally
-        await producer.commit(transaction.outgoing)
+        self._committing_since = started
+        with self._shared.portion.timing(transaction.input_bytes):
+            await producer.commit(transaction.outgoing)
         self.committed, tally.commit_seconds = transaction.offset, time.monotonic() - started
+        self._committing_since = math.inf
         if transaction.produced is not None:
             tally.latency = max(0.0, time.time() - transaction.produced)
         self._shared.monitor.committed(tally)

@@ -24,6 +24,7 @@ class Inlet:
     ) -> None:
         self.partition, self.source = partition, Source(str(partition), "offset")
         self.offset = self.end = 0
+        self.left_over: Records | None = None
         self._cluster, self._monitor, self.decoder = cluster, monitor, MessageDecoder(options)
 
     @classmethod
@@ -49,14 +50,26 @@ class Inlet:
     def behind(self) -> bool:
         return self.offset < self.end
 
-    async def accept(self, fetched: Fetched) -> Records:
-        """The records of a fetch from `offset`, which moves past them."""
+    async def accept(self, fetched: Fetched, most: int) -> Records:
+        """Up to `most` bytes of the records of a fetch from `offset`, which moves past them."""
         if fetched.data is None:
             await self._find_offset()
             return Records(self.offset)
-        records = read_batches(fetched.data, self.offset, fetched.aborted)
-        self.offset, self.end = records.next_offset, fetched.end
-        return records
+        self.end = fetched.end
+        return self._take(read_batches(fetched.data, self.offset, fetched.aborted), most)
+
+    async def read(self, wait: float, size: int, most: int) -> Records:
+        """Likewise, of what is left over or else of a fetch. A broker sends whole batches, however large."""
+        if self.left_over is not None:
+            return self._take(self.left_over, most)
+        fetched = await self._cluster.fetch({self.partition: self.offset}, wait, min(size, most))
+        return await self.accept(fetched[self.partition], most)
+
+    def _take(self, records: Records, most: int) -> Records:
+        taken = records.within(most)
+        self.offset = taken.next_offset
+        self.left_over = None if taken is records else records.since(self.offset)
+        return taken
 
     def decode(self, records: Records) -> Decoded:
         decoded = self.decoder.decode(

@@ -3,13 +3,14 @@
 import logging
 import time
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
 from wakeline.service.engine.core import Engine
-from wakeline.service.engine.stages.reorder import Arrival, Released, ReorderWindow
+from wakeline.service.engine.stages.reorder import LOOK_AHEAD, Arrival, Released, ReorderWindow
 from wakeline.service.kafka.client.batches import Records
 from wakeline.service.kafka.client.cluster import Partition
 from wakeline.service.kafka.client.producer import Outgoing
@@ -28,10 +29,18 @@ log = logging.getLogger(__name__)
 _COMPLAINT_SECONDS = 60
 
 
+class Fetch(NamedTuple):
+    records: Records
+    arrived: float
+    seen_until: float | None  # all input written before this has been fetched; None under a backlog
+    feed: FeedTime  # the worker's when the fetch was sent
+
+
 @dataclass
 class Transaction:
     outgoing: list[Outgoing]
     offset: int
+    input_bytes: int
     tally: Tally
     produced: float | None
 
@@ -51,14 +60,16 @@ class Stage:
         self._seconds: dict[str, float] = {}
         self._share_feed_time()
 
-    def has_work(self, records: Records, seen_until: float | None) -> bool:
-        due = seen_until is not None and seen_until >= self.window.due
-        return due or records.next_offset != self._added_up_to
+    def has_work(self, fetch: Fetch) -> bool:
+        due = fetch.seen_until is not None and fetch.seen_until >= self.window.due
+        return due or fetch.records.next_offset != self._added_up_to
 
-    def step(self, records: Records, arrived: float, seen_until: float | None) -> Transaction | None:
-        if records.next_offset != self._added_up_to:
-            self._add(records, arrived)
-        released = self.window.release(seen_until)
+    def step(self, fetches: Sequence[Fetch]) -> Transaction | None:
+        for fetch in fetches:
+            if fetch.records.next_offset != self._added_up_to:
+                self._add(fetch.records, fetch.arrived)
+        _, arrived, seen_until, _ = fetches[-1]
+        released = self.window.release(seen_until, min(LOOK_AHEAD, self._shared.portion.bytes))
         if not (released.arrivals or released.held_changed):
             return None
         self._adopt()
@@ -108,7 +119,7 @@ class Stage:
     def _add(self, records: Records, arrived: float) -> None:
         fixes, rejects, skipped = self.inlet.decode(records)
         produced = records.timestamp(0) if len(records) else None
-        size = len(records.data) + 1000 * (1 + len(rejects))
+        size = records.size + 1000 * (1 + len(rejects))
         self.window.add(Arrival(fixes, arrived, records.next_offset, size, rejects, skipped, produced))
         self._added_up_to = records.next_offset
         checking = self.progress.partitions > 1 and arrived >= self._complain_at
@@ -153,7 +164,8 @@ class Stage:
             checkpoint_bytes=sum(int(part.keys.bounds[-1] + part.values.bounds[-1]) for part in saved),
         )
         produced = next((arrival.produced for arrival in released.arrivals if arrival.produced), None)
-        return Transaction(outgoing + saved, self.progress.offset, tally, produced)
+        size = sum(arrival.size for arrival in released.arrivals)
+        return Transaction(outgoing + saved, self.progress.offset, size, tally, produced)
 
     def _own_records(self, released: Released) -> list[tuple[bytes, bytes]]:
         progress, records = self.progress, []
