@@ -11,8 +11,8 @@ from tempfile import mkdtemp
 
 import numpy as np
 
+from benchmarks.accuracy.quality import WALK_ONLY
 from benchmarks.latency import latencies
-from benchmarks.quality import WALK_ONLY
 from benchmarks.traffic import PARTITIONS, STEP, Traffic, fill_windows, work_off
 from tests.service.kafka.broker import Broker
 from tests.service.kafka.harness import Site

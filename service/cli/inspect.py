@@ -84,7 +84,7 @@ def _describe_set(models: "ModelSet") -> Shown:
 
 def _compare(old: "Model", new: "Model") -> Shown:
     from wakeline.models.units import say_duration
-    from wakeline.service.engine.comparison import changes, drift
+    from wakeline.service.engine.learner.comparison import changes, drift
     from wakeline.service.errors import InputError
 
     if (old.profile, old.step) != (new.profile, new.step):

@@ -10,7 +10,7 @@ from wakeline.kernels.jit import Array
 from wakeline.kernels.rows import WHO
 from wakeline.models.annotator import Batch, Tracks
 from wakeline.service.config.engine_settings import EngineSettings
-from wakeline.service.engine.evidence import Collector
+from wakeline.service.engine.learner.evidence import Collector
 from wakeline.service.engine.model import Model
 from wakeline.service.engine.profiles import limits_for
 from wakeline.service.engine.stages.admission import Refusal

@@ -5,11 +5,11 @@ from typing import Any, Self
 import msgpack
 
 from wakeline.service.config.engine_settings import EngineSettings
-from wakeline.service.engine.evidence import FORMAT, SET_FORMAT, Evidence
+from wakeline.service.engine.learner.evidence import FORMAT, SET_FORMAT, Evidence
+from wakeline.service.engine.learner.versions import UNREADABLE, Versions
 from wakeline.service.engine.sets.finder import Finder
 from wakeline.service.engine.sets.model_set import AnyModel, ModelSet, members_of
 from wakeline.service.engine.store.checkpoint import NewerFormat
-from wakeline.service.engine.versions import UNREADABLE, Versions
 from wakeline.service.errors import InputError
 
 __all__ = ["FORMAT", "Evidence", "Learner"]

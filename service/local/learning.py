@@ -7,7 +7,7 @@ from collections import deque
 from functools import partial
 
 from wakeline.service.config.engine_settings import EngineSettings
-from wakeline.service.engine import comparison
+from wakeline.service.engine.learner import comparison
 from wakeline.service.engine.learning import Learner
 from wakeline.service.engine.sets.model_set import AnyModel, newly_trained, read_model
 from wakeline.service.errors import InputError

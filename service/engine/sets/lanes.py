@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from wakeline.kernels.jit import Array
-from wakeline.service.engine.evidence import pack_for_set
 from wakeline.service.engine.lane import Common, Detected, Given, Lane, Outcome
+from wakeline.service.engine.learner.evidence import pack_for_set
 from wakeline.service.engine.sets.model_set import ModelSet
 from wakeline.service.engine.sets.router import Router, is_mmsi
 from wakeline.service.engine.sets.sample import Sampler

@@ -21,7 +21,7 @@ from wakeline.service.formats.files.file_kinds import read_part, start_reading
 from wakeline.service.formats.files.opening import Part, check_readable, open_parts
 from wakeline.service.formats.files.sorting import Sorter
 from wakeline.service.formats.mapping.static_rows import static_rows
-from wakeline.service.formats.tables.speed_check import SpeedCheck, Verdict
+from wakeline.service.formats.tables.columns.speed_check import SpeedCheck, Verdict
 from wakeline.service.formats.values.ids import look_alikes
 from wakeline.service.formats.values.text import counted, printable
 from wakeline.service.records.fix_batch import FixBatch

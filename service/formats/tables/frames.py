@@ -24,8 +24,8 @@ from wakeline.service.formats.files.opening import Part
 from wakeline.service.formats.files.reading import collect_part
 from wakeline.service.formats.files.sorting import Sorter
 from wakeline.service.formats.mapping.column_names import Names, simplified
+from wakeline.service.formats.tables.columns.speed_check import SpeedCheck, Verdict
 from wakeline.service.formats.tables.parquet import BLOCK_ROWS, flattened, read_block
-from wakeline.service.formats.tables.speed_check import SpeedCheck, Verdict
 from wakeline.service.formats.tables.text_tables import Table
 from wakeline.service.formats.values.text import printable
 from wakeline.service.records.fix_batch import FixBatch

@@ -12,10 +12,14 @@ from wakeline.service.errors import InputError
 from wakeline.service.formats.context import NotFixes, Reading
 from wakeline.service.formats.mapping.column_names import Names, detail_terms, implied_terms, simplified
 from wakeline.service.formats.mapping.columns import Columns
+from wakeline.service.formats.tables.columns.position_columns import (
+    coordinates,
+    position_columns,
+    position_terms,
+)
+from wakeline.service.formats.tables.columns.time_columns import rough_times, time_columns, time_terms
+from wakeline.service.formats.tables.columns.track_columns import NO_ID, TrackFinder
 from wakeline.service.formats.tables.known_layouts import LAYOUTS, Layout, argos_column, quality_terms
-from wakeline.service.formats.tables.position_columns import coordinates, position_columns, position_terms
-from wakeline.service.formats.tables.time_columns import rough_times, time_columns, time_terms
-from wakeline.service.formats.tables.track_columns import NO_ID, TrackFinder
 from wakeline.service.formats.values.numbers import numbers
 from wakeline.service.formats.values.projection import to_degrees
 from wakeline.service.formats.values.text import listed, shown

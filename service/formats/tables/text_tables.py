@@ -11,9 +11,9 @@ from wakeline.service.formats.context import Chunk, Reading
 from wakeline.service.formats.files.lines import UNDECODED, as_bytes
 from wakeline.service.formats.mapping.columns import Columns
 from wakeline.service.formats.mapping.extract import extract
+from wakeline.service.formats.tables.columns.track_columns import is_blank
 from wakeline.service.formats.tables.delimited import SEPARATORS, cells_of
 from wakeline.service.formats.tables.layouts import column_keys, header_score, table_shape
-from wakeline.service.formats.tables.track_columns import is_blank
 from wakeline.service.formats.values.ids import tidy_ids
 from wakeline.service.formats.values.text import shown
 from wakeline.service.records.reject import Source

@@ -6,9 +6,9 @@ import time
 from typing import Any
 
 from wakeline.service.config.kafka_settings import Address, KafkaSettings, parse_extensions
+from wakeline.service.kafka.client.credentials.rotation import Secret, reloading
+from wakeline.service.kafka.client.credentials.tokens import Tokens, claims_of
 from wakeline.service.kafka.client.internals import AbstractTokenProvider, Connection, errors
-from wakeline.service.kafka.client.rotation import Secret, reloading
-from wakeline.service.kafka.client.tokens import Tokens, claims_of
 from wakeline.service.kafka.client.wire import Denied, Unavailable
 
 _SAME_REFUSAL = 60  # seconds; after a longer lull, a refusal belongs to another rotation

@@ -5,8 +5,8 @@ from functools import partial
 
 import msgspec
 
-from wakeline.service.engine import comparison
 from wakeline.service.engine.core import Engine
+from wakeline.service.engine.learner import comparison
 from wakeline.service.engine.sets.model_set import AnyModel, members_of
 from wakeline.service.engine.warm_up import rehearsal
 from wakeline.service.errors import InputError

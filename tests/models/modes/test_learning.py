@@ -6,8 +6,8 @@ import msgpack
 import numpy as np
 import pytest
 
-from benchmarks import learning_harbours as harbours
-from benchmarks.learning_voyages import (
+from benchmarks.learning import harbours
+from benchmarks.learning.voyages import (
     ALONE,
     CHANGES,
     MEANS,
@@ -31,7 +31,7 @@ from wakeline.models.modes.learning.posterior import Weigher, mode_posterior
 from wakeline.models.modes.learning.recall import Drift
 from wakeline.models.modes.process import Process
 from wakeline.service import Engine, FixBatch, Model, annotate
-from wakeline.service.engine.comparison import changes, drift
+from wakeline.service.engine.learner.comparison import changes, drift
 from wakeline.service.engine.learning import Evidence, Learner
 from wakeline.service.engine.wiring import build_annotators
 

@@ -4,16 +4,16 @@ import msgpack
 import numpy as np
 import pytest
 
-from benchmarks import learning_harbours as harbours
-from benchmarks.learning_voyages import learnt
-from benchmarks.learning_walks import CHANGES, STEP, Herd, figures, roam, trained
-from benchmarks.quality import WALK_ONLY, scored
+from benchmarks.accuracy.quality import WALK_ONLY, scored
+from benchmarks.learning import harbours
+from benchmarks.learning.voyages import learnt
+from benchmarks.learning.walks import CHANGES, STEP, Herd, figures, roam, trained
 from tests.needs import shared
 from tests.simulated import OVERLAPPING, START, fleet
 from wakeline.models.walk.fitting.likelihood import log_densities, run_smoother
 from wakeline.models.walk.learning.evidence import pull_sums
 from wakeline.service import Engine, train
-from wakeline.service.engine.comparison import changes, drift
+from wakeline.service.engine.learner.comparison import changes, drift
 from wakeline.service.engine.learning import Evidence
 from wakeline.service.engine.profiles import limits_for
 from wakeline.service.engine.whole_tracks import whole_tracks

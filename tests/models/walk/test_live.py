@@ -3,7 +3,8 @@ import json
 import numpy as np
 import pytest
 
-from benchmarks import learning, quality
+from benchmarks.accuracy import quality
+from benchmarks.learning import fleets as learning
 from tests.needs import shared
 from tests.service.engine.driving import only, vessel
 from tests.simulated import METRES_A_DEGREE, OVERLAPPING, START, fleet, one_track

@@ -7,14 +7,14 @@ import msgpack
 import numpy as np
 import pytest
 
-from benchmarks.learning_voyages import learnt
-from benchmarks.quality import WALK_ONLY
+from benchmarks.accuracy.quality import WALK_ONLY
+from benchmarks.learning.voyages import learnt
 from tests.simulated import START, Gaits, fleet
 from wakeline.kernels.rows import STEP
 from wakeline.kernels.walk import stretches
 from wakeline.models.walk.learning.review import keeps_names
 from wakeline.service import Engine, FixBatch, InputError, Model, load_model, train
-from wakeline.service.engine.comparison import changes
+from wakeline.service.engine.learner.comparison import changes
 from wakeline.service.engine.learning import Evidence
 from wakeline.service.engine.wiring import build_annotators
 

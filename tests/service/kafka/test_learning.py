@@ -7,7 +7,7 @@ import msgpack
 from tests.service.kafka.broker import wait_for
 from tests.service.kafka.harness import DEMO, fix
 from wakeline import service
-from wakeline.service.engine.comparison import drift
+from wakeline.service.engine.learner.comparison import drift
 from wakeline.service.engine.learning import Learner
 from wakeline.service.formats.messages.message_decoder import encode_fixes
 

@@ -16,8 +16,8 @@ from tests.service.kafka.harness import fix
 from wakeline.service.config.kafka_settings import KafkaSettings
 from wakeline.service.config.sections import Sources
 from wakeline.service.errors import InputError
-from wakeline.service.kafka.client import tokens as keeping
 from wakeline.service.kafka.client.cluster import Cluster
+from wakeline.service.kafka.client.credentials import tokens as keeping
 from wakeline.service.kafka.client.internals import Connection, admin
 from wakeline.service.kafka.client.sign_in import sign_in_for
 from wakeline.service.kafka.client.wire import Denied, Unavailable

@@ -10,10 +10,10 @@ from unittest import mock
 import numpy as np
 import polars as pl
 
-from benchmarks.learning_coasts import coasts
-from benchmarks.learning_harbours import NEW_YORK, VIRGINIA, harbour, path
-from benchmarks.quality import SHARED, WALK_ONLY, scored
-from benchmarks.ships import score_alerts
+from benchmarks.accuracy.quality import SHARED, WALK_ONLY, scored
+from benchmarks.accuracy.ships import score_alerts
+from benchmarks.learning.coasts import coasts
+from benchmarks.learning.harbours import NEW_YORK, VIRGINIA, harbour, path
 from wakeline.kernels.walk import tuning
 from wakeline.service import annotate, read_fixes, train
 

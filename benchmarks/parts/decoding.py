@@ -1,6 +1,6 @@
 """CPU time to decode a fix of each shape into columns, beside the standard library parsing the same bytes.
 
-python -m benchmarks.decoding
+python -m benchmarks.parts.decoding
 """
 
 import json

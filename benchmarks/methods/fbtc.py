@@ -1,6 +1,6 @@
 """FBTC: agreement with the traj package and the truth, and the cost of 50,000 curves.
 
-python -m benchmarks.fbtc
+python -m benchmarks.methods.fbtc
 """
 
 import resource

@@ -17,7 +17,7 @@ from urllib.parse import quote_plus, urlsplit
 
 from wakeline.service.config.kafka_settings import KafkaSettings
 from wakeline.service.errors import InputError, ServiceError, cause_of
-from wakeline.service.kafka.client.rotation import Secret, reloading
+from wakeline.service.kafka.client.credentials.rotation import Secret, reloading
 from wakeline.service.kafka.client.wire import Denied, Unavailable
 from wakeline.service.remote import USER_AGENT, is_loopback
 from wakeline.service.tasks import in_background

@@ -1,6 +1,6 @@
 """Messages a second through each live source, from a sender in another process on loopback.
 
-    python -m benchmarks.sources
+    python -m benchmarks.parts.sources
 
 The figure is messages for each second of the reader's CPU time, decoding included and the engine left out.
 """

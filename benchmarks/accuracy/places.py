@@ -1,6 +1,6 @@
 """How many real fixes the coastline puts ashore, and what asking about a place costs.
 
-python -m benchmarks.places [FILE...]
+python -m benchmarks.accuracy.places [FILE...]
 """
 
 import sys
@@ -14,7 +14,7 @@ from wakeline.models.places.ports import describe_place, nearest_ports
 from wakeline.models.units import KNOT
 from wakeline.service import read_fixes
 
-AIS = Path(__file__).parent.parent.parent / "shared" / "data" / "ais"
+AIS = Path(__file__).parents[3] / "shared" / "data" / "ais"
 
 
 def by_speed(path):

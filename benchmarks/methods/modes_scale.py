@@ -1,6 +1,6 @@
 """Movement modes at the size of the paper's AIS study: 18,603 tracks, 7 million fixes, 90 modes, 30 clusters.
 
-python -m benchmarks.modes_scale [TRACKS]
+python -m benchmarks.methods.modes_scale [TRACKS]
 """
 
 import resource

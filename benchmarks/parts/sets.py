@@ -107,6 +107,6 @@ if __name__ == "__main__":
         stall()
     elif part == "memory":
         for name in MODELS:  # each in a process of its own
-            subprocess.run([sys.executable, "-m", "benchmarks.sets", name], check=True)
+            subprocess.run([sys.executable, "-m", "benchmarks.parts.sets", name], check=True)
     else:
         memory(part)

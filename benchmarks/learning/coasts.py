@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.learning_harbours import show, surprises, walk_surprises
+from benchmarks.learning.harbours import show, surprises, walk_surprises
 from wakeline.service import FixBatch, load_model
 
 POINT = re.compile(r"([^,]+),(\d{4}-\d\d-\d\d \d\d:\d\d:\d\d),([-\d.]+),([-\d.]+)")

@@ -1,6 +1,6 @@
 """The wildlife alerts on real animals, with default settings. It needs `../shared`.
 
-Usage: python -m benchmarks.wildlife [--thresholds]
+Usage: python -m benchmarks.accuracy.wildlife [--thresholds]
 
 `--thresholds` also moves each threshold, to show how much the figures depend on it.
 """

@@ -7,7 +7,7 @@ from datetime import datetime
 import numpy as np
 import polars as pl
 
-from benchmarks.quality import SHARED
+from benchmarks.accuracy.quality import SHARED
 from wakeline.models.registry import annotators
 from wakeline.service import EngineSettings, annotate, read_fixes
 

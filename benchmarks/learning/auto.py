@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.quality import SHARED, scored
+from benchmarks.accuracy.quality import SHARED, scored
 from tests.simulated import GRAZERS, OVERLAPPING, SHIPS, Gaits, fleet
 from wakeline.service import annotate, load_model, read_fixes, train
 from wakeline.service.offline.annotation import Run

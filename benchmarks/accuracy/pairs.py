@@ -1,6 +1,6 @@
 """Alerts about pairs on the real data in ../shared, and what they cost.
 
-python -m benchmarks.pairs [real] [engine] [kafka] [--tracks 500000]
+python -m benchmarks.accuracy.pairs [real] [engine] [kafka] [--tracks 500000]
 """
 
 import argparse
@@ -10,7 +10,7 @@ from collections import Counter
 
 import numpy as np
 
-from benchmarks.quality import SHARED
+from benchmarks.accuracy.quality import SHARED
 from benchmarks.traffic import PARTITIONS, STEP, Traffic, cpu_seconds, megabytes, work_off
 from tests.service.kafka.broker import Broker, wait_for
 from tests.service.kafka.harness import Site

@@ -1,6 +1,6 @@
 """Movement modes: accuracy on the paper's plan of simulation, and the cost of a pass and of the live filter.
 
-python -m benchmarks.modes [accuracy] [pass] [live]
+python -m benchmarks.methods.modes [accuracy] [pass] [live]
 """
 
 import sys

@@ -4,8 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from benchmarks.learning_voyages import ALONE, learnt
-from benchmarks.quality import SHARED, WALK_ONLY, scored
+from benchmarks.accuracy.quality import SHARED, WALK_ONLY, scored
+from benchmarks.learning.voyages import ALONE, learnt
 from wakeline.models.walk.fitting.likelihood import log_densities, run_filter
 from wakeline.service import annotate, load_model, read_fixes, train
 from wakeline.service.engine.profiles import limits_for

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benchmarks.quality import WALK_ONLY
+from benchmarks.accuracy.quality import WALK_ONLY
 from tests.simulated import OVERLAPPING, SHIPS, fleet
 from wakeline.models import HiddenWalk
 from wakeline.service import Engine, FixBatch, train

@@ -1,6 +1,6 @@
 """`anomaly` alerts of the bundled model: how often on real AIS, and which injected manoeuvres raise one.
 
-python -m benchmarks.anomalies [MODEL]
+python -m benchmarks.accuracy.anomalies [MODEL]
 """
 
 import sys

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.learning_voyages import learnt
-from benchmarks.quality import WALK_ONLY
+from benchmarks.accuracy.quality import WALK_ONLY
+from benchmarks.learning.voyages import learnt
 from tests.simulated import METRES_A_DEGREE, START
 from wakeline.service import FixBatch, train
 

@@ -1,13 +1,13 @@
 """What ten thousand zones and some rules cost: CPU time of the engine, with checkpoints and JSON.
 
-python -m benchmarks.zones
+python -m benchmarks.parts.zones
 """
 
 import time
 
 import numpy as np
 
-from benchmarks.places import AIS
+from benchmarks.accuracy.places import AIS
 from benchmarks.traffic import STEP, Traffic
 from wakeline.service import Engine, EngineSettings, load_model, read_fixes
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benchmarks.segclust import cpu_seconds
+from benchmarks.methods.segclust import cpu_seconds
 from tests.models.embc import reference
 from tests.needs import SHARED
 from wakeline.models import EMbC

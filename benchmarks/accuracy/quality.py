@@ -11,7 +11,7 @@ import numpy as np
 from wakeline.models.registry import annotators
 from wakeline.service import EngineSettings, annotate, read_fixes, train
 
-SHARED = Path(__file__).parent.parent.parent / "shared"
+SHARED = Path(__file__).parents[3] / "shared"
 WALK_ONLY = EngineSettings(off=tuple(name for name in annotators() if name != "walk"))
 
 

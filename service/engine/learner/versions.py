@@ -9,7 +9,7 @@ import numpy as np
 from wakeline.kernels.jit import Array
 from wakeline.models.annotator import EXAMPLES, Annotator, Saved, Statistics
 from wakeline.service.config.engine_settings import EngineSettings
-from wakeline.service.engine.evidence import FORMAT, Evidence
+from wakeline.service.engine.learner.evidence import FORMAT, Evidence
 from wakeline.service.engine.model import Model
 from wakeline.service.engine.store.checkpoint import NewerFormat
 from wakeline.service.engine.wiring import build_annotators

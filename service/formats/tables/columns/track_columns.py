@@ -12,7 +12,7 @@ from wakeline.service.errors import InputError
 from wakeline.service.formats.context import Reading
 from wakeline.service.formats.mapping.column_names import Names
 from wakeline.service.formats.mapping.columns import Columns
-from wakeline.service.formats.tables.speed_check import distances
+from wakeline.service.formats.tables.columns.speed_check import distances
 from wakeline.service.formats.values.numbers import numbers
 from wakeline.service.formats.values.text import listed, shown
 

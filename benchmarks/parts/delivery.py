@@ -1,6 +1,6 @@
 """`wakeline notify` between real Kafka and a webhook on loopback: its pace, and what faults cost.
 
-python -m benchmarks.delivery [--kills 5]
+python -m benchmarks.parts.delivery [--kills 5]
 """
 
 import argparse

@@ -1,0 +1,1 @@
+"""Internal: telling from their values which columns hold the track, time, position and speed."""

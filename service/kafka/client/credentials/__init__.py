@@ -1,0 +1,1 @@
+"""Internal: tokens, passwords and certificates, which change while a process runs."""
