@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, Field, SecretStr
 
 from wakeline.models.units import DAY, Duration
+from wakeline.service.config.secrets import read_file
 from wakeline.service.config.sections import Section
 from wakeline.service.errors import InputError
 
@@ -251,11 +252,7 @@ class KafkaSettings(Section):
         secret, path = getattr(self, name), getattr(self, f"{name}_file")
         if path is None:
             return None if secret is None else secret.get_secret_value()
-        try:
-            return path.read_text().rstrip("\r\n")
-        except (OSError, UnicodeError) as error:
-            cause = getattr(error, "strerror", "it is not text")
-            raise InputError(f"cannot read {name}_file {path}: {cause}") from None
+        return read_file(path, f"{name}_file").rstrip("\r\n")  # a password may end in a space
 
     def trusting(self, name: str) -> ssl.SSLContext:
         """Internal: a context with the authorities in the file that this setting names, or the system's."""

@@ -20,13 +20,12 @@ from wakeline.service.kafka.worker.compacted import PROGRESS_KEY, Progress, held
 from wakeline.service.kafka.worker.inlet import Inlet, KeyCheck
 from wakeline.service.kafka.worker.monitor import Tally
 from wakeline.service.kafka.worker.shared import FeedTime, Shared
+from wakeline.service.logs import Complaints
 from wakeline.service.offline.sparse_fixes import LEAST_LIVE, SparseFixes
 from wakeline.service.records.reject import Reject
 from wakeline.service.records.states import States
 
 log = logging.getLogger(__name__)
-
-_COMPLAINT_SECONDS = 60
 
 
 class Fetch(NamedTuple):
@@ -56,7 +55,7 @@ class Stage:
         self._added_up_to = progress.offset
         self._keys = KeyCheck(lambda key: shared.sampled_keys.append((key, inlet.partition.number)))
         self._sparse = SparseFixes(engine)
-        self._complain_at = self._advise_at = 0.0
+        self._complaints = Complaints()
         self._seconds: dict[str, float] = {}
         self._share_feed_time()
 
@@ -68,7 +67,7 @@ class Stage:
         for fetch in fetches:
             if fetch.records.next_offset != self._added_up_to:
                 self._add(fetch.records, fetch.arrived)
-        _, arrived, seen_until, _ = fetches[-1]
+        seen_until = fetches[-1].seen_until
         released = self.window.release(seen_until, min(LOOK_AHEAD, self._shared.portion.bytes))
         if not (released.arrivals or released.held_changed):
             return None
@@ -78,7 +77,7 @@ class Stage:
             return self._transaction(released, None, [], rejects)
         result = self.engine.process(released.fixes, now=time.time())
         self._share_feed_time()
-        self._check_spacing(result.states, arrived)
+        self._check_spacing(result.states)
         return self._transaction(released, result.states, result.alerts, rejects + result.rejects)
 
     def pass_time(self, feed: FeedTime) -> Transaction | None:
@@ -98,10 +97,9 @@ class Stage:
         if feed.newest > known.newest:
             self._shared.feed = feed
 
-    def _check_spacing(self, states: States, now: float) -> None:
+    def _check_spacing(self, states: States) -> None:
         self._sparse.add(states)
-        if now >= self._advise_at and (advice := self._sparse.advice(LEAST_LIVE)):
-            self._advise_at = now + _COMPLAINT_SECONDS
+        if (advice := self._sparse.advice(LEAST_LIVE)) and self._complaints.due("sparse_fixes"):
             self._shared.monitor.noticed("sparse_fixes")
             log.warning("%s: %s", self.inlet.partition, advice)
 
@@ -122,9 +120,8 @@ class Stage:
         size = records.size + 1000 * (1 + len(rejects))
         self.window.add(Arrival(fixes, arrived, records.next_offset, size, rejects, skipped, produced))
         self._added_up_to = records.next_offset
-        checking = self.progress.partitions > 1 and arrived >= self._complain_at
-        if checking and (fault := self._keys.fault(records, fixes)):
-            self._complain_at = arrived + _COMPLAINT_SECONDS
+        fault = self._keys.fault(records, fixes) if self.progress.partitions > 1 else None
+        if fault and self._complaints.due("not_keyed"):
             self._shared.monitor.noticed("not_keyed")
             log.warning(
                 "Fixes are not keyed by track: records %s in %s. A track that is spread over partitions "

@@ -39,7 +39,7 @@ def reloading(paths: Sequence[Path | None], load: Callable[[], _T]) -> Callable[
 
 def _content(path: Path) -> bytes | None:
     try:
-        return path.read_bytes()
+        return path.expanduser().read_bytes()
     except OSError:
         return None
 
