@@ -1,7 +1,10 @@
 FROM python:3.11-slim AS build
 COPY . /source
-RUN python -m venv /opt/wakeline \
-    && /opt/wakeline/bin/pip install --no-cache-dir --constraint /source/constraints.txt /source
+# Kernels are compiled below, for the image's processor. It needs neither pip nor the libraries' own tests.
+RUN python -m venv --without-pip /opt/wakeline \
+    && PREBUILD_KERNELS=0 pip --python /opt/wakeline/bin/python install --no-cache-dir \
+        --constraint /source/constraints.txt /source \
+    && find /opt/wakeline/lib -type d -name tests -prune -exec rm -rf {} +
 
 FROM python:3.11-slim
 # Kernels are cached for one processor. Naming a level, and not the build machine's own, lets the cache

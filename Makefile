@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check -c constraints.txt
+# The demo compiles what it needs behind its page, and the tests do so below, so no install has to.
+INSTALL := PREBUILD_KERNELS=0 $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check -c constraints.txt
 # The tests start hundreds of processes, and each would otherwise compile every module for itself.
 export PYTHONDONTWRITEBYTECODE :=
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from numba.core import event
 
-COMPILING = "Compiling kernels. This takes a minute or two, and only happens on first use."
+COMPILING = "Compiling kernels. This takes about a minute, and only happens on first use."
 _QUIET_SECONDS = 1.0
 _LOG_EVERY = 10.0
 

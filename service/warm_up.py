@@ -5,10 +5,15 @@ Installing runs it. Each job does a little real work, as only that shows the typ
 
 import gc
 import multiprocessing
-from collections.abc import Callable
+import os
+import sys
+from collections.abc import Callable, Container
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
+import numpy as np
+
+from wakeline.kernels.sphere import distance
 from wakeline.models.registry import annotators
 from wakeline.service.config.engine_settings import EngineSettings
 from wakeline.service.engine.core import Engine
@@ -17,6 +22,7 @@ from wakeline.service.engine.warm_up import rehearsal
 from wakeline.service.formats.files.reading import read_fixes
 from wakeline.service.formats.helpers import usable_cores
 from wakeline.service.formats.messages import plain_fixes
+from wakeline.service.formats.writers.outputs import open_output
 from wakeline.service.kafka.client import batches
 from wakeline.service.offline.annotation import annotate
 from wakeline.service.offline.model_files import DATA, load_model
@@ -35,10 +41,11 @@ def _only(*names: str) -> EngineSettings:
     return EngineSettings.model_validate({"off": [name for name in annotators() if name not in names]})
 
 
-def _alone(name: str) -> None:
+def _alone(name: str, profiles: Container[str] = ("vessel", "wildlife")) -> None:
     """One method or rule, so that two processes seldom compile the same kernel."""
     for profile in annotators()[name].profiles:
-        Engine(load_model(profile), _only(name), learn=True).warm_up()
+        if profile in profiles:
+            Engine(load_model(profile), _only(name), learn=True).warm_up()
 
 
 def _bare() -> None:
@@ -61,12 +68,23 @@ def _training() -> None:
 
 def _together() -> None:
     Engine(load_model("auto"), EngineSettings.model_validate({"zones": _ZONE}), learn=True).warm_up()
-    annotate(FixBatch.concatenate(rehearsal(60.0)), "vessel", hindsight=True).states.frame()
+    states = annotate(FixBatch.concatenate(rehearsal(60.0)), "vessel", hindsight=True).states
+    with open_output(os.devnull) as output:
+        output.write_packed(states.json())
+
+
+def _rare_alerts() -> None:
+    """A ship falls silent in mid-ocean, and an animal that seemed dead is some way off."""
+    times = np.arange(0, 86_400, 60)
+    tracks = np.where(times < 1800, "gone", "heard")
+    annotate(FixBatch.from_columns(tracks, times, 30 + times / 20_000, [-40] * len(times)), "vessel", _only())
+    distance(0.0, 0.0, 1.0, 1.0)
 
 
 def jobs() -> list[Callable[[], None]]:
     """The first compiles what all engines share, while the second needs none of it."""
-    return [_bare, _codecs, _training, _pairs, *(partial(_alone, name) for name in annotators()), _together]
+    alone = (partial(_alone, name) for name in annotators())
+    return [_bare, _codecs, _training, _pairs, *alone, _rare_alerts, _together]
 
 
 def _run(job: Callable[[], None]) -> None:
@@ -74,12 +92,23 @@ def _run(job: Callable[[], None]) -> None:
     job()
 
 
-def main() -> None:
+def compile_all() -> None:
     with ProcessPoolExecutor(
         min(usable_cores(), _MOST_PROCESSES), multiprocessing.get_context("spawn")
     ) as pool:
         list(pool.map(_run, jobs()))
 
 
+def help_a_command(profiles: list[str]) -> None:
+    """What an engine for these needs, from the end, to meet the command in the middle."""
+    os.nice(10)
+    _run(_pairs)
+    for name in reversed(annotators()):
+        _alone(name, profiles)
+
+
 if __name__ == "__main__":
-    main()
+    if sys.argv[1:]:
+        help_a_command(sys.argv[1:])
+    else:
+        compile_all()

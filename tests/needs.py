@@ -23,3 +23,8 @@ def shared(path):
     """A file or folder of the shared material. Call it inside a test or fixture."""
     require((SHARED / path).exists(), f"../shared/{path} is not here")
     return SHARED / path
+
+
+def nothing_compiled(folder):
+    """Variables under which a command finds no kernels: neither cached ones, nor those of the install."""
+    return {"NUMBA_CACHE_DIR": str(folder / "empty"), "NUMBA_CPU_NAME": "generic"}

@@ -22,7 +22,7 @@ DISTRIBUTIONS = {"sklearn": ["scikit-learn"]} | packages_distributions()
 
 def files(*folders, pattern="*"):
     found = [path for folder in folders for path in (ROOT / folder).rglob(pattern)]
-    return [path for path in found if path.is_file() and "__pycache__" not in path.parts]
+    return [path for path in found if path.is_file() and not {"__pycache__", "prebuilt"} & set(path.parts)]
 
 
 def package_of(folder):
@@ -47,7 +47,7 @@ def imported(*folders):
                 modules |= {alias.name.partition(".")[0] for alias in node.names}
             elif isinstance(node, ast.ImportFrom) and not node.level:
                 modules.add(node.module.partition(".")[0])
-    modules -= {"wakeline", "tests", "benchmarks", "tools", *sys.stdlib_module_names}
+    modules -= {"compression", "wakeline", "tests", "benchmarks", "tools", *sys.stdlib_module_names}
     return {module: set(map(canonical, DISTRIBUTIONS.get(module, [module]))) for module in modules}
 
 

@@ -2,9 +2,8 @@
 
 import math
 
-import numpy as np
-
 from wakeline.kernels.jit import Array, exact_lean_kernel
+from wakeline.kernels.ordering import count_below
 from wakeline.kernels.sphere import EARTH_RADIUS, displacement, unit_vector
 
 
@@ -14,7 +13,7 @@ def _nearest(points: Array, lat: float, lon: float, within: float) -> tuple[int,
     if not (math.isfinite(lat) and math.isfinite(lon)):
         return -1, math.nan
     x, y, z = unit_vector(lat, lon)
-    start = np.searchsorted(points[2], z)
+    start = count_below(points[2], z)
     found, least = -1, (2.0 * math.sin(0.5 * min(within / EARTH_RADIUS, math.pi))) ** 2 * (1.0 + 1e-12)
     for first, stop, step in ((start, points.shape[1], 1), (start - 1, -1, -1)):
         for point in range(first, stop, step):

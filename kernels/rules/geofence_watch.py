@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wakeline.kernels.jit import Array, Record, inline, int64, lean_kernel
+from wakeline.kernels.ordering import count_below
 from wakeline.kernels.places.box_tree import next_overlap
 from wakeline.kernels.places.zone_geometry import TURNS, ZoneIndex, metres_outside, padded, sure_meeting
 from wakeline.kernels.rules import episodes
@@ -115,7 +116,7 @@ def _recall(subjects: Subjects, memory: Memory, desk: Desk, row: int, fix: Recor
     for place in range(PLACES):
         if memory.last[fix.slot].used >> place & 1:
             held, seen = memory.held[fix.slot, place], desk.seen[place]
-            at = np.searchsorted(subjects.keys, held.key)
+            at = count_below(subjects.keys, held.key)
             known = at < len(subjects.keys) and subjects.keys[at] == held.key
             seen.subject, seen.outside, seen.met = subjects.numbers[at] if known else -1, math.inf, math.inf
             if not known:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wakeline.kernels.jit import Array, Record, inline, kernel
+from wakeline.kernels.ordering import count_below, sort_few
 from wakeline.kernels.sphere import distance
 
 # What a track is. LATIN is only said of a type: a scientific name, which outweighs an id like an MMSI.
@@ -67,15 +68,18 @@ def _nature(route: Record) -> int:
 
 @inline
 def _band(interval: float) -> int:
-    return FIRST_BAND + int(np.searchsorted(EDGES, interval))
+    return FIRST_BAND + count_below(EDGES, interval)
 
 
 @inline
 def _settle(route: Record) -> None:
-    codes = np.sort(route.intervals).astype(np.int64)
+    codes = route.intervals
+    sort_few(codes)
     median = 2.0 ** (codes[JUDGED_ON // 2] / _CODES_AN_OCTAVE)
     longer = 2.0 ** (codes[3 * JUDGED_ON // 4] / _CODES_AN_OCTAVE)
-    scheduled = (codes[ALIKE - 1 :] - codes[: JUDGED_ON - ALIKE + 1]).min() <= 2
+    scheduled = False
+    for first in range(JUDGED_ON - ALIKE + 1):
+        scheduled |= codes[first + ALIKE - 1] - codes[first] <= 2
     regular = 2 * route.vague < JUDGED_ON and (scheduled or median < FAST)
     # Quick trackers add fixes when they turn, and slow tags miss some.
     route.rhythm = _band(longer if longer < FAST else median) if regular else IRREGULAR
@@ -91,7 +95,9 @@ def _listen(route: Record, interval: float, accuracy: float) -> None:
     if route.count == JUDGED_ON:
         _settle(route)
     elif route.count == 2 or route.rhythm == SEEMS_FAST:
-        quick = (route.intervals[: route.count] < _CODES_AN_OCTAVE * math.log2(FAST)).sum()
+        quick = 0
+        for code in route.intervals[: route.count]:
+            quick += code < _CODES_AN_OCTAVE * math.log2(FAST)
         route.rhythm = SEEMS_FAST if 2 * quick > route.count and 2 * route.vague < route.count else SEEMS_SLOW
 
 

@@ -10,8 +10,9 @@ from typing import Any, Literal, NamedTuple
 
 import msgpack
 import numpy as np
-import zstandard
 from numpy.typing import NDArray
+
+from wakeline.models.compression import zstd
 
 DATA = Path(__file__).parent / "data"
 FORMAT = 1
@@ -34,11 +35,11 @@ class Layer(NamedTuple):
 def _pack(numbers: Array) -> bytes:
     """Small numbers of either sign get empty high bytes, which are kept together and compress to little."""
     folded = ((numbers << 1) ^ (numbers >> 31)).astype("<u2")
-    return zstandard.compress(folded.view(np.uint8).reshape(-1, 2).T.tobytes(), 19)
+    return zstd.compress(folded.view(np.uint8).reshape(-1, 2).T.tobytes(), 19)
 
 
 def _unpack(packed: bytes) -> Array:
-    low, high = np.frombuffer(zstandard.decompress(packed), np.uint8).reshape(2, -1)
+    low, high = np.frombuffer(zstd.decompress(packed), np.uint8).reshape(2, -1)
     folded = high.astype(np.uint16) << 8 | low
     return (folded >> 1).view(np.int16) ^ -(folded & 1).view(np.int16)
 

@@ -63,6 +63,7 @@ def command(
     sys.setswitchinterval(0.0002)  # after each kernel, a thread waits this long for Python's lock
     from wakeline.service.cli.common.inputs import Inputs
     from wakeline.service.cli.common.overwriting import check_outputs
+    from wakeline.service.compile_helper import compile_helper
     from wakeline.service.config.engine_settings import RunSettings
     from wakeline.service.config.sections import Sources
     from wakeline.service.engine.core import Result
@@ -114,6 +115,7 @@ def command(
                 cluster_alerts.extend(alert for alert in raised if alert.kind == "cluster")
 
         run = Run(first := inputs.model(), inputs.settings, sources.build(RunSettings).learn)
+        exits.enter_context(compile_helper(run.engine.profiles))
         results: Iterable[tuple[Result, list[Reject]]]
         if hindsight:
             fixes, unread = inputs.everything()

@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Container, Iterator
 
 import msgspec
-import zstandard
 
+from wakeline.models.compression import zstd
 from wakeline.service.local.store import Shelf
 
 
@@ -52,7 +52,7 @@ class History:
                     del self._newest[track]
                     if track in shown:
                         carried[track], self._newest[track] = state, key
-        changes[key] = zstandard.compress(b"\n".join([*carried.values(), *states]), 1)
+        changes[key] = zstd.compress(b"\n".join([*carried.values(), *states]), 1)
         self._shelf.update(changes)
 
     def _note(self, key: bytes, tracks: list[str], count: int) -> None:
@@ -62,6 +62,6 @@ class History:
 
     def _states(self, key: bytes) -> list[bytes]:
         try:
-            return zstandard.decompress(self._shelf[key]).split(b"\n")
-        except zstandard.ZstdError:
+            return zstd.decompress(self._shelf[key]).split(b"\n")
+        except zstd.ZstdError:
             return []  # only the map's trails are the poorer

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from aiohttp import web
 
 from wakeline.models.annotator import SEVERITIES
+from wakeline.service.compile_helper import compile_helper
 from wakeline.service.config.engine_settings import EngineSettings, RunSettings
 from wakeline.service.config.live.map_settings import MapSettings
 from wakeline.service.config.live.notify_settings import NotifySettings
@@ -115,7 +116,7 @@ class Watch:
         scene, learning = self.scene, self._learning
         scene.notice = "Starting the engine."
         engine = Engine(learning.model, self._engine_settings, learn=self._learn, timer=time.thread_time)
-        with telling_viewers_of_compiling(scene):
+        with telling_viewers_of_compiling(scene), compile_helper(engine.profiles):
             await compile_kernels(partial(_warm_up, engine))
         calm_the_collector()
         memory.give_back()

@@ -17,10 +17,10 @@ from functools import partial
 from pathlib import Path, PurePath
 from typing import IO, Any
 
+from wakeline.models.compression import zstd
 from wakeline.service.errors import InputError
 from wakeline.service.formats.files.workbooks import OLD_OFFICE, sheets_as_csv
 
-_ZSTD_STEP = 1024  # this much expands to 32 MB at most
 _ABOUT_THE_DATA = re.compile(r"\.|(readme|licen[cs]e|metadata|datapackage)\b", re.IGNORECASE)
 _WORKBOOK = re.compile(r"\.(xls[xmb]?|ods)$", re.IGNORECASE)
 _USUAL_TITLE = re.compile(
@@ -69,45 +69,15 @@ class _Guarded(io.RawIOBase):
             data = self._stream.read(len(buffer))
         except EOFError:
             raise InputError(f"{self._name} is cut short: its compressed data stops before the end") from None
-        except (OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+        except (OSError, zlib.error, lzma.LZMAError, zstd.ZstdError, zipfile.BadZipFile) as error:
             raise InputError(f"{self._name} is damaged: {error}") from None
         buffer[: len(data)] = data
         return len(data)
 
 
-class _Zstd(io.RawIOBase):
-    """The library's own reader takes a file that is cut short for a whole one."""
-
-    def __init__(self, stream: IO[bytes]) -> None:
-        import zstandard
-
-        self._stream, self._error = stream, zstandard.ZstdError
-        self._start_frame = zstandard.ZstdDecompressor().decompressobj
-        self._frame: Any = None
-        self._unused, self._ready = b"", memoryview(b"")
-
-    def readinto(self, buffer: Any) -> int:
-        while not self._ready:
-            data, self._unused = self._unused or self._stream.read(_ZSTD_STEP), b""
-            if not data:
-                if self._frame is not None:
-                    raise EOFError
-                return 0
-            self._frame = self._frame or self._start_frame()
-            try:
-                self._ready = memoryview(self._frame.decompress(data))
-            except self._error as error:
-                raise OSError(str(error)) from None
-            if self._frame.eof:
-                self._unused, self._frame = self._frame.unused_data, None
-        size = min(len(buffer), len(self._ready))
-        buffer[:size], self._ready = self._ready[:size], self._ready[size:]
-        return size
-
-
 _OPENERS: tuple[tuple[bytes, Callable[[Any], Any]], ...] = (
     (rb"\x1f\x8b", gzip.open),
-    (rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18", _Zstd),
+    (rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18", zstd.open),
     (rb"BZh[1-9]1AY&SY", bz2.open),
     (rb"\xfd7zXZ\x00", lzma.open),
 )

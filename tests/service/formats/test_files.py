@@ -56,6 +56,7 @@ def test_compression_is_told_from_content_and_a_cut_file_is_refused(pack, write)
     "content",
     [
         zstandard.compress(CSV[:999]) + zstandard.compress(CSV[999:]),
+        b"\x50\x2a\x4d\x18\x02\0\0\0hi" + zstandard.compress(CSV),  # a frame to skip, as pzstd writes
         zipped(gzip.compress(CSV), **{"notes.txt": "Some ships, at sea.", "__MACOSX/._a.csv": "\0"}),
         b"".join(map(msgpack.packb, RECORDS)),
         msgpack.packb(RECORDS),
@@ -65,7 +66,7 @@ def test_compression_is_told_from_content_and_a_cut_file_is_refused(pack, write)
         "\n".join(json.dumps({"results": RECORDS[n : n + 50], "next": {"a": 1}}) for n in range(0, 200, 50)),
         gzip.compress(parquet(pl.DataFrame(RECORDS))),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_containers(content, write, small_blocks):
     fixes, rejects, _ = read(write(content))

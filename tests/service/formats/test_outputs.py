@@ -154,7 +154,7 @@ def test_csv_to_json_lines_needs_no_heavy_library(write):
         from wakeline.service.formats.writers import outputs
         with outputs.open_output("/dev/stdout") as output:
             output.write_records([files.read_fixes(sys.argv[1]).reject(0, "late", "")])
-        assert not {"polars", "pyais", "pyproj", "zstandard"} & sys.modules.keys()
+        assert not {"polars", "pyais", "pyproj"} & sys.modules.keys()
     """
     done = subprocess.run(
         [sys.executable, "-c", code, write("track,time,lat,lon\na,1,2,3")], capture_output=True

@@ -7,7 +7,7 @@ import jsonschema
 import msgpack
 import pytest
 
-from tests.needs import ROOT
+from tests.needs import ROOT, nothing_compiled
 from tests.service.kafka.broker import wait_for
 from tests.service.kafka.harness import DEMO, by_track, fix
 from wakeline.service import load_model
@@ -55,7 +55,7 @@ def test_published_schemas_are_those_of_the_code():
 
 
 def test_a_first_run_says_that_it_is_compiling_and_can_be_stopped_meanwhile(site, tmp_path):
-    worker = site.serve(env={"NUMBA_CACHE_DIR": str(tmp_path / "empty")})
+    worker = site.serve(env=nothing_compiled(tmp_path))
     worker.says("Compiling kernels")
     assert worker.get("/readyz") == (503, "compiling\n") and worker.get("/healthz")[0] == 200
     worker.stop()

@@ -10,7 +10,7 @@ import subprocess
 
 import pytest
 
-from tests.needs import WAKELINE
+from tests.needs import WAKELINE, nothing_compiled
 from tests.service.kafka.harness import DEMO
 from tests.service.web.stage import changes, request
 from wakeline.service import InputError, annotate, read_fixes
@@ -59,7 +59,7 @@ def test_a_terminal_gets_bars_and_its_cursor_back():
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_the_page_is_up_and_a_signal_is_heard_while_it_compiles(start, tmp_path, number):
-    demo = start("demo", "--no-browser", "--port", 0, env={"NUMBA_CACHE_DIR": str(tmp_path / "empty")})
+    demo = start("demo", "--no-browser", "--port", 0, env=nothing_compiled(tmp_path))
     demo.until(lambda: "Compiling" in changes(demo.address)["notice"], "it told viewers")
     assert request(demo.address, "/")[0] == 200
     demo.popen.send_signal(number)
