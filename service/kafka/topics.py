@@ -18,9 +18,9 @@ _SINGLE = ("models", "stats", "acks", "deliveries", "sources", "pairs")
 _SAVED_STATE = ("checkpoints", "models")
 _COMPACTED = (*_SAVED_STATE, "acks", "deliveries", "sources", "pairs")
 _MINUTE_MS, _MB = 60_000, 1 << 20
-_TOPIC_RESOURCE = 2
+_TOPIC_RESOURCE, _BROKER_RESOURCE = 2, 4
 _CREATING = 15  # seconds
-_INVALID_PARTITIONS = 37
+_INVALID_PARTITIONS, _INVALID_REPLICATION = 37, 38
 
 
 def topic_config(role: str, settings: KafkaSettings) -> dict[str, object]:
@@ -74,9 +74,9 @@ class NewTopic(NamedTuple):
     config: dict[str, object]
 
 
-def new_topic(cluster: Cluster, role: str, partitions: int) -> NewTopic:
+def new_topic(cluster: Cluster, role: str, partitions: int, brokers: int = 1) -> NewTopic:
     settings = cluster.settings
-    replication = settings.replication or min(3, len(cluster.brokers))
+    replication = settings.replication or min(3, max(brokers, len(cluster.brokers)))
     return NewTopic(
         settings.topic(role), 1 if role in _SINGLE else partitions, replication, topic_config(role, settings)
     )
@@ -89,11 +89,22 @@ def creation_request(topics: Iterable[NewTopic], *, validate_only: bool = False)
     return admin.CreateTopicsRequest(entries, _CREATING * 1000, validate_only)
 
 
+async def _least_brokers(cluster: Cluster) -> int:
+    """How many the cluster is meant to have, if it will say. Its list lacks any that is down just now."""
+    node, address = next(iter(cluster.brokers.items()))
+    asked = (_BROKER_RESOURCE, str(node), ["transaction.state.log.replication.factor"])
+    [(code, *_, entries)] = (await cluster.ask(address, admin.DescribeConfigsRequest([asked]))).resources
+    return int(entries[0][1]) if entries and not code else 1
+
+
 async def _create(cluster: Cluster, roles: Iterable[str], partitions: int) -> None:
+    brokers = await _least_brokers(cluster)
     assert cluster.controller
-    request = creation_request(new_topic(cluster, role, partitions) for role in roles)
+    request = creation_request(new_topic(cluster, role, partitions, brokers) for role in roles)
     answer = await cluster.ask(cluster.controller, request, wait=_CREATING)
     for name, code, message in answer.topic_errors:
+        if code == _INVALID_REPLICATION and not cluster.settings.replication:
+            raise wire.Unavailable(f"too few brokers are up to hold {name}; see replication ({message})")
         if code != wire.TOPIC_EXISTS:
             cluster.check(code, f"create the topic {name}", message)
             log.debug("Created the topic %s", name)

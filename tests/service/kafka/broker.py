@@ -1,6 +1,7 @@
 """Real Apache Kafka for tests. Import the fixtures `bootstrap` and `prefix` where they are needed."""
 
 import atexit
+import contextlib
 import functools
 import os
 import random
@@ -15,11 +16,13 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
+from confluent_kafka import KafkaException
 from confluent_kafka.admin import AdminClient
 
 from tests.needs import ROOT, require
 
 SCRIPT = ROOT / "deploy/broker/broker.sh"
+OLDEST = "3.0.0"  # of the versions that are supported; BROKER_VERSION chooses one for every test
 # A test's broker lives for minutes, so the optimising compiler costs more than it gives back.
 QUICK_JVM = (
     "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote"
@@ -51,25 +54,25 @@ def free_port():
             return port
 
 
-def wait_for(condition, what, seconds=180):
+def wait_for(condition, what, seconds=180, pause=0.05):
     """The first true value of `condition()`."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, f"waited {seconds} s for {what}"
-        time.sleep(0.05)
+        time.sleep(pause)
     return value
 
 
 class Node:
     """One process of Kafka. Its `properties` are added to those of its cluster when it starts."""
 
-    def __init__(self, java_options, root, number=1, cluster=None):
+    def __init__(self, java_options, root, number=1, cluster=None, version=None):
         require(shutil.which("java"), "Kafka needs Java")
         require(SCRIPT.with_name("libs").is_dir() or shutil.which("mvn"), "Kafka's jars need Maven")
         self.java_options, self.number, self.properties = java_options, number, {}
         self.port, self.controller_port = free_port(), free_port()
         self.folder = root / f"node{number}" if cluster else root
-        self._root, self._cluster = root, cluster
+        self._root, self._cluster, self._version = root, cluster, version
 
     @property
     def bootstrap(self):
@@ -83,6 +86,7 @@ class Node:
         options = {"--nodes": len(nodes), "--node": self.number, "--dir": self._root, "--config": extra}
         options["--port"] = ",".join(str(node.port) for node in nodes)
         options["--controller-port"] = ",".join(str(node.controller_port) for node in nodes)
+        options |= {"--version": self._version} if self._version else {}
         done = subprocess.run(
             [SCRIPT, action, *(str(part) for option in options.items() for part in option)],
             env={"BROKER_JAVA_OPTIONS": self.java_options, **os.environ},
@@ -119,8 +123,8 @@ class Node:
 class Broker(Node):
     """A broker of one's own, on free ports. Leaving the `with` block kills it and removes its data."""
 
-    def __init__(self, java_options=QUICK_JVM):
-        super().__init__(java_options, Path(tempfile.mkdtemp(prefix="wakeline-broker-")))
+    def __init__(self, java_options=QUICK_JVM, version=None):
+        super().__init__(java_options, Path(tempfile.mkdtemp(prefix="wakeline-broker-")), version=version)
 
     def remove(self):
         self.kill()
@@ -154,7 +158,13 @@ class Brokers:
         """Starts those that are not running, and returns when the cluster lists all three."""
         self._each(Node.start)
         admin = AdminClient({"bootstrap.servers": self.bootstrap, "log_level": 0})
-        wait_for(lambda: len(admin.list_topics(timeout=120).brokers) == len(self.nodes), "every node")
+
+        def all_listed():
+            with contextlib.suppress(KafkaException):
+                return len(admin.list_topics(timeout=120).brokers) == len(self.nodes)
+            return False
+
+        wait_for(all_listed, "every node", pause=0.2)
 
     def kill(self):
         self._each(Node.kill)

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import json
 import os
+import re
 import signal
 import subprocess
 import urllib.error
@@ -66,7 +67,7 @@ class Process:
     def log(self):
         return self.log_path.read_text(errors="replace")
 
-    def until(self, condition, what):
+    def until(self, condition, what, pause=0.05):
         def checked():
             ended = self.popen.poll() is not None
             met = condition()
@@ -74,7 +75,7 @@ class Process:
             return met
 
         try:
-            return wait_for(checked, what)
+            return wait_for(checked, what, pause=pause)
         except AssertionError as error:
             raise AssertionError(f"{error}\n{self.log[-4000:]}") from None
 
@@ -125,7 +126,7 @@ class Process:
         return sum(sample.value for sample in self.samples(name) if labels.items() <= sample.labels.items())
 
     def partitions(self):
-        return {int(sample.labels["partition"]) for sample in self.samples("lag")}
+        return set(map(int, re.findall(r'^wakeline_lag{partition="(\d+)"', self.get("/metrics")[1], re.M)))
 
 
 class Site:
@@ -173,6 +174,13 @@ class Site:
         topic = NewTopic(self.topic(role), partitions, replication, config=config)
         self.admin.create_topics([topic])[topic.topic].result()
         wait_for(lambda: len(self.partitions(role)) == partitions, "the topic")
+
+    def delete_topics(self):
+        names = [
+            name for name in self.admin.list_topics(timeout=120).topics if name.startswith(self.topic(""))
+        ]
+        for future in self.admin.delete_topics(names).values():
+            future.result()
 
     def config(self, role):
         [future] = self.admin.describe_configs([ConfigResource("topic", self.topic(role))]).values()
@@ -270,14 +278,20 @@ class Site:
 
     def assert_equals_annotate(self, path):
         """Nothing lost, doubled or different, and each track in order."""
-        states, alerts, rejects = annotated(path)
+        states, alerts, _ = annotated(path)
         assert_same_tracks(self.records("states"), states)
+        self.assert_same_rejects(path)
+        assert_same_alerts(self.all_alerts(len(alerts)), alerts)
+
+    def assert_same_rejects(self, path):
         found = sorted((reject["track"], reject["reason"]) for reject in self.records("rejects"))
-        assert found == sorted((reject["track"], reject["reason"]) for reject in rejects)
-        # The last `silent` alerts wait until an idle partition has taken the feed's time from the others.
+        assert found == sorted((reject["track"], reject["reason"]) for reject in annotated(path)[2])
+
+    def all_alerts(self, expected):
+        """The last `silent` alerts wait until an idle partition has taken the feed's time from the others."""
         with contextlib.suppress(AssertionError):
-            wait_for(lambda: len(self.messages("alerts")) >= len(alerts), "the last alerts", 30)
-        assert_same_alerts(self.records("alerts"), alerts)
+            wait_for(lambda: len(self.messages("alerts")) >= expected, "the last alerts", 60, pause=0.5)
+        return self.records("alerts")
 
 
 def _as_any_partition_says(alert):
@@ -290,7 +304,7 @@ def assert_same_alerts(found, expected):
     for of_pairs in (False, True):
         assert_same_tracks(
             *(
-                [_as_any_partition_says(alert) for alert in each if bool(alert["other"]) == of_pairs]
+                [_as_any_partition_says(alert) for alert in each if bool(alert.get("other")) == of_pairs]
                 for each in (found, expected)
             )
         )

@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 from wakeline.service.config.kafka_settings import parse_addresses
 
+_PATIENCE = 60  # seconds for a broker to answer
+
 
 class Kind(enum.IntEnum):
     """Kafka's API keys."""
@@ -16,15 +18,14 @@ class Kind(enum.IntEnum):
     PRODUCE = 0
     FETCH = 1
     METADATA = 3
+    OFFSET_COMMIT = 8
     FIND_COORDINATOR = 10
     JOIN_GROUP = 11
     HEARTBEAT = 12
     SYNC_GROUP = 14
     INIT_PRODUCER = 22
     ADD_PARTITIONS = 24
-    ADD_OFFSETS = 25
     END = 26
-    COMMIT_OFFSETS = 28
 
 
 class Request(NamedTuple):
@@ -37,19 +38,23 @@ class Request(NamedTuple):
 
     def deliver(self):
         """Sends it to its broker now, and returns the answer. Raises OSError if none comes."""
-        with socket.create_connection(self.broker, timeout=60) as connection:
+        with socket.create_connection(self.broker, _PATIENCE) as connection:
             connection.sendall(self.data)
             return _frame(connection)
 
 
 def _frame(connection):
-    size = connection.recv(4, socket.MSG_WAITALL)
-    frame = bytearray(size)
-    while len(frame) < 4 + int.from_bytes(size):
-        if not (more := connection.recv(4 + int.from_bytes(size) - len(frame))):
+    size = _exactly(connection, 4)
+    return size + _exactly(connection, int.from_bytes(size))
+
+
+def _exactly(connection, count):
+    data = bytearray()
+    while len(data) < count:
+        if not (more := connection.recv(count - len(data))):
             raise ConnectionResetError
-        frame += more
-    return bytes(frame)
+        data += more
+    return bytes(data)
 
 
 def _as_sent(address):
@@ -130,7 +135,7 @@ class Proxy:
                     answer = answer.replace(_as_sent(real), _as_sent(stand_in))
             return answer
 
-        with client, contextlib.suppress(OSError), socket.create_connection(broker) as upstream:
+        with client, contextlib.suppress(OSError), socket.create_connection(broker, _PATIENCE) as upstream:
             for each in (client, upstream):
                 each.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             while True:

@@ -1,10 +1,14 @@
-"""Workers and the broker fail, and the output stays that of `annotate`."""
+"""Workers, brokers and requests fail, and the output stays that of `annotate`."""
 
+import random
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 from tests.needs import shared
-from tests.service.kafka.broker import Broker, Brokers, wait_for
-from tests.service.kafka.chaos import Chaos, with_meetings
+from tests.service.kafka.broker import OLDEST, Broker, Brokers, Node, wait_for
+from tests.service.kafka.chaos.feeding import with_meetings
+from tests.service.kafka.chaos.request_faults import RequestFaults
+from tests.service.kafka.chaos.run import BROKER_PROPERTIES, FAULTS, Chaos
 from tests.service.kafka.harness import DEMO, Site, annotated, fix
 
 
@@ -24,38 +28,44 @@ def test_a_week_of_new_york_equals_annotate_after_a_kill_halfway(site):
 
 
 def test_every_kind_of_fault_in_one_run(prefix, tmp_path):
-    faults = ["kill", "join", "join", "leave", "freeze", "reject_batch", "kill_broker", "kill_in_restore"]
-    with Broker() as broker, Site(broker.bootstrap, prefix, tmp_path) as site:
+    with Brokers() as brokers, Site(brokers.bootstrap, prefix, tmp_path) as site:
+        brokers.properties |= BROKER_PROPERTIES
         early = site.serve()
         early.says("Waiting for Kafka: cannot reach")
         assert early.get("/healthz")[0] == 200 and early.get("/readyz")[0] == 503
         assert "cannot reach Kafka" in site.run("ingest", DEMO, code=1, connect_timeout=0)
-        broker.start()
+        # It must not take the first two brokers for the whole cluster, and give its topics two copies.
+        with ThreadPoolExecutor() as pool:
+            list(pool.map(Node.start, brokers.nodes[:2]))
+        early.says("too few brokers are up")
+        brokers.start()
         early.ready().stop()
+        partitions = site.admin.list_topics(timeout=120).topics[site.topic("states")].partitions.values()
+        assert all(len(each.replicas) == 3 for each in partitions)
 
-        chaos, feed = Chaos(site, broker, seed=1), with_meetings(DEMO, tmp_path)
-        chaos.run(feed, faults)
-        site.assert_equals_annotate(feed)
-        assert {"encounter", "close_quarters"} < {alert["kind"] for alert in annotated(feed)[1]}
+        last = survives(site, brokers, [*FAULTS, *RequestFaults.names * 5])
         assert len(site.messages("checkpoints", "read_uncommitted")) > len(site.messages("checkpoints"))
 
-        broker.kill()
-        chaos.workers[0].stop()
+        brokers.kill()
+        last.until(lambda: last.get("/readyz")[0] == 503, "it was not ready")
+        last.stop()
 
 
-def test_leaders_and_coordinators_move_when_one_of_three_brokers_dies(prefix, tmp_path):
-    with Brokers() as brokers, Site(brokers.bootstrap, prefix, tmp_path) as site:
-        brokers.start()
-        worker = site.serve().ready()
-        partitions = site.admin.list_topics(timeout=120).topics[site.topic("states")].partitions.values()
-        assert {each.leader for each in partitions} == {1, 2, 3}
-        assert all(len(each.replicas) == 3 for each in partitions)
-        ingest = site.start("ingest", DEMO, "--speed", 2500)
-        worker.until(lambda: worker.metric("fixes_total"), "it had begun")
-        brokers[1].kill()
-        assert ingest.wait() == 0
-        site.drain(worker)
-        site.assert_equals_annotate(DEMO)
+def test_faults_on_the_oldest_kafka(prefix, tmp_path):
+    with Broker(version=OLDEST) as broker, Site(broker.bootstrap, prefix, tmp_path) as site:
+        broker.start()
+        survives(site, broker, ["freeze", "kill", *RequestFaults.names * 4])
+
+
+def survives(site, brokers, faults):
+    """Returns the worker that is left."""
+    random.Random(1).shuffle(faults)
+    feed = with_meetings(DEMO, site.folder)
+    assert {"encounter", "close_quarters"} < {alert["kind"] for alert in annotated(feed)[1]}
+    with Chaos(site, brokers, seed=1) as chaos:
+        chaos.run(feed, faults)
+        site.assert_equals_annotate(feed)
+    return chaos.workers.workers[0]
 
 
 def test_a_rebalance_restores_only_the_partitions_that_move(site):
