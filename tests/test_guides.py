@@ -4,6 +4,7 @@ import asyncio
 import json
 import re
 import shutil
+import sys
 import threading
 from contextlib import closing
 
@@ -16,6 +17,7 @@ from tests.service.local.harness import Receiver
 from tests.service.notify.receivers import Mailbox
 from tests.service.sources.hosting import SECRET, serving
 from tests.service.sources.movebank_server import Study
+from tests.test_packaging import declared
 from wakeline.service import EngineSettings
 
 GUIDES = ROOT / "docs/guides"
@@ -64,6 +66,14 @@ def test_every_guide_is_followed_and_every_exception_is_needed():
     assert {page.stem for page in GUIDES.iterdir()} == {"harbour", "animals", "integration"}
     text = "".join(page.read_text() for page in (ROOT / "README.md", *GUIDES.iterdir()))
     assert all(f"\n{command}" in text for command in NOT_RUN)
+
+
+def test_the_guides_import_only_what_a_plain_install_has():
+    text = "".join(page.read_text() for page in GUIDES.iterdir())
+    modules = set(
+        re.findall(r"^(?:from|import) (\w+)", "".join(step.code for step in steps_of(text)), re.MULTILINE)
+    )
+    assert modules - {"wakeline", *sys.stdlib_module_names} <= declared() and "polars" in modules
 
 
 def test_the_readme(tmp_path):
