@@ -18,9 +18,10 @@ from wakeline.service.kafka.doctor.findings import Finding, listed
 from wakeline.service.remote import is_loopback
 
 _PROBE_SECONDS = 5
-_FETCH = 1
-# Kafka does not tell its version. The newest Fetch that it speaks gives the earliest release it can be.
-_RELEASES = {11: "2.3", 12: "2.7", 13: "3.1", 15: "3.5", 16: "3.7", 17: "3.9", 18: "4.1"}
+_FETCH, _DESCRIBE_TRANSACTIONS = 1, 65
+# Kafka does not tell its release. Each of these was the first to take that version of that request.
+_RELEASES = {"3.0": (_DESCRIBE_TRANSACTIONS, 0), "3.1": (_FETCH, 13), "3.5": (_FETCH, 15)}
+_RELEASES |= {"3.7": (_FETCH, 16), "3.9": (_FETCH, 17), "4.1": (_FETCH, 18)}
 
 
 class _Greeting(NamedTuple):
@@ -71,9 +72,9 @@ async def check_connection(cluster: Cluster) -> tuple[list[Finding], int | None]
         return findings or [Finding("FAIL", "Kafka lists no broker; it may be starting.")], None
     where = listed(_shown(first.brokers[node]) for node in sorted(good))
     reached = Finding("ok", f"Kafka lists {counted(len(first.brokers), 'running broker')}. Reached {where}.")
-    versions = list(_versions(good))
-    usable = all(finding.level != "FAIL" for finding in versions)
-    return [reached, *findings, *versions, *_sign_in(cluster.settings)], min(good) if usable else None
+    versions = _versions(good)
+    node = None if versions.level == "FAIL" else min(good)
+    return [reached, *findings, versions, *_sign_in(cluster.settings)], node
 
 
 async def _greet_all(cluster: Cluster, addresses: list[Address]) -> dict[Address, _Greeting | str]:
@@ -132,27 +133,24 @@ async def _mechanisms(address: Address, security: dict[str, Any]) -> list[str] |
     return None
 
 
-def _versions(brokers: dict[int, _Greeting]) -> Iterator[Finding]:
-    releases = {}
+def _versions(brokers: dict[int, _Greeting]) -> Finding:
+    releases = {node: _release(greeting.versions) for node, greeting in brokers.items()}
+    supported = f"wakeline supports Kafka {min(_RELEASES)} and later."
     for node, greeting in brokers.items():
-        newest = greeting.versions.get(_FETCH, (0, 0))[1]
-        releases[node] = next(
-            (name for fetch, name in reversed(_RELEASES.items()) if newest >= fetch), "0.10"
-        )
         if lacking := requests_lacking(greeting.versions):
-            remedy = (
-                "Upgrade wakeline"
-                if newest > max(_RELEASES)
-                else "It needs Kafka 2.5 or later, with transactions"
+            remedy = "A newer wakeline may." if releases[node] == max(_RELEASES) else supported
+            return Finding(
+                "FAIL", f"wakeline speaks none of broker {node}'s versions of {listed(lacking)}. {remedy}"
             )
-            yield Finding(
-                "FAIL", f"Broker {node} has no version of {listed(lacking)} that wakeline speaks. {remedy}."
-            )
-            return
-    yield Finding(
-        "ok",
-        f"The protocol is that of Kafka {min(releases.values())} or later, with all that wakeline needs.",
-    )
+    if older := [node for node, release in releases.items() if not release]:
+        return Finding("warn", f"{supported} Broker {listed(older)} seems older, or is not Apache Kafka.")
+    oldest = min(filter(None, releases.values()))
+    return Finding("ok", f"The protocol is that of Kafka {oldest} or later, with all that wakeline needs.")
+
+
+def _release(offered: dict[int, tuple[int, int]]) -> str | None:
+    fitting = (name for name, (key, least) in _RELEASES.items() if offered.get(key, (0, -1))[1] >= least)
+    return max(fitting, default=None)
 
 
 def _sign_in(settings: KafkaSettings) -> Iterator[Finding]:

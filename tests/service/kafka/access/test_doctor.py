@@ -207,16 +207,20 @@ def test_a_token_names_the_principal(site, tokens):
     assert "User:robot lacks" in said(found, "FAIL")
 
 
-def test_a_broker_too_old_for_a_request_fails(site, monkeypatch):
+@pytest.mark.parametrize(
+    ("newest", "level", "words"), [(2, "FAIL", "versions of InitProducerId"), (3, "warn", "seems older")]
+)
+def test_a_broker_before_the_supported_range(site, monkeypatch, newest, level, words):
     greet = connection._greet
 
     async def as_of_old(cluster, address):
         greeting = await greet(cluster, address)
-        greeting.versions.update({1: (0, 11), 22: (0, 2)})  # Fetch and InitProducerId, as in Kafka 2.4
+        greeting.versions.update({1: (0, 11), 22: (0, newest)})  # Fetch and InitProducerId of Kafka 2.4, 2.5
+        del greeting.versions[65]
         return greeting
 
     monkeypatch.setattr(connection, "_greet", as_of_old)
-    assert "no version of InitProducerId" in said(examine(site), "FAIL")
+    assert words in said(examine(site), level)
 
 
 @pytest.mark.parametrize(
