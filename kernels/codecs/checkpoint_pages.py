@@ -37,10 +37,11 @@ class Ids(NamedTuple):
 
 
 class Part(NamedTuple):
-    """Rows to store, each cut into equal pages. `code` is negative for heads, whose key is the id alone."""
+    """An array's pages. `code` is negative for heads, whose key is the id alone."""
 
-    rows: Array  # (any, bytes) uint8
-    pages: int
+    rows: Array  # (any, bytes) uint8: page p of track t is row `t * track_step + p * page_step`
+    track_step: int
+    page_step: int
     code: int
     signature: int
 
@@ -71,6 +72,11 @@ def _checksum(data: Array, start: int, end: int) -> int:
     return int64(total)
 
 
+@inline
+def _start(part: Part, row: int, page: int) -> int:
+    return (row * part.track_step + page * part.page_step) * part.rows.shape[1]
+
+
 @exact_lean_kernel
 def gather_rows(source: Array, slots: Array, target: Array, column: int) -> None:
     """Copy the rows `slots` into successive rows of `target`, from byte `column` on."""
@@ -97,13 +103,11 @@ def write_records(
     A page of zeros becomes an empty value, which is a tombstone. Returns the new count.
     """
     source, (text, lengths), (key_data, key_bounds), (data, bounds) = part.rows, ids, keys, values
-    size = source.shape[1] // part.pages
+    size = source.shape[1]
     for index in range(len(rows)):
         row, slot, mask = rows[index], slots[index], int64(masks[index])
         if index + _AHEAD < len(rows) and masks[index + _AHEAD]:
-            start = (
-                rows[index + _AHEAD] * source.shape[1] + trailing_zeros(int64(masks[index + _AHEAD])) * size
-            )
+            start = _start(part, rows[index + _AHEAD], trailing_zeros(int64(masks[index + _AHEAD])))
             for at in range(start, start + size, 64):
                 prefetch(source, at)
         while mask:
@@ -112,10 +116,10 @@ def write_records(
             if part.code >= 0:
                 at = _put_four(key_data, at, PAGE_MARK | part.code << 8 | page << 24)
             key_bounds[count + 1] = at
-            start, used = row * source.shape[1] + page * size, size
+            start, used = _start(part, row, page), size
             while used >= 8 and get_word(source, start + used - 8) == 0:
                 used -= 8
-            while used and source[np.uint64(row), np.uint64(page * size + used - 1)] == 0:
+            while used and source.flat[start + used - 1] == 0:
                 used -= 1
             at = bounds[count]
             if used:
@@ -141,9 +145,9 @@ def read_signatures(values: Packed, signatures: Array) -> None:
 
 
 @exact_lean_kernel
-def read_payloads(values: Packed, chosen: Array, target: Array, places: Array, size: int) -> None:
-    """Copy the payloads of the `chosen` values into zeroed pages of `size` bytes, numbered by `places`."""
-    data, bounds = values
+def read_payloads(values: Packed, chosen: Array, target: Array, places: Array) -> None:
+    """Copy the payloads of the `chosen` values into the zeroed rows `places`."""
+    (data, bounds), size = values, target.shape[1]
     for index in range(len(chosen)):
         start, end = bounds[chosen[index]] + HEADER, bounds[chosen[index] + 1] - TRAILER
         copy_bytes(target, places[index] * size, data, start, min(size, end - start))

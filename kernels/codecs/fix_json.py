@@ -184,12 +184,12 @@ def _object(data: Array, at: int, keys: Packed, kinds: Array, found: Found, row:
 
 
 @exact_lean_kernel
-def read_objects(data: Array, ends: Array, keys: Packed, kinds: Array, found: Found) -> None:
-    """`ends` has the place of the zero after each record. A key is given with its quotes and its colon."""
-    start = int64(0)
-    for row in range(len(ends)):
-        found.read[row] = _object(data, start, keys, kinds, found, row) == ends[row]
-        start = ends[row] + 1
+def read_objects(
+    data: Array, starts: Array, lengths: Array, keys: Packed, kinds: Array, found: Found
+) -> None:
+    """A key is given with its quotes and its colon."""
+    for row in range(len(starts)):
+        found.read[row] = _object(data, starts[row], keys, kinds, found, row) == starts[row] + lengths[row]
 
 
 @exact_lean_kernel

@@ -102,14 +102,14 @@ def index_records(data: Array, batches: Array, first_offset: int, table: Array) 
 
 
 @kernel
-def write_msgpack_list(data: Array, table: Array, column: int, out: Array) -> int:
-    """The keys or values as a msgpack array, which a decoder turns into a list faster than slicing can."""
+def write_msgpack_list(data: Array, starts: Array, lengths: Array, out: Array) -> int:
+    """Spans of `data` as a msgpack array, which a decoder turns into a list faster than slicing can."""
     out[0] = 0xDD
     for place in range(4):
-        out[1 + place] = len(table) >> 8 * (3 - place) & 255
+        out[1 + place] = len(starts) >> 8 * (3 - place) & 255
     at = 5
-    for row in range(len(table)):
-        length = table[row, column + 1]
+    for row in range(len(starts)):
+        length = lengths[row]
         if length < 0:
             out[at] = 0xC0
             at += 1
@@ -117,6 +117,6 @@ def write_msgpack_list(data: Array, table: Array, column: int, out: Array) -> in
         out[at] = 0xC6
         for place in range(4):
             out[at + 1 + place] = length >> 8 * (3 - place) & 255
-        copy_bytes(out, at + 5, data, table[row, column], length)
+        copy_bytes(out, at + 5, data, starts[row], length)
         at += 5 + length
     return at

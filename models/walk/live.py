@@ -106,7 +106,7 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
         } | self._compass.arrays()
 
     def learning_arrays(self) -> dict[str, TrackArray]:
-        more = evidence.review_arrays() if self.parameters.reviewable else {}
+        more = evidence.review_arrays(self.scale.profile == "wildlife") if self.parameters.reviewable else {}
         return evidence.trail_arrays(self._live) | more
 
     def meaning(self) -> str:
@@ -141,7 +141,9 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
         if learning and len(batch.steps):
             sums, sample = evidence.statistics(self._live, steps, targets, found.weighed, tracks)
             if self.parameters.reviewable:
-                sums = evidence.tagged(sums, refits) | {evidence.STRETCHES: evidence.examples(steps, tracks)}
+                sums = evidence.tagged(sums, refits) | {
+                    evidence.STRETCHES: evidence.examples(steps, batch.ring, tracks)
+                }
             annotation.statistics = Statistics(sums, sample)
         return annotation
 

@@ -119,6 +119,10 @@ class Engine:
         self._lanes.resume(feed or b"")
         return restored
 
+    def restore_pages(self, pages: Mapping[bytes, bytes]) -> list[str]:
+        """Internal: add pages that were kept back from `restore`. Returns the tracks that were damaged."""
+        return Restorer(self._checkpoints, pages).run()[0].damaged
+
     def take_statistics(self) -> bytes | None:
         """Internal: what has been seen since the last call, for a `Learner`."""
         return self._lanes.take_statistics()

@@ -21,11 +21,12 @@ def trail_arrays(walk: LiveWalk) -> dict[str, TrackArray]:
     return {"plain": TrackArray("f4", (phases,)), "owed": TrackArray("f4", (phases, columns))}
 
 
-def review_arrays() -> dict[str, TrackArray]:
+def review_arrays(rescaled: bool) -> dict[str, TrackArray]:
+    """Unless the walk sees `rescaled` steps, a track's window holds its stretch already."""
     return {
         "roles": TrackArray("i4"),  # 1 + the refits of the version that saw its last step, or 0
         "filling": TrackArray(stretches.FILLING),
-        "stretch": TrackArray("f4", (stretches.LENGTH * stretches.NUMBERS,)),
+        "stretch": TrackArray("f4", (stretches.LENGTH * stretches.NUMBERS * rescaled,)),
     }
 
 
@@ -51,10 +52,12 @@ def untagged(sums: Mapping[str, Array], refits: int) -> dict[str, Array]:
     return {plain: sums[name] for name, (plain, _, tag) in parts.items() if int(tag or 0) == refits}
 
 
-def examples(steps: Array, tracks: Tracks) -> Array:
+def examples(steps: Array, ring: Array, tracks: Tracks) -> Array:
     out = np.empty((2 * _USUAL_STRETCHES, stretches.COLUMNS))
     chance = min(_USUAL_STRETCHES * stretches.LENGTH / len(steps), 1.0)
-    count = stretches.cut_stretches(steps, chance, tracks.arrays["filling"], tracks.arrays["stretch"], out)
+    count = stretches.cut_stretches(
+        steps, ring, chance, tracks.arrays["filling"], tracks.arrays["stretch"], out
+    )
     return out[:count].copy()
 
 

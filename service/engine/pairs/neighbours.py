@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
+from itertools import compress
 from typing import ClassVar
 
 import numpy as np
@@ -22,7 +23,7 @@ from wakeline.service.config.engine_settings import EngineSettings
 from wakeline.service.engine.pairs.positions import Positions
 from wakeline.service.engine.store.checkpoint import Checkpoints
 from wakeline.service.engine.store.restore import Restored, Restorer
-from wakeline.service.engine.store.track_table import Group, TrackTable
+from wakeline.service.engine.store.track_table import NO_SLOT, Group, TrackTable
 
 LINGERING_SPEED = 3.0  # times an encounter's median speed, so that the faster spells within one are seen
 _ROOM = 4096  # contacts that one call of a kernel may make before it stops
@@ -72,7 +73,7 @@ class Neighbours(ABC):
         look_up(self._index, keys, slots)
         if len(new := np.flatnonzero(slots == NOT_FOUND)):
             tracks = positions.tracks(numbers[new])
-            self.table.add([track for track in dict.fromkeys(tracks) if track not in self.table.slots])
+            self.table.add(list(dict.fromkeys(compress(tracks, self.table.find(tracks) == NO_SLOT))))
             slots[new] = self.table.find(tracks)
             self._keep_up()
             enter(self._index, keys[new], slots[new])

@@ -50,7 +50,9 @@ class Alerts:
         self._namers = [each for each in running if type(each).areas_at is not Annotator.areas_at]
 
     def groups(self) -> list[Group]:
-        return [Group("episodes", {"open": TrackArray(_OPEN, (_MOST_OPEN,), _PAGES)}, optional=True)]
+        return [
+            Group("episodes", {"open": TrackArray(_OPEN, (_MOST_OPEN,), _PAGES)}, optional=True, sparse=True)
+        ]
 
     def zone_at(self, lat: float, lon: float) -> str | None:
         """Of several zones there, the smallest."""
@@ -76,7 +78,7 @@ class Alerts:
 
     def close_unwatched(self, slots: Array, times: Array) -> list[tuple[float, Alert]]:
         """All-clears for the episodes that these tracks bring from a model with rules that this one lacks."""
-        keys = self._table["episodes"].arrays["open"]["key"][slots]
+        keys = self._table["episodes"].arrays["open"]["key"][slots].reshape(len(slots), _MOST_OPEN)
         notices = []
         for row, place in np.argwhere(np.isin(keys, list(self._unwatched))).tolist():
             slot, kind = int(slots[row]), self._unwatched[int(keys[row, place])]
@@ -125,12 +127,12 @@ class Alerts:
     def _link(self, alert: Alert, slot: int, key: int, time: float) -> None:
         """Remember an opening alert, or give an all-clear the id and severity of its own."""
         own = self._table["episodes"]
-        episodes = own.arrays["open"][slot]
-        keys = episodes["key"].tolist()
+        pages = own.arrays["open"][slot]
+        keys, episodes = pages["key"].ravel().tolist(), pages.flat
         if not alert.after["cleared"]:
             alert.episode = alert.id
             place = (
-                keys.index(key) if key in keys else keys.index(0) if 0 in keys else episodes["since"].argmin()
+                keys.index(key) if key in keys else keys.index(0) if 0 in keys else pages["since"].argmin()
             )
             episodes[place] = key, bytes.fromhex(alert.id), time, SEVERITIES.index(alert.severity)
         elif key in keys:
@@ -138,7 +140,7 @@ class Alerts:
             _, opener, since, severity = episodes[place].item()
             alert.episode, alert.severity = opener.hex(), SEVERITIES[severity]
             alert.after.setdefault("duration", max(0.0, time - since))
-            episodes["key"][place] = 0
+            episodes[place] = 0, opener, since, severity
         else:
             return
         own.changed["open"][slot] |= 1 << int(place) * _PAGES // _MOST_OPEN

@@ -20,6 +20,7 @@ from wakeline.service.errors import ServiceError
 MARK = bytes([codec.PAGE_MARK])
 FEED_KEY = MARK + b"feed"
 LAYOUT_KEY = MARK + b"layout-"
+_HEADS_AT_ONCE = 1024  # which stay in the cache while they are gathered
 
 
 class NewerFormat(ServiceError):
@@ -39,6 +40,14 @@ class Paged(NamedTuple):
     group: Group
     array: str
     part: Part
+
+    @property
+    def pages(self) -> int:
+        return self.group.declared[self.array].pages
+
+    def places(self, slots: Array, pages: Array) -> Array:
+        """The rows of `part` that hold these pages."""
+        return slots * self.part.track_step + pages * self.part.page_step
 
 
 def head_layout(table: TrackTable) -> tuple[int, list[Field]]:
@@ -60,9 +69,7 @@ def paged_arrays(*groups: Group) -> Iterator[Paged]:
     for group in groups:
         for name in group.changed:
             code = page_code(group.name, name)
-            yield Paged(
-                group, name, Part(group.bytes_of(name), group.declared[name].pages, code, group.signature)
-            )
+            yield Paged(group, name, Part(*group.pages_of(name), code, group.signature))
 
 
 def seal(payload: bytes, signature: int = 0) -> bytes:
@@ -71,7 +78,7 @@ def seal(payload: bytes, signature: int = 0) -> bytes:
     keys, values = _buffers(1, 0, rows.size)
     first, nameless = np.zeros(1, np.int64), Ids(np.zeros((1, 1), np.uint8), np.zeros(1, np.uint8))
     codec.write_records(
-        Part(rows, 1, -1, signature), first, np.ones(1, np.uint32), nameless, first, keys, values, 0
+        Part(rows, 1, 0, -1, signature), first, np.ones(1, np.uint32), nameless, first, keys, values, 0
     )
     return values.data[: values.bounds[1]].tobytes()
 
@@ -115,9 +122,10 @@ class Checkpoints:
     def _forget_pages(self, slots: Array, *groups: Group) -> None:
         if not len(slots):
             return
-        for group, name, part in paged_arrays(*groups):
-            used = part.rows[slots].reshape(len(slots), part.pages, -1).any(axis=2)
-            used |= (group.changed[name][slots, None] >> np.arange(part.pages) & 1).astype(bool)
+        for paged in paged_arrays(*groups):
+            (group, name, part), pages = paged, np.arange(paged.pages)
+            used = part.rows[paged.places(slots[:, None], pages)].any(axis=2)
+            used |= (group.changed[name][slots, None] >> pages & 1).astype(bool)
             suffix = MARK + part.code.to_bytes(2, "little")
             self.tombstones += [
                 self.table.names[slots[row]].encode() + suffix + bytes([page])
@@ -136,18 +144,7 @@ class Checkpoints:
         lead_keys = pack([*self.tombstones, *own])
         lead_values = pack([b""] * len(self.tombstones) + [seal(payload) for payload in own.values()])
         self.tombstones = []
-
-        parts = [
-            (
-                Part(self._heads(slots, fields), 1, -1, signature),
-                np.arange(len(slots)),
-                np.ones(len(slots), np.uint32),
-            )
-        ]
-        for group, name, part in paged_arrays(*table.groups.values()):
-            parts.append((part, slots, group.changed[name][slots]))
-            group.changed[name][slots] = 0
-        return self._write(lead_keys, lead_values, parts, slots)
+        return self._write(lead_keys, lead_values, slots, signature, fields)
 
     def _heads(self, slots: Array, fields: list[Field]) -> Array:
         heads = np.empty((len(slots), sum(field.size for field in fields)), np.uint8)
@@ -158,23 +155,27 @@ class Checkpoints:
         return heads
 
     def _write(
-        self, lead_keys: Packed, lead_values: Packed, parts: list[tuple[Part, Array, Array]], slots: Array
+        self, lead_keys: Packed, lead_values: Packed, slots: Array, signature: int, fields: list[Field]
     ) -> tuple[Packed, Packed]:
-        count = len(lead_keys.bounds) - 1
-        pages = [int(np.bitwise_count(masks).sum()) for _, _, masks in parts]
-        longest_key = int(self.table.ids.lengths[slots].max(initial=0)) + codec.PAGE_SUFFIX
-        payload = sum(
-            n * (part.rows.shape[1] // part.pages) for n, (part, _, _) in zip(pages, parts, strict=True)
-        )
+        count, ids, parts = len(lead_keys.bounds) - 1, self.table.ids, []
+        records, payload = len(slots), len(slots) * sum(field.size for field in fields)
+        for group, name, part in paged_arrays(*self.table.groups.values()):
+            if pages := int(np.bitwise_count(masks := group.changed[name][slots]).sum()):
+                parts.append((part, masks))
+                records, payload = records + pages, payload + pages * part.rows.shape[1]
+                group.changed[name][slots] = 0
+        key_bytes = records * (ids.text.shape[1] + codec.PAGE_SUFFIX)
         keys, values = _buffers(
-            count + sum(pages),
-            len(lead_keys.data) + sum(pages) * longest_key,
-            len(lead_values.data) + payload,
+            count + records, len(lead_keys.data) + key_bytes, len(lead_values.data) + payload
         )
         for buffer, lead in ((keys, lead_keys), (values, lead_values)):
             buffer.data[: len(lead.data)], buffer.bounds[: count + 1] = lead
-        for part, rows, masks in parts:
-            count = codec.write_records(part, rows, masks, self.table.ids, slots, keys, values, count)
+        for start in range(0, len(slots), _HEADS_AT_ONCE):
+            some = slots[start : start + _HEADS_AT_ONCE]
+            heads, whole = Part(self._heads(some, fields), 1, 0, -1, signature), np.ones(len(some), np.uint32)
+            count = codec.write_records(heads, np.arange(len(some)), whole, ids, some, keys, values, count)
+        for part, masks in parts:
+            count = codec.write_records(part, slots, masks, ids, slots, keys, values, count)
         return Packed(keys.data[: keys.bounds[-1]], keys.bounds), Packed(
             values.data[: values.bounds[-1]], values.bounds
         )

@@ -37,6 +37,13 @@ class Restored(NamedTuple):
     reset: list[str]  # parts of every track that start afresh because the model or settings differ
 
 
+def is_page(key: bytes) -> bool:
+    """Pages are most of a checkpoint, and can be restored a few at a time once the rest has been."""
+    return (
+        len(key) > codec.PAGE_SUFFIX and key[-codec.PAGE_SUFFIX] == codec.PAGE_MARK and key[0] < _FOREIGN[0]
+    )
+
+
 def _layouts(payloads: Mapping[bytes, bytes]) -> dict[int, list[Field]]:
     """By signature. The heads of one that cannot be read count as damaged."""
     layouts = {}
@@ -56,16 +63,11 @@ class Restorer:
 
     def run(self) -> tuple[Restored, bytes | None]:
         """Returns what happened, and the stored feed clock if there is one."""
-        own, heads, pages = [], [], []
+        own, heads, pages = list[bytes](), list[bytes](), list[bytes]()
         for key, value in self._records.items():
             if not value or not key or key.startswith(_FOREIGN):
                 continue
-            if key.startswith(MARK):
-                own.append(key)
-            elif key[-codec.PAGE_SUFFIX : 1 - codec.PAGE_SUFFIX] == MARK:
-                pages.append(key)
-            else:
-                heads.append(key)
+            (pages if is_page(key) else own if key.startswith(MARK) else heads).append(key)
         payloads = {
             key: unseal(self._records[key])
             for keys, _, signatures in self._checked(own)
@@ -120,7 +122,7 @@ class Restorer:
                 continue
             slots = table.add([tracks[index] for index in chosen.tolist()])
             heads = np.zeros((len(chosen), sum(field.size for field in fields)), np.uint8)
-            codec.read_payloads(values, chosen, heads, np.arange(len(chosen)), heads.shape[1])
+            codec.read_payloads(values, chosen, heads, np.arange(len(chosen)))
             column, heirs = 0, self._heirs(fields, wanted)
             for field in fields:
                 if group := table.groups[field.group] if field in wanted else heirs.get(field.group):
@@ -160,8 +162,9 @@ class Restorer:
         codes, pages = suffixes >> 8 & 0xFFFF, suffixes >> 24
         self._damaged.update(tracks[index] for index in np.flatnonzero(signatures == codec.DAMAGED))
         unused = np.ones(len(keys), bool)
-        for group, name, part in paged_arrays(*self._table.groups.values()):
-            possible = (slots != NO_SLOT) & (pages < part.pages)
+        for paged in paged_arrays(*self._table.groups.values()):
+            group, name, part = paged
+            possible = (slots != NO_SLOT) & (pages < paged.pages)
             fits = possible & (codes == part.code) & (signatures == part.signature)
             unused[fits] = False
             if group.shares:  # a single model's pages are read, and written again as the set's
@@ -173,6 +176,5 @@ class Restorer:
                 np.bitwise_or.at(group.changed[name], slots[old], (1 << pages[old]).astype(np.uint32))
                 fits |= old
             chosen = np.flatnonzero(fits)
-            places = slots[chosen] * part.pages + pages[chosen]
-            codec.read_payloads(values, chosen, part.rows, places, part.rows.shape[1] // part.pages)
+            codec.read_payloads(values, chosen, part.rows, paged.places(slots[chosen], pages[chosen]))
         self._checkpoints.tombstones += [keys[index] for index in np.flatnonzero(unused).tolist()]

@@ -1,26 +1,22 @@
 """The track table: numpy arrays indexed by slot, in groups that are kept or reset as a whole."""
 
 import math
-import mmap
-import sys
 import zlib
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import repeat
 
 import numpy as np
 
 from wakeline.kernels.codecs.checkpoint_pages import Ids, gather_ids
 from wakeline.kernels.codecs.packed import Packed
 from wakeline.kernels.jit import Array
+from wakeline.kernels.tracks.id_index import NO_SLOT as NO_SLOT
 from wakeline.models.annotator import TrackArray, Tracks
-from wakeline.service.records.fix_batch import MAX_ID_BYTES
+from wakeline.service.engine.store.lazy_arrays import move_rows, zero_bytes
+from wakeline.service.engine.store.names import Names
 
-NO_SLOT = -1
 STAMP = "stamp"  # in a shared group, the signature under which each row was written
 _FIRST_CAPACITY = 16
-_MAPPED_BYTES, _HUGE_BYTES = 1 << 18, 1 << 22
 
 
 @dataclass
@@ -33,10 +29,13 @@ class Group:
     stored: bool = True  # goes into checkpoints
     optional: bool = False  # a checkpoint that lacks it has lost nothing
     shares: str = ""  # the name of the group that it stands for under several models
+    # Few tracks use more than the first page, so each page is kept apart: arrays are (tracks, pages, any).
+    sparse: bool = False
     arrays: dict[str, Array] = field(default_factory=dict)
     changed: dict[str, Array] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        self._memory: dict[str, Array] = {}  # the bytes of each array
         shapes = [
             (name, np.dtype(each.dtype).descr, tuple(map(int, each.shape)), each.pages)
             for name, each in self.declared.items()
@@ -51,88 +50,68 @@ class Group:
 
     def take_over(self, old: "Group", slots: Array) -> None:
         """Go on with the rows of the group that this one now stands for."""
-        self.arrays |= old.arrays
+        self.arrays, self._memory = self.arrays | old.arrays, self._memory | old._memory
         self.arrays[STAMP][slots] = old.signature
         for name, changed in self.changed.items():
             changed[slots] = (1 << self.declared[name].pages) - 1
 
     def resize(self, capacity: int) -> None:
         for name, each in self.declared.items():
-            self.arrays[name] = _grown(self.arrays.get(name), (capacity, *each.shape), np.dtype(each.dtype))
+            apart = self.sparse and each.pages > 1
+            blocks, shape = (each.pages, (math.prod(each.shape) // each.pages,)) if apart else (1, each.shape)
+            size = math.prod(shape) * np.dtype(each.dtype).itemsize
+            memory = zero_bytes((blocks, capacity, size), dense=not self.sparse)
+            if name in self._memory:
+                move_rows(self._memory[name], memory)
+            self._memory[name], typed = memory, np.ndarray((blocks, capacity, *shape), each.dtype, memory)
+            self.arrays[name] = typed.swapaxes(0, 1) if apart else typed[0]
             if each.pages:
-                self.changed[name] = _grown(self.changed.get(name), (capacity,), np.dtype(np.uint32))
+                old = self.changed.get(name, np.empty(0, np.uint32))
+                self.changed[name] = np.zeros(capacity, np.uint32)
+                self.changed[name][: len(old)] = old
 
     def clear(self, slots: Array) -> None:
-        for name in self.arrays:
-            if (rows := self.bytes_of(name))[slots].any():  # rows that were never written take no memory
-                rows[slots] = 0
+        for memory in self._memory.values():
+            for rows in memory:
+                if rows[slots].any():  # rows that were never written take no memory
+                    rows[slots] = 0
         for changed in self.changed.values():
             changed[slots] = 0
 
     def bytes_of(self, name: str) -> Array:
-        array = self.arrays[name]
-        return array.reshape(len(array), -1).view(np.uint8)
+        """(tracks, bytes) of an array that has no pages."""
+        return self._memory[name][0]
+
+    def pages_of(self, name: str) -> tuple[Array, int, int]:
+        """All pages as rows of bytes, and how many rows apart two tracks are, and two pages of one track."""
+        (blocks, capacity, size), pages = (memory := self._memory[name]).shape, self.declared[name].pages
+        rows = memory.reshape(capacity * pages, blocks * size // pages)
+        return (rows, 1, capacity) if blocks > 1 else (rows, pages, 1)
 
     @property
     def tracks(self) -> Tracks:
         return Tracks(self.arrays, self.changed)
 
 
-def _zeros(shape: tuple[int, ...], dtype: np.dtype) -> Array:
-    """They take no memory until they are written, so spare capacity and unused groups are free.
-
-    `np.zeros` promises no such thing: the allocator may hand it old heap, which it has to wipe.
-    """
-    size = math.prod(shape) * dtype.itemsize
-    if size < _MAPPED_BYTES or sys.platform != "linux":
-        return np.zeros(shape, dtype)
-    pages = mmap.mmap(-1, size, mmap.MAP_PRIVATE)
-    if size >= _HUGE_BYTES:
-        with suppress(OSError):
-            pages.madvise(mmap.MADV_HUGEPAGE)  # as numpy does
-    return np.frombuffer(pages, dtype).reshape(shape)
-
-
-def _grown(array: Array | None, shape: tuple[int, ...], dtype: np.dtype) -> Array:
-    grown = _zeros(shape, dtype)
-    if array is not None:
-        held, room = (each.reshape(len(each), -1).view(np.uint8) for each in (array, grown))
-        # A few animals among many ships must not make every ship pay for an animal's arrays.
-        used = np.flatnonzero(held.any(axis=1))
-        rows = used if 4 * len(used) < len(held) else slice(len(held))
-        room[rows] = held[rows]
-    return grown
-
-
 class TrackTable:
     def __init__(self, max_tracks: int) -> None:
         self.max_tracks = max_tracks
         self.groups: dict[str, Group] = {}
-        self.slots: dict[str, int] = {}
-        self.names: list[str] = []  # by slot; empty for a free one
-        self._free: list[int] = []
-        self._capacity = _FIRST_CAPACITY
+        self.names, self._capacity = Names(), _FIRST_CAPACITY
         self._own = Group(
-            "table",
-            {
-                "id": TrackArray("u1", (MAX_ID_BYTES,)),
-                "id_length": TrackArray("u1"),
-                "stagger": TrackArray("i4"),
-                "touched": TrackArray("?"),
-                "stored": TrackArray("?"),
-            },
+            "table", {"stagger": TrackArray("i4"), "touched": TrackArray("?"), "stored": TrackArray("?")}
         )
         self._own.resize(self._capacity)
 
     def __len__(self) -> int:
-        return len(self.slots)
+        return self.names.live
 
     def __getitem__(self, group: str) -> Tracks:
         return self.groups[group].tracks
 
     @property
     def ids(self) -> Ids:
-        return Ids(self._own.arrays["id"], self._own.arrays["id_length"])
+        return Ids(self.names.text, self.names.lengths)
 
     @property
     def staggers(self) -> Array:
@@ -175,31 +154,21 @@ class TrackTable:
 
     def find(self, tracks: Sequence[str]) -> Array:
         """Each id's slot, or NO_SLOT."""
-        return np.fromiter(map(self.slots.get, tracks, repeat(NO_SLOT)), np.int64, len(tracks))
+        return self.names.find(tracks)
 
     def add(self, tracks: Sequence[str]) -> Array:
         """Give zeroed slots to new, distinct, valid ids."""
-        reused = [self._free.pop() for _ in range(min(len(self._free), len(tracks)))]
-        first_new = len(self.names)
-        self.names += [""] * (len(tracks) - len(reused))
+        encoded = [track.encode() for track in tracks]
+        slots = self.names.add(encoded)
         if len(self.names) > self._capacity:
             self._capacity = max(len(self.names), 2 * self._capacity)
             for group in (self._own, *self.groups.values()):
                 group.resize(self._capacity)
-        slots = [*reused, *range(first_new, len(self.names))]
-        for track, slot in zip(tracks, slots, strict=True):
-            self.names[slot], self.slots[track] = track, slot
-        encoded = [track.encode() for track in tracks]
-        self.ids.text[slots] = np.array(encoded, f"S{MAX_ID_BYTES}").view(np.uint8).reshape(-1, MAX_ID_BYTES)
-        self.ids.lengths[slots] = list(map(len, encoded))
         self.staggers[slots] = [zlib.crc32(text) >> 1 for text in encoded]
-        return np.array(slots, np.int64)
+        return slots
 
     def remove(self, slots: Array) -> None:
-        for slot in slots.tolist():
-            del self.slots[self.names[slot]]
-            self.names[slot] = ""
-            self._free.append(slot)
+        self.names.remove(slots)
         self.clear(slots)
         self._own.clear(slots)
 

@@ -11,7 +11,7 @@ import numpy as np
 from wakeline.kernels.jit import Array
 from wakeline.service.config.shape import OUTSIDE_PATHS, Shape
 from wakeline.service.formats.context import MAX_RECORD_BYTES, MAX_RECORDS_IN_PAGE, Chunk, Reading
-from wakeline.service.formats.mapping.columns import Columns, is_absent
+from wakeline.service.formats.mapping.columns import Columns
 from wakeline.service.formats.mapping.extract import Fault, extract, first_present
 from wakeline.service.formats.messages import signal_k, slow_path
 from wakeline.service.formats.messages.ais_payloads import Report, batch_of
@@ -82,8 +82,10 @@ class RecordDecoder:
     ) -> Chunk:
         work = _Work(envelope, source)
         rows = self._plain_path(values, work)
-        if len(rows) and (unsettled := self._fast_path(values, rows, work)):
-            self._slow_path(values, unsettled, work)
+        if len(rows):
+            values = list(values)
+            if unsettled := self._fast_path(values, rows, work):
+                self._slow_path(values, unsettled, work)
         if self._misses >= _MISSES_BEFORE_CHANGE:
             least = _LEAST_SHARE * self._seen.total()
             self._choose_fast_path(sorted(place for place, count in self._seen.items() if count >= least))
@@ -205,7 +207,7 @@ class RecordDecoder:
             self._enclosed_sentences(shape, columns, places, work)
             return
         fixes, faults, skipped, unitless = extract(shape, columns, self._reading)
-        if shape.name == CONTRACT.name and not is_absent(columns["feed_gap"]):
+        if shape.name == CONTRACT.name and not columns.lacks("feed_gap"):
             gap = np.column_stack([numbers(columns[path]) for path in _FEED_GAP])[fixes.position]
             fixes.feed_gap = np.where(np.isfinite(gap).all(axis=1, keepdims=True), gap, np.nan)
         fixes.position = places[fixes.position]

@@ -11,6 +11,7 @@ from wakeline.kernels.codecs.fix_json import NUMBER, TEXT, TIME
 from wakeline.kernels.codecs.packed import pack
 from wakeline.kernels.jit import Array
 from wakeline.service.formats.mapping.columns import Columns
+from wakeline.service.records.spans import Spans
 
 LEAST_RECORDS = 200  # in a batch, until `warm_up`; so a small file never waits for the compiler
 _warm = threading.Event()
@@ -26,28 +27,24 @@ def read_plain_fixes(values: Sequence[Any]) -> tuple[Array, Columns] | None:
         map(_looks_plain, (values[0], values[-1]))
     ):
         return None
-    try:
-        data = np.frombuffer(b"\0".join([*values, b""]), np.uint8)
-    except TypeError:  # a record with no value
-        return None
-    ends, shape = np.flatnonzero(data == 0), (len(_FIELDS), len(values))
-    if len(ends) != len(values):  # one holds a zero of its own
-        return None
+    spans, shape = Spans.ended_by_zeros(values), (len(_FIELDS), len(values))
     found = fix_json.Found(np.empty(len(values), bool), np.full(shape, np.nan), np.zeros(shape, np.uint8))
-    fix_json.read_objects(data, ends, _KEYS, _KINDS, found)
+    fix_json.read_objects(spans.data, spans.starts, spans.lengths, _KEYS, _KINDS, found)
     gaps = np.isnan(found.numbers)
     rows = np.flatnonzero(found.read & ~gaps[:4].any(axis=0))
     numbers, lengths, absent = (
         dict(zip(_FIELDS, each if len(rows) == len(values) else each.take(rows, 1), strict=True))
         for each in (*found[1:], gaps)
     )
+    missing = dict(zip(_FIELDS, map(np.count_nonzero, absent.values()), strict=True))
+    held = {path for path in _FIELDS if missing[path] < len(rows)}
 
     def column(path: str) -> list[Any]:
-        if path not in _FIELDS or absent[path].all():
+        if path not in held:
             return [None] * len(rows)
         if _FIELDS[path] == TEXT:
             out = np.empty(int(lengths[path].sum()) + len(rows), np.uint8)
-            size = fix_json.join_texts(data, numbers[path], lengths[path], out)
+            size = fix_json.join_texts(spans.data, numbers[path], lengths[path], out)
             cells: list[Any] = out[: size - 1].tobytes().decode().split("\0")
         else:
             cells = numbers[path].tolist()
@@ -55,8 +52,8 @@ def read_plain_fixes(values: Sequence[Any]) -> tuple[Array, Columns] | None:
             cells[row] = None
         return cells
 
-    whole = {path: numbers[path] for path, kind in _FIELDS.items() if kind != TEXT and not absent[path].any()}
-    return (rows, Columns(len(rows), column, numbers=whole)) if len(rows) else None
+    whole = {path: numbers[path] for path, kind in _FIELDS.items() if kind != TEXT and not missing[path]}
+    return (rows, Columns(len(rows), column, numbers=whole, only=held)) if len(rows) else None
 
 
 def warm_up() -> None:

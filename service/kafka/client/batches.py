@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import cramjam
-import msgspec
 import numpy as np
 
 from wakeline.kernels.codecs import kafka_records as layout
@@ -15,6 +14,7 @@ from wakeline.kernels.codecs.kafka_bytes import assign_partitions, crc32c, has_c
 from wakeline.kernels.codecs.packed import Packed, pack
 from wakeline.kernels.jit import Array
 from wakeline.service.kafka.client.internals import calc_crc32c, codec, decode_varint
+from wakeline.service.records.spans import Spans
 
 Compression = Literal["none", "gzip", "snappy", "lz4", "zstd"]
 Bytes = bytes | memoryview
@@ -66,7 +66,7 @@ def write_batch(
     _HEADER.pack_into(
         out.data, 0, 0, len(out) - 12, -1, 2, 0, attributes, count - 1, *times, *stamp[:3], count
     )
-    struct.pack_into(">I", out.data, _CHECKED_FROM - 4, _checksum(out[_CHECKED_FROM:]))
+    struct.pack_into(">I", out.data, _CHECKED_FROM - 4, _checksum(_readonly(out.data[_CHECKED_FROM:])))
     return out.data, count
 
 
@@ -106,9 +106,12 @@ class Records:
         return self.table[:, layout.TIMESTAMP] / 1000
 
     def keys(self) -> list[bytes | None]:
-        return self._column(layout.KEY)
+        return self._column(layout.KEY).listed()
 
     def values(self) -> list[bytes | None]:
+        return self.value_spans().listed()
+
+    def value_spans(self) -> Spans:
         return self._column(layout.VALUE)
 
     def key(self, row: int) -> bytes | None:
@@ -140,6 +143,9 @@ class Records:
         fitting = np.searchsorted(self.table[:-1, layout.END], self.table[0, layout.KEY] + size, "right")
         return self.before(int(self.table[max(fitting, 1), layout.OFFSET]))
 
+    def take(self, rows: Array) -> "Records":
+        return Records(self.next_offset, self.data, self.table[rows])
+
     def since(self, offset: int) -> "Records":
         """Those from an offset on."""
         table = self.table[np.searchsorted(self.offsets, offset) :]
@@ -153,15 +159,13 @@ class Records:
         table = self.table[: np.searchsorted(self.offsets, offset)]
         return Records(offset, self.data, table, [bad for bad in self.unreadable if bad.offset < offset])
 
-    def _column(self, column: int) -> list[bytes | None]:
-        out = np.empty(len(self.data) + 5 * len(self) + 5, np.uint8)
-        size = layout.write_msgpack_list(self.data, self.table, column, out)
-        return msgspec.msgpack.decode(out[:size].data)
+    def _column(self, column: int) -> Spans:
+        return Spans(self.data, self.table[:, column].copy(), self.table[:, column + 1].copy())
 
 
 def read_batches(fetched: bytes, offset: int, aborted: Iterable[tuple[int, int]] = ()) -> Records:
     """The committed records in a fetch from `offset`. `aborted` holds (producer id, first offset)."""
-    data, view = np.frombuffer(bytearray(fetched), np.uint8), memoryview(fetched)
+    data = _readonly(view := memoryview(fetched))
     to_abort = sorted(aborted, key=lambda transaction: -transaction[1])
     aborting: set[int] = set()
     parts, batches, unreadable = [], [], []
@@ -225,8 +229,8 @@ def _checked_body(batch: Array, body: Bytes, checksum: int, flags: int, count: i
     return body
 
 
-def _readonly(data: bytes) -> Array:
-    return np.frombuffer(data, np.uint8)
+def _readonly(data: Bytes) -> Array:
+    return np.frombuffer(memoryview(data).toreadonly(), np.uint8)  # one kind, so a kernel compiles once
 
 
 def _is_abort(marker: Bytes) -> bool:

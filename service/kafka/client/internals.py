@@ -3,6 +3,7 @@
 No other module imports it. When a new version moves something, test_internals.py says what.
 """
 
+import asyncio
 import math
 import struct
 from collections.abc import Awaitable, Mapping
@@ -77,6 +78,8 @@ class Connection(AIOKafkaConnection):
         super().__init__(host, port, client_id="wakeline", request_timeout_ms=_NEVER_MS, **security)
 
     def send(self, request: Any, expect_response: bool = True) -> Awaitable[Any]:
+        if type(request) is ProduceRequest and self._writer is not None:
+            return self._send_batches(request.prepare(self._versions))
         answer = super().send(request, expect_response)
         return self._note_session(answer) if type(request) is admin.SaslAuthenticateRequest else answer
 
@@ -85,6 +88,14 @@ class Connection(AIOKafkaConnection):
         if self._writer is not None:
             self._writer.transport.abort()
         self.close()
+
+    def _send_batches(self, request: Any) -> Awaitable[Any]:
+        """The library would copy them twice more to frame them, and asyncio again to send the rest later."""
+        number, answer = self._next_correlation_id(), asyncio.get_running_loop().create_future()
+        parts = [request.build_request_header(number, self._client_id).encode(), *request.parts]
+        self._writer.write(memoryview(b"".join([struct.pack(">i", sum(map(len, parts))), *parts])))
+        self._requests.append((number, request, answer))
+        return answer
 
     async def _note_session(self, coming: Awaitable[Any]) -> Any:
         answer = await coming
@@ -106,7 +117,7 @@ class ProduceRequest(produce.ProduceRequest):
             parts += [String().encode(topic), struct.pack(">i", len(batches))]
             for number, batch in batches:
                 parts += [struct.pack(">ii", number, len(batch)), batch]
-        request.encode = partial(b"".join, parts)
+        request.parts, request.encode = parts, partial(b"".join, parts)
         return request
 
 

@@ -18,8 +18,8 @@ from wakeline.service.kafka.client.wire import Unavailable, patiently
 from wakeline.service.kafka.topics import ensure_checkpoint_partitions
 from wakeline.service.kafka.worker.compacted import (
     PROGRESS_KEY,
+    CheckpointTable,
     Progress,
-    Table,
     held_key,
     newer_format,
     read_progress,
@@ -68,7 +68,7 @@ class FixOwner:
         """Only after the fence is the checkpoint final, and with it the offset to read from."""
         shared, partition = self._shared, self.partition
         count = await patiently(partial(ensure_checkpoint_partitions, cluster), patience)
-        table = Table(Partition(shared.kafka.topics.checkpoints, partition.number))
+        table = CheckpointTable(Partition(shared.kafka.topics.checkpoints, partition.number))
         # A partition whose leader is away must not hold the lock meanwhile.
         await patiently(partial(cluster.offset_at, table.partition, EARLIEST), patience)
         async with shared.restoring:
@@ -83,9 +83,11 @@ class FixOwner:
             engine = Engine(shared.model, shared.engine, learn=shared.learn, timer=time.thread_time)
             try:
                 restored = await in_background(partial(engine.restore, table.values))
+                table.values = {}
+                async for pages in table.pages(cluster, patience):
+                    damaged += await shared.compute(engine.restore_pages, pages)
             except NewerFormat as error:
                 raise newer_format(table.partition, error) from None
-            table.values = {}
         # The group's offset follows this one, for lag tools. It serves when there is no other.
         from_group = partial(cluster.group_offset, shared.kafka.prefix, partition)
         offset = progress.offset if progress else await patiently(from_group, patience)
@@ -98,8 +100,8 @@ class FixOwner:
 
         seconds = time.monotonic() - started
         shared.monitor.restored(seconds)
-        facts = {"partition": partition.number, "tracks": restored.tracks, "offset": inlet.offset}
-        log.info("Restored %s: %d tracks in %.1f s", partition, restored.tracks, seconds, extra=facts)
+        facts = {"partition": partition.number, "tracks": engine.live_tracks, "offset": inlet.offset}
+        log.info("Restored %s: %d tracks in %.1f s", partition, engine.live_tracks, seconds, extra=facts)
         if restored.reset:
             log.warning(
                 "%s: the model or settings changed, which reset %s", partition, "; ".join(restored.reset)

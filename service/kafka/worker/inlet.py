@@ -73,7 +73,7 @@ class Inlet:
 
     def decode(self, records: Records) -> Decoded:
         decoded = self.decoder.decode(
-            records.values(),
+            records.value_spans(),
             records.offsets,
             self.source,
             keys=records.key,

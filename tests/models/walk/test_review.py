@@ -10,7 +10,8 @@ import pytest
 from benchmarks.accuracy.quality import WALK_ONLY
 from benchmarks.learning.voyages import learnt
 from tests.simulated import START, Gaits, fleet
-from wakeline.kernels.rows import STEP
+from wakeline.kernels.rows import PAST_STEP, STEP
+from wakeline.kernels.tracks.window import RING, push_steps
 from wakeline.kernels.walk import stretches
 from wakeline.models.walk.learning.review import keeps_names
 from wakeline.service import Engine, FixBatch, InputError, Model, load_model, train
@@ -128,4 +129,13 @@ def test_stretches_are_cut_as_a_plain_loop_would(seed):
             expected.append([step["slot"], step["time"], *np.ravel(held)])
     fillings, out = np.zeros(3, stretches.FILLING), np.empty((99, stretches.COLUMNS))
     held = np.zeros((3, stretches.LENGTH * stretches.NUMBERS), "f4")
-    assert out[: stretches.cut_stretches(steps, 1.0, fillings, held, out)].tolist() == expected
+    ring = np.zeros((3, RING), PAST_STEP)
+    assert out[: stretches.cut_stretches(steps, ring, 1.0, fillings, held, out)].tolist() == expected
+
+    fillings[:], found = 0, []
+    for index, slot in enumerate(steps["slot"]):  # the same, from the tracks' windows
+        steps["number"][index] = np.count_nonzero(steps["slot"][:index] == slot)
+        one = steps[index : index + 1]
+        found += out[: stretches.cut_stretches(one, ring, 1.0, fillings, held[:, :0].copy(), out)].tolist()
+        push_steps(ring, np.zeros(3, np.uint32), one)
+    assert found == expected

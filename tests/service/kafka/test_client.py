@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import json
+import random
 
 import pytest
 
@@ -14,7 +15,7 @@ from wakeline.service.kafka.client.wire import Fenced, Refused, Unavailable, pat
 from wakeline.service.kafka.reader import Reader
 from wakeline.service.kafka.topic_values import decode_value
 from wakeline.service.kafka.topics import check_compaction, ensure_topics
-from wakeline.service.kafka.worker.compacted import Table
+from wakeline.service.kafka.worker.compacted import CheckpointTable, Table
 
 PATIENCE = 120
 
@@ -175,6 +176,29 @@ def test_a_restore_reads_past_another_open_transaction_and_trailing_markers(site
         return table.values
 
     assert with_cluster(site, scenario) == {b"key": b"new"}
+
+
+def test_reading_pages_again_gives_what_keeping_them_would(site, monkeypatch):
+    site.create("checkpoints")
+    monkeypatch.setattr("wakeline.service.kafka.worker.compacted._FETCH_BYTES", 2000)
+    rng, partition = random.Random(0), Partition(site.topic("checkpoints"), 0)
+    keys = [b"t%d" % track + suffix for track in range(40) for suffix in (b"", b"\xffab\0", b"\xffab\1")]
+
+    async def scenario(cluster):
+        producer = await Producer.start(cluster, site.prefix, PATIENCE)
+        for _ in range(12):
+            written = [(key, rng.randbytes(rng.choice([0, 50]))) for key in rng.choices(keys, k=40)]
+            await producer.commit([Outgoing.listed(partition, written)])
+        await leave_open(producer, [Outgoing.listed(partition, [(key, b"aborted") for key in keys])])
+        await Producer.start(cluster, site.prefix, PATIENCE)
+        whole, table = Table(partition), CheckpointTable(partition)
+        for each in (whole, table):
+            await each.catch_up(cluster, PATIENCE, settled=True)
+        return whole.values, table.values, [pages async for pages in table.pages(cluster, PATIENCE)]
+
+    whole, heads, fetches = with_cluster(site, scenario)
+    assert len(fetches) > 1 and heads and not any(b"\xff" in key for key in heads)
+    assert sorted(item for part in (heads, *fetches) for item in part.items()) == sorted(whole.items())
 
 
 def test_topics_are_created_to_match_fixes_and_the_settings(site):

@@ -91,7 +91,9 @@ def test_the_connection_keeps_what_its_subclass_reaches_for(internals):
         return internals.Connection("127.0.0.1", 1)
 
     parent = internals.AIOKafkaConnection
-    assert hasattr(asyncio.run(make()), "_writer"), "Connection.abort needs the attribute _writer"
+    connection = asyncio.run(make())
+    for name in ("_writer", "_versions", "_requests", "_client_id", "_next_correlation_id"):
+        assert hasattr(connection, name), f"Connection needs the attribute {name}"
     assert "self.send(SaslAuthenticateRequest" in inspect.getsource(parent), (
         "Connection learns a session's lifetime by seeing the sign-in pass through send"
     )

@@ -63,7 +63,7 @@ def test_an_episode_that_the_new_model_cannot_watch_is_withdrawn():
 def test_a_track_takes_no_more_room_for_there_being_more_models():
     def bytes_a_track(models):
         groups = Engine(models, learn=True)._table.groups.values()
-        return sum(group.bytes_of(name).shape[1] for group in groups for name in group.arrays)
+        return sum(array[0].nbytes for group in groups for array in group.arrays.values())
 
     many = load_model("auto", {f"class {number}": ("vessel", "wildlife")[number % 2] for number in range(20)})
     assert bytes_a_track(many) == bytes_a_track(auto()) < 1.5 * bytes_a_track(vessel())
