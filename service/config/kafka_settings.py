@@ -302,7 +302,11 @@ class WorkerSettings(Section):
         2 << 20, ge=1024, le=64 << 20, description="The most bytes that one fetch takes from a partition."
     )
     learn_interval: Duration = Field(
-        5.0, ge=0.1, le=3600, description="The least time between two learnt versions of the model."
+        5.0,
+        ge=0.1,
+        le=3600,
+        description="The least time between two learnt versions of the model. With no backlog, a worker "
+        "waits four times as long.",
     )
     session_timeout: Duration = Field(
         10.0, ge=1, le=1800, description="How long a dead worker keeps its partitions."

@@ -112,8 +112,9 @@ class Group:
                 beat, self._next_beat = self._next_beat, asyncio.Event()
                 beat.set()
                 await self._publish()
-                if self._dealt and time.monotonic() > look_at:
-                    look_at = time.monotonic() + _LOOK_AGAIN
+                if time.monotonic() > look_at:
+                    # A copy of an older commit may have arrived late, so the offsets go again too.
+                    look_at, self._published = time.monotonic() + _LOOK_AGAIN, {}
                     counts = await self._cluster.describe(self._dealt)
                     member = all(counts.get(topic, 0) <= count for topic, count in self._dealt.items())
                 complain_at = time.monotonic() + _COMPLAINT_SECONDS

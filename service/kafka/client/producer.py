@@ -19,6 +19,7 @@ from wakeline.service.kafka.client.internals import NextEpochRequest, ProduceReq
 
 BATCH_BYTES = 900_000  # a broker takes 1 MB unless told otherwise
 TRANSACTION_SECONDS = 30.0
+_SMALL = 200_000
 _NO_IDENTITY = (-1, -1)
 _SEQUENCES = 2**31  # sequence numbers wrap to zero here
 
@@ -47,6 +48,36 @@ class Outgoing:
             cls(Partition(topic, number), keys, values, np.flatnonzero(numbers == number))
             for number in np.unique(numbers).tolist()
         ]
+
+
+def _fewer(outgoing: Sequence[Outgoing]) -> list[Outgoing]:
+    """Copies, with small neighbours for one partition joined, as each would take a request of its own."""
+    parts: list[Outgoing] = []
+    for part in outgoing:
+        both = (*parts[-1:], part)
+        if (
+            parts
+            and parts[-1].partition == part.partition
+            and sum(len(each.values.data) for each in both) < _SMALL
+        ):
+            first = parts.pop()
+            rows = np.concatenate([first.rows, part.rows + len(first.keys.bounds) - 1])
+            parts.append(
+                Outgoing(
+                    part.partition, _joined(first.keys, part.keys), _joined(first.values, part.values), rows
+                )
+            )
+        else:
+            parts.append(Outgoing(part.partition, part.keys, part.values, part.rows))
+    return parts
+
+
+def _joined(first: Packed, second: Packed) -> Packed:
+    end = first.bounds[-1]
+    return Packed(
+        np.concatenate([first.data[:end], second.data]),
+        np.concatenate([first.bounds, second.bounds[1:] + end]),
+    )
 
 
 class _Batch(NamedTuple):
@@ -120,7 +151,7 @@ class Producer:
 
     async def send(self, outgoing: Sequence[Outgoing]) -> None:
         """Returns once every batch has been acknowledged by all in-sync replicas."""
-        left = [Outgoing(part.partition, part.keys, part.values, part.rows) for part in outgoing]
+        left = _fewer(outgoing)
         while left := [part for part in left if len(part.rows)]:
             # A request takes one batch for each partition, and the first listed goes first.
             parts = {part.partition: part for part in reversed(left)}

@@ -27,6 +27,8 @@ from wakeline.service.records.states import States
 
 log = logging.getLogger(__name__)
 
+_KEYS_A_SECOND = 30  # that are checked, or in a large batch a sample
+
 
 class Fetch(NamedTuple):
     records: Records
@@ -54,6 +56,7 @@ class Stage:
         self._suit_window()
         self._added_up_to = progress.offset
         self._keys = KeyCheck(lambda key: shared.sampled_keys.append((key, inlet.partition.number)))
+        self._check_keys_at = 0.0
         self._sparse = SparseFixes(engine)
         self._complaints = Complaints()
         self._seconds: dict[str, float] = {}
@@ -120,8 +123,10 @@ class Stage:
         size = records.size + 1000 * (1 + len(rejects))
         self.window.add(Arrival(fixes, arrived, records.next_offset, size, rejects, skipped, produced))
         self._added_up_to = records.next_offset
-        fault = self._keys.fault(records, fixes) if self.progress.partitions > 1 else None
-        if fault and self._complaints.due("not_keyed"):
+        if self.progress.partitions == 1 or arrived < self._check_keys_at:
+            return
+        self._check_keys_at = arrived + min(len(fixes) / _KEYS_A_SECOND, 1)
+        if (fault := self._keys.fault(records, fixes)) and self._complaints.due("not_keyed"):
             self._shared.monitor.noticed("not_keyed")
             log.warning(
                 "Fixes are not keyed by track: records %s in %s. A track that is spread over partitions "

@@ -22,6 +22,8 @@ from wakeline.service.tasks import finishing
 log = logging.getLogger(__name__)
 
 _T = TypeVar("_T")
+# A version costs the same however few steps it is from, so a live feed gets one every so many intervals.
+_STEPS_OF_A_BACKLOG, _UNHURRIED = 50_000, 4
 
 
 class StatsOwner:
@@ -44,7 +46,7 @@ class StatsOwner:
                 await asyncio.Event().wait()
             log.info("Learning for all workers, from model %s", self._learner.model.label)
             while True:
-                started, offset = time.monotonic(), self._offset
+                started, offset, steps = time.monotonic(), self._offset, self._learner.steps
                 end = await patiently(partial(cluster.offset_at, self.partition, LATEST, committed=True), 30)
                 self._follow_base()
                 while self._offset != end and time.monotonic() < started + shared.worker.learn_interval:
@@ -53,7 +55,9 @@ class StatsOwner:
                 if self._offset != offset:
                     records = await self._guarded(self._records) or self._records()
                     await self._commit(producer, records)
-                await asyncio.sleep(started + shared.worker.learn_interval - time.monotonic())
+                few = 0 < self._learner.steps - steps < _STEPS_OF_A_BACKLOG and self._learner.model.version
+                pause = shared.worker.learn_interval * (_UNHURRIED if few else 1)
+                await asyncio.sleep(started + pause - time.monotonic())
 
     async def _restore(self, cluster: Cluster, patience: float) -> None:
         models = self._models
