@@ -46,10 +46,10 @@ def span(low: float, high: float, factor: float = 1.0, unit: str = "", name: str
 
 
 def speed_span(low: float, high: float, profile: str) -> Figure:
-    factor, unit = (
-        (1 / KNOT, "kn") if profile == "vessel" else (HOUR, "m/h") if high * HOUR < 1000 else (3.6, "km/h")
-    )
-    return span(low, high, factor, f" {unit}", "m_s")
+    if profile == "vessel":
+        return span(low, high, 1 / KNOT, " kn", "m_s")
+    factor, unit = (HOUR, " metres/h") if high * HOUR < 1000 else (3.6, " km/h")
+    return span(low, high, factor, unit, "m_s")
 
 
 def share_span(count: float, total: float) -> Figure:

@@ -10,6 +10,10 @@ from pydantic import BeforeValidator, Field
 KNOT = 1852.0 / 3600.0
 MINUTE, HOUR, DAY = 60.0, 3600.0, 86_400.0
 _SECONDS = {"": 1.0, "ms": 1e-3, "s": 1.0, "m": MINUTE, "min": MINUTE, "h": HOUR, "d": DAY, "w": 7 * DAY}
+# Slow speeds are shown in "metres/h", since many read "m/h" as miles an hour.
+_SPEEDS = {"m/s": 1.0, "km/h": 1000 / HOUR, "kph": 1000 / HOUR, "mph": 1609.344 / HOUR}
+_SPEEDS |= dict.fromkeys(("metres/h", "meters/h", "m/h"), 1 / HOUR)
+_SPEEDS |= dict.fromkeys(("kn", "kt", "kts", "knot", "knots"), KNOT)
 _SPANS = (("days", DAY, 2 * DAY), ("h", HOUR, HOUR), ("min", MINUTE, MINUTE))
 _COURSES = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 
@@ -25,6 +29,14 @@ def parse_duration(value: Any) -> Any:
 
 
 Duration = Annotated[float, BeforeValidator(parse_duration), Field(ge=0, allow_inf_nan=False)]
+
+
+def parse_speed(text: str) -> float:
+    """In m/s. A bare number is refused, as a sailor would mean knots by it and the records use m/s."""
+    match = re.fullmatch(r"(\d+\.?\d*|\.\d+)\s*([a-z/]+)", text.strip().lower())
+    if not match or match[2] not in _SPEEDS:
+        raise ValueError(f'{text!r} is not a speed with a unit; write it like "7 kn", "2 km/h" or "0.5 m/s"')
+    return float(match[1]) * _SPEEDS[match[2]]
 
 
 def rounded(values: Any, decimals: int) -> list[float]:
@@ -54,10 +66,13 @@ def say_distance(metres: float) -> str:
 
 
 def say_speed(speed: float, profile: str) -> str:
-    """Knots for a ship; km/h or m/h for an animal."""
+    """Knots for a ship; km/h or metres/h for an animal."""
     if not math.isfinite(speed):
         return "an unknown speed"
-    return f"{_short(speed / KNOT)} kn" if profile == "vessel" else f"{say_distance(speed * HOUR)}/h"
+    if profile == "vessel":
+        return f"{_short(speed / KNOT)} kn"
+    metres = speed * HOUR
+    return f"{_short(metres / 1000)} km/h" if metres >= 1000 else f"{metres:.0f} metres/h"
 
 
 def say_course(east: float, north: float) -> str:

@@ -13,18 +13,7 @@ from wakeline.kernels.jit import Array
 from wakeline.kernels.rows import TYPE_BYTES
 from wakeline.kernels.rules.episodes import FAILS, HOLDS, UNCLEAR
 from wakeline.models.annotator import Batch, Column, Saved, Severity
-from wakeline.models.units import HOUR, KNOT, Duration
-
-_SPEEDS = {"m/s": 1.0, "km/h": 1000 / HOUR, "kph": 1000 / HOUR, "m/h": 1 / HOUR, "mph": 1609.344 / HOUR}
-_SPEEDS |= dict.fromkeys(("kn", "kt", "kts", "knot", "knots"), KNOT)
-
-
-def parse_speed(text: str) -> float:
-    """A bare number is refused, as a sailor would mean knots by it and the records use m/s."""
-    match = re.fullmatch(r"(\d+\.?\d*|\.\d+)\s*([a-z/]+)", text.strip().lower())
-    if not match or match[2] not in _SPEEDS:
-        raise ValueError(f'{text!r} is not a speed with a unit; write it like "7 kn", "2 km/h" or "0.5 m/s"')
-    return float(match[1]) * _SPEEDS[match[2]]
+from wakeline.models.units import Duration, parse_speed
 
 
 def _speed(given: Any) -> str:

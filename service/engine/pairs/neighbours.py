@@ -17,8 +17,8 @@ from wakeline.kernels.rows import NOT_SHIPS
 from wakeline.models.annotator import TrackArray
 from wakeline.models.places.land import distance_to_land
 from wakeline.models.places.ports import nearest_ports
-from wakeline.models.rules.conditions import parse_speed, spelt
-from wakeline.models.units import DAY
+from wakeline.models.rules.conditions import spelt
+from wakeline.models.units import DAY, parse_speed
 from wakeline.service.config.engine_settings import EngineSettings
 from wakeline.service.engine.pairs.positions import Positions
 from wakeline.service.engine.store.checkpoint import Checkpoints

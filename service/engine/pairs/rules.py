@@ -11,8 +11,7 @@ from wakeline.kernels.rows import SHIP_CLASSES
 from wakeline.kernels.sphere import destination, displacement
 from wakeline.models.places.land import distance_to_land
 from wakeline.models.places.ports import NEAR, nearest_ports
-from wakeline.models.rules.conditions import parse_speed
-from wakeline.models.units import DAY, HOUR, MINUTE, say_distance, say_duration
+from wakeline.models.units import DAY, HOUR, MINUTE, parse_speed, say_distance, say_duration
 from wakeline.service.config.engine_settings import EngineSettings
 from wakeline.service.engine.pairs.neighbours import LINGERING_SPEED
 from wakeline.service.engine.pairs.pair import Book, Contact, Pair, Seen

@@ -87,7 +87,7 @@ def test_the_morning_view_keeps_the_gravest_of_many_and_follows_each_new_fix(mon
 
 
 @pytest.mark.parametrize(
-    ("name", "speed"), [("vessel", r"[\d.]+ kn"), ("wildlife", r".*m/h with fixes .* apart")]
+    ("name", "speed"), [("vessel", r"[\d.]+ kn"), ("wildlife", r".* (metres|km)/h with fixes .* apart")]
 )
 def test_each_state_of_a_bundled_model_has_its_typical_speed(name, speed):
     with Stage() as stage:

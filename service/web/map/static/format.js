@@ -40,7 +40,7 @@ export const speedUnit = (profile) => (profile === "vessel" ? ["kn", 1 / KNOT] :
 
 export function pace(speed, profile) {
   const [unit, factor] = speedUnit(profile);
-  return unit === "km/h" && speed * factor < 1 ? `${Math.round(speed * 3600)} m/h` : `${(speed * factor).toFixed(1)} ${unit}`;
+  return unit === "km/h" && speed * factor < 1 ? `${Math.round(speed * 3600)} metres/h` : `${(speed * factor).toFixed(1)} ${unit}`;
 }
 
 export function place(lat, lon) {
