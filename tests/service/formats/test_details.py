@@ -10,7 +10,7 @@ import pytest
 
 from tests.service.formats import examples as ex
 from tests.service.formats.examples import FIX, ISO, LIVE, SENTENCE, T, decode, details, read
-from tests.service.formats.test_nmea import report, tagged
+from tests.service.formats.messages.test_nmea import report, tagged
 from wakeline.service.config.kafka_settings import KafkaSettings
 from wakeline.service.config.read_options import ReadOptions
 from wakeline.service.engine.stages.reorder import ReorderWindow

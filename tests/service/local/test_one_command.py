@@ -8,7 +8,7 @@ from pathlib import Path
 from pyais import encode_dict
 
 from tests.needs import WAKELINE
-from tests.service.formats.test_nmea import tagged
+from tests.service.formats.messages.test_nmea import tagged
 from tests.service.kafka.harness import DEMO
 from tests.service.notify.receivers import Hook, Mailbox
 from tests.service.web.conftest import browser, view  # noqa: F401

@@ -9,8 +9,8 @@ import pytest
 from tests.service.kafka.broker import bootstrap, prefix  # noqa: F401
 from tests.service.kafka.harness import Site
 from tests.service.notify.receivers import SECRET, all_clear, warning
+from tests.service.web.map.test_dashboard import dashboard
 from tests.service.web.stage import get, request
-from tests.service.web.test_dashboard import dashboard
 
 
 @pytest.fixture

@@ -3,9 +3,9 @@
 import msgspec
 
 from tests.service.engine.pairs.scenes import host, merged, visitor
+from tests.service.web.report.test_report import report
+from tests.service.web.report.test_report_lists import OFF, rows, write
 from tests.service.web.stage import Stage, all_clear, opening, state
-from tests.service.web.test_report import report
-from tests.service.web.test_report_lists import OFF, rows, write
 from wakeline.service.formats.messages.message_decoder import encode_fixes
 
 

@@ -9,8 +9,8 @@ import re
 import numpy as np
 import pytest
 
-from tests.service.formats.test_field_outputs import alert, waypoints
-from tests.service.web.test_report import ANIMALS, MARKUP, drawn, report
+from tests.service.formats.writers.test_field_outputs import alert, waypoints
+from tests.service.web.report.test_report import ANIMALS, MARKUP, drawn, report
 from wakeline.models.places.zones import Part, Zone, Zones
 from wakeline.models.units import DAY, HOUR
 from wakeline.service import EngineSettings, FixBatch, load_model

@@ -1,7 +1,7 @@
 """The map of ships and animals together."""
 
+from tests.service.web.map.test_scene import new_scene
 from tests.service.web.stage import Stage, state
-from tests.service.web.test_scene import new_scene
 from wakeline.models.units import DAY
 from wakeline.service.web.map.wording import Wording
 

@@ -7,7 +7,7 @@ import pytest
 
 from tests.service.formats import examples as ex
 from tests.service.formats.examples import FIX, ISO, KNOT, SENTENCE, SHIP, T, decode, details, read, rows
-from tests.service.formats.test_nmea import PAYLOAD, checked, report, tagged
+from tests.service.formats.messages.test_nmea import PAYLOAD, checked, report, tagged
 from wakeline.service import read_fixes
 from wakeline.service.errors import InputError
 

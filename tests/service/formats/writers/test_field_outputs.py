@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import pytest
 
 from tests.service.formats.examples import T
-from tests.service.formats.test_outputs import records_in
+from tests.service.formats.writers.test_outputs import records_in
 from wakeline.service.cli.main import build_app
 from wakeline.service.errors import InputError
 from wakeline.service.formats.writers.outputs import DOWNLOADS, exported, open_output
