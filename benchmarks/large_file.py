@@ -1,16 +1,21 @@
 """Peak memory and CPU time for an unsorted NOAA-style CSV, at a tenth of its size and in full.
 
 python -m benchmarks.large_file [--rows 20000000] [--gzip] [--only reader|annotate]
+
+With --cores jsonl|csv|parquet, the wall time of `annotate` on one core and on two, writing that format.
 """
 
 import argparse
 import gzip
+import hashlib
 import os
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
+WAKELINE = Path(sys.executable).with_name("wakeline")
 FIXES_A_SHIP = 1000
 BLOCK = 250_000
 PEER = """
@@ -75,25 +80,48 @@ def measure(*command: object) -> tuple[float, float]:
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
 
 
+def compare_cores(path: Path, out: Path) -> None:
+    annotate, cores = (WAKELINE, "annotate", "--model", "vessel"), sorted(os.sched_getaffinity(0))
+    alerts, small, taken, written = out.with_name("alerts.jsonl"), path.with_name("small.csv"), [], set()
+    measure(sys.executable, "-m", "benchmarks.large_file", "--rows", 5000, "--write", small)
+    measure(*annotate, small, "--out", out)  # so that neither has to compile
+    os.sync()
+    for count in (1, 2):
+        out.unlink()
+        os.sched_setaffinity(0, cores[:count])
+        started = time.monotonic()
+        seconds, megabytes = measure(*annotate, path, "--out", out, "--alerts", alerts)
+        taken.append(time.monotonic() - started)
+        print(f"cores: {count}  wall {taken[-1]:.1f} s  CPU {seconds:.1f} s  {megabytes:.0f} MB", flush=True)
+        with out.open("rb") as file:
+            written.add((hashlib.file_digest(file, "sha1").digest(), alerts.read_bytes()))
+    print(
+        f"{taken[0] / taken[1]:.2f} times as fast, with {'the same' if len(written) == 1 else 'ANOTHER'} output"
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=20_000_000)
     parser.add_argument("--gzip", action="store_true")
     parser.add_argument("--only", choices=("reader", "annotate"))
+    parser.add_argument("--cores", choices=("jsonl", "csv", "parquet"))
     parser.add_argument("--write", type=Path, help="only write the file, to this path")
     arguments = parser.parse_args()
     if arguments.write:
         write_file(arguments.write, arguments.rows)
         return
-    wakeline = Path(sys.executable).with_name("wakeline")
-    for rows in (arguments.rows // 10, arguments.rows):
+    for rows in (arguments.rows,) if arguments.cores else (arguments.rows // 10, arguments.rows):
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "noaa.csv.gz" if arguments.gzip else "noaa.csv")
             measure(sys.executable, "-m", "benchmarks.large_file", "--rows", rows, "--write", path)
+            if arguments.cores:
+                compare_cores(path, Path(folder, f"states.{arguments.cores}"))
+                return
             commands = {
                 "csv.reader": (sys.executable, "-c", PEER, path),
                 "reader": (sys.executable, "-c", READER, path, rows),
-                "annotate": (wakeline, "annotate", path, "--model", "vessel", "--out", os.devnull),
+                "annotate": (WAKELINE, "annotate", path, "--model", "vessel", "--out", os.devnull),
             }
             peer = 0.0
             for name, command in commands.items():
