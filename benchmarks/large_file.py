@@ -95,9 +95,9 @@ def compare_cores(path: Path, out: Path) -> None:
         print(f"cores: {count}  wall {taken[-1]:.1f} s  CPU {seconds:.1f} s  {megabytes:.0f} MB", flush=True)
         with out.open("rb") as file:
             written.add((hashlib.file_digest(file, "sha1").digest(), alerts.read_bytes()))
-    print(
-        f"{taken[0] / taken[1]:.2f} times as fast, with {'the same' if len(written) == 1 else 'ANOTHER'} output"
-    )
+    print(f"{taken[0] / taken[1]:.2f} times as fast")
+    if len(written) > 1:
+        raise SystemExit("the outputs differ")
 
 
 def main() -> None:

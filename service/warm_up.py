@@ -4,10 +4,11 @@ Installing runs it. Each job does a little real work, as only that shows the typ
 """
 
 import gc
+import itertools
 import multiprocessing
 import os
 import sys
-from collections.abc import Callable, Container
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
@@ -25,11 +26,12 @@ from wakeline.service.formats.messages import plain_fixes
 from wakeline.service.formats.writers.outputs import open_output
 from wakeline.service.kafka.client import batches
 from wakeline.service.offline.annotation import annotate
-from wakeline.service.offline.model_files import DATA, load_model
+from wakeline.service.offline.model_files import DATA, load_bundled, load_model
 from wakeline.service.offline.training import train
 from wakeline.service.records.fix_batch import FixBatch
 
-_MOST_PROCESSES = 4  # each takes about 600 MB
+_MOST_PROCESSES = 4  # with more, they would mostly compile the same kernels
+_RARE_COLLECTIONS = 200_000  # the compiler makes many objects, and little garbage
 _ZONE = {
     "type": "Feature",
     "properties": {"name": "any", "radius": 1000},
@@ -41,11 +43,10 @@ def _only(*names: str) -> EngineSettings:
     return EngineSettings.model_validate({"off": [name for name in annotators() if name not in names]})
 
 
-def _alone(name: str, profiles: Container[str] = ("vessel", "wildlife")) -> None:
+def _alone(name: str) -> None:
     """One method or rule, so that two processes seldom compile the same kernel."""
     for profile in annotators()[name].profiles:
-        if profile in profiles:
-            Engine(load_model(profile), _only(name), learn=True).warm_up()
+        Engine(load_model(profile), _only(name), learn=True).warm_up()
 
 
 def _bare() -> None:
@@ -88,23 +89,21 @@ def jobs() -> list[Callable[[], None]]:
 
 
 def _run(job: Callable[[], None]) -> None:
-    gc.set_threshold(200_000)  # the compiler makes many objects, and little garbage
+    gc.set_threshold(_RARE_COLLECTIONS)
     job()
 
 
 def compile_all() -> None:
-    with ProcessPoolExecutor(
-        min(usable_cores(), _MOST_PROCESSES), multiprocessing.get_context("spawn")
-    ) as pool:
+    count = min(usable_cores(), _MOST_PROCESSES)
+    with ProcessPoolExecutor(count, multiprocessing.get_context("spawn")) as pool:
         list(pool.map(_run, jobs()))
 
 
 def help_a_command(profiles: list[str]) -> None:
     """What an engine for these needs, from the end, to meet the command in the middle."""
-    os.nice(10)
-    _run(_pairs)
-    for name in reversed(annotators()):
-        _alone(name, profiles)
+    gc.set_threshold(_RARE_COLLECTIONS)
+    for name, model in itertools.product(reversed(annotators()), map(load_bundled, profiles)):
+        annotate(FixBatch.concatenate(rehearsal(model.step)), model, _only(name)).states.json()
 
 
 if __name__ == "__main__":

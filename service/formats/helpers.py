@@ -16,7 +16,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, BinaryIO, Generic, TypeVar
 
 T = TypeVar("T")
-_CALLS_EACH = 3  # in hand or waiting
+_CALLS_EACH = 6  # in hand or waiting: enough to go on with while the owner sorts
 _PIPE_BYTES = 1 << 20  # each read of a pipe waits for the owner's lock, so there should be few
 
 

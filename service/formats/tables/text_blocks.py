@@ -24,9 +24,9 @@ from wakeline.service.formats.tables.text_tables import Header, Table
 from wakeline.service.records.reject import Source
 
 _KINDS = {",": "CSV", ";": "CSV with semicolons", "\t": "TSV", "|": "text with bars", " ": "text with spaces"}
-_BLOCKS_ALONE = 4  # a file that ends sooner would be read before a helper had started
+_BLOCKS_ALONE = 3  # a small file is not worth starting a helper for
 _MOST_HELPERS = 3  # the owner, which sorts, could keep no more of them busy
-_BLOCKS_AHEAD = 6  # for each core
+_BLOCKS_AHEAD = 8  # for each core
 
 
 def read_delimited(file: TextFile, header: Header, reading: Reading) -> Iterator[Chunk]:

@@ -1,5 +1,6 @@
 """Writing a file so that a failed run leaves the old one as it was."""
 
+import io
 import os
 import secrets
 import stat
@@ -7,9 +8,24 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from wakeline.service.errors import InputError
+
+_UNSENT_BYTES = 32 << 20
+
+
+class _Draft(io.BufferedWriter):
+    """Sends a large file to the disk as it grows, so that little is left to wait for at its end."""
+
+    _sent = 0
+
+    def write(self, data: Any) -> int:
+        size = super().write(data)
+        if self.tell() > self._sent + _UNSENT_BYTES and hasattr(os, "posix_fadvise"):
+            os.posix_fadvise(self.fileno(), self._sent, 0, os.POSIX_FADV_DONTNEED)
+            self._sent = self.tell()
+        return size
 
 
 def is_stream(path: Path) -> bool:
@@ -56,7 +72,7 @@ def atomic_file(path: str | os.PathLike[str] | None) -> Iterator[BinaryIO]:
         elif target.exists() and not os.access(target, os.W_OK):
             raise InputError(f"cannot write {path}: it is read-only")
         else:
-            file = open(draft, "xb")  # noqa: SIM115
+            file = _Draft(io.FileIO(draft, "x"))
     except FileNotFoundError:
         raise InputError(f"cannot write {path}: there is no folder {target.parent}") from None
     except OSError as error:
