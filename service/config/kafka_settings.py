@@ -314,6 +314,14 @@ class WorkerSettings(Section):
     transaction_timeout: Duration = Field(
         30.0, ge=1, le=900, description="How long a transaction may stay open."
     )
+    idle_wait: Duration = Field(
+        30.0,
+        description="How long a partition with no input waits for fixes that may be on their way, before it "
+        "judges `silent` by the other partitions' time. Keep it above the producers' `request_timeout`.",
+    )
+    pair_idle_wait: Duration = Field(
+        2.0, description="The same for alerts about pairs, which it delays while a partition has no input."
+    )
     pair_wait: Duration = Field(
         60.0,
         ge=5,

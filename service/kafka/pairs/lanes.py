@@ -51,9 +51,9 @@ class Lane:
 
 
 class Lanes:
-    def __init__(self, places: list[Place], patience: float, now: float) -> None:
+    def __init__(self, places: list[Place], patience: float, now: float, grace: float = GRACE) -> None:
         self.each = [Lane(place.offset, now, place.gone_before) for place in places]
-        self._patience, self._blocks = patience, 0
+        self._patience, self._grace, self._blocks = patience, grace, 0
 
     @property
     def oldest_written(self) -> float | None:
@@ -81,7 +81,7 @@ class Lanes:
             if lane.mark > newest or newest == -math.inf or number not in hungry:
                 lane.heard = now
             elif not lane.probe:
-                lane.probe = Probe(newest, self._blocks, now + GRACE)
+                lane.probe = Probe(newest, self._blocks, now + self._grace)
         return [number for number, lane in enumerate(self.each) if lane.probe and lane.probe.due <= now]
 
     def finish_probe(self, lane: Lane, now: float) -> None:

@@ -78,7 +78,7 @@ class PairOwner:
             asking = partial(cluster.offset_at, Partition(self._topic, number), start, committed=True)
             saved.append(Place(await patiently(asking, patience), {}))
         places = saved[: shared.partition_counts[self._topic]]
-        self._lanes = Lanes(places, shared.worker.pair_wait, time.monotonic())
+        self._lanes = Lanes(places, shared.worker.pair_wait, time.monotonic(), shared.worker.pair_idle_wait)
         log.info("Watching pairs for all workers, with %d in hand", self.pairs)
         if damaged:
             shared.monitor.noticed("damaged_checkpoint")

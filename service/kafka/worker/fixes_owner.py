@@ -24,6 +24,7 @@ from wakeline.service.kafka.worker.compacted import (
     newer_format,
     read_progress,
 )
+from wakeline.service.kafka.worker.idle import Idle
 from wakeline.service.kafka.worker.inlet import Inlet
 from wakeline.service.kafka.worker.shared import Shared
 from wakeline.service.kafka.worker.stage import Fetch, Stage, Transaction
@@ -32,7 +33,6 @@ from wakeline.service.tasks import in_background, wind_up
 log = logging.getLogger(__name__)
 
 LONGEST_POLL = 0.5
-IDLE_SECONDS = 3.0  # with no input, before a partition takes the feed's time from the others
 _STUCK_SECONDS = 5.0  # in one commit, after which the worker is not ready
 _BRIEF_BYTES, _BYTES_A_FIX = 100_000, 150
 
@@ -47,6 +47,7 @@ class FixOwner:
         self._shared, self._committing_since = shared, math.inf
         self._fetching: asyncio.Task[Fetch] | None = None
         self._committing: asyncio.Task[None] | None = None
+        self._idle = Idle(shared.worker.idle_wait)
 
     @property
     def waiting_for(self) -> str | None:
@@ -116,21 +117,21 @@ class FixOwner:
 
     async def _pump(self, producer: Producer, stage: Stage) -> None:
         """Under a backlog, one batch is fetched while the last is computed and the one before commits."""
-        shared, busy_at, passed_time, turn = self._shared, time.monotonic(), -math.inf, 0.0
+        shared, turn = self._shared, 0.0
         while True:
             fetches = await self._fetch_for_turn(stage, turn)
             last, transaction = fetches[-1], None
             if last.seen_until is None:
                 self._fetching = asyncio.create_task(self._fetch(stage, math.inf))
-                busy_at = last.arrived
+                self._idle.interrupt()
             if stage.has_work(last):
+                self._idle.interrupt()
                 size = sum(fetch.records.size for fetch in fetches) + _BYTES_A_FIX * self.held
                 transaction = await shared.compute(stage.step, fetches, brief=size < _BRIEF_BYTES)
-                busy_at, self.held = last.arrived, len(stage.window)
+                self.held = len(stage.window)
                 turn = 0.0 if last.seen_until is None else shared.next_turn(last.arrived)
-            elif last.arrived > busy_at + IDLE_SECONDS and not self.held and last.feed.newest > passed_time:
-                transaction = await shared.compute(stage.pass_time, last.feed)
-                passed_time = last.feed.newest
+            elif last.seen_until and not self.held and (feed := self._idle.due(last.feed, last.seen_until)):
+                transaction = await shared.compute(stage.pass_time, feed)
             if self._committing and (transaction or self._committing.done()):
                 await asyncio.shield(self._committing)
             if transaction:
@@ -159,6 +160,7 @@ class FixOwner:
             try:
                 records = await inlet.read(wait, shared.worker.fetch_bytes, shared.portion.bytes)
             except Unavailable as error:
+                self._idle.interrupt()  # producers cannot reach the partition either
                 if self._waiting_for is None:
                     shared.monitor.noticed("unavailable")
                     log.warning("Waiting to read %s: %s", self.partition, error)

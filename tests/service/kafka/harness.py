@@ -290,7 +290,7 @@ class Site:
     def all_alerts(self, expected):
         """The last `silent` alerts wait until an idle partition has taken the feed's time from the others."""
         with contextlib.suppress(AssertionError):
-            wait_for(lambda: len(self.messages("alerts")) >= expected, "the last alerts", 60, pause=0.5)
+            wait_for(lambda: len(self.messages("alerts")) >= expected, "the last alerts", 90, pause=0.5)
         return self.records("alerts")
 
 

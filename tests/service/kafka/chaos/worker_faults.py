@@ -12,6 +12,8 @@ MOST_WORKERS = 3
 # Short, so that a fault is over in seconds.
 SETTINGS = {"session_timeout": 4}
 CLIENT_SETTINGS = {"request_timeout": 4}
+# Pairs must outwait every fault, or they go on without the partition that it holds up.
+_PAIR_SETTINGS = {"pair_wait": 600, "pair_idle_wait": 30}
 _PATIENCE = 600  # the whole cluster may be starting again meanwhile
 
 
@@ -25,7 +27,7 @@ class WorkerFaults:
         self.workers, self._site, self._proxy = [], site, proxy
 
     def start(self, **settings):
-        settings = settings or SETTINGS | CLIENT_SETTINGS | {"pair_wait": 600}
+        settings = settings or SETTINGS | CLIENT_SETTINGS | _PAIR_SETTINGS
         self.workers.append(self._site.serve(bootstrap=self._proxy.bootstrap, **settings))
         return self.workers[-1]
 
