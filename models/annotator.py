@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, Literal, NamedTuple, TypeVar
 
+import numpy as np
 from numpy.typing import DTypeLike
 from pydantic import BaseModel, ConfigDict
 
@@ -55,6 +56,10 @@ class TrackArray:
     dtype: DTypeLike
     shape: tuple[int, ...] = ()
     pages: int = 0
+
+    def blank(self, tracks: int) -> Array:
+        """For so many new tracks, outside the engine."""
+        return np.zeros((tracks, *self.shape), self.dtype)
 
 
 class Tracks(NamedTuple):

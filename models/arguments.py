@@ -169,6 +169,14 @@ def as_series(values: ArrayLike, name: str, rows: int | None = None) -> Array:
     return numbers
 
 
+def as_positions(lat: ArrayLike, lon: ArrayLike) -> tuple[Array, Array]:
+    lats = as_series(lat, "latitude")
+    lons = as_series(lon, "longitude", len(lats))
+    if (np.abs(lats) > 90).any() or (np.abs(lons) > 360).any():
+        raise ValueError("positions must be degrees: latitude within 90 of zero, and longitude within 360")
+    return lats, lons
+
+
 def as_count(value: Any, name: str, least: int = 1) -> int:
     try:
         count = operator.index(value)

@@ -15,6 +15,7 @@ _SPEEDS = {"m/s": 1.0, "km/h": 1000 / HOUR, "kph": 1000 / HOUR, "mph": 1609.344 
 _SPEEDS |= dict.fromkeys(("metres/h", "meters/h", "m/h"), 1 / HOUR)
 _SPEEDS |= dict.fromkeys(("kn", "kt", "kts", "knot", "knots"), KNOT)
 _SPANS = (("days", DAY, 2 * DAY), ("h", HOUR, HOUR), ("min", MINUTE, MINUTE))
+_COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 _COURSES = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 
 
@@ -77,6 +78,10 @@ def say_speed(speed: float, profile: str) -> str:
 
 def say_course(east: float, north: float) -> str:
     return _COURSES[round(math.atan2(east, north) / (math.pi / 4)) % 8]
+
+
+def compass_point(degrees: float) -> str:
+    return _COMPASS[round(degrees / 45) % 8]
 
 
 def say_still(profile: str) -> str:

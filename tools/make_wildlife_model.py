@@ -2,7 +2,7 @@
 
 Usage: python tools/make_wildlife_model.py
 
-The walk reads each step as one of five minutes (models/walk/intervals.py), so its states are set by the
+The walk reads each step as one of five minutes (models/walk/rescaling.py), so its states are set by the
 metres of such a step. Up to 25 m is GPS noise, and from about 90 m on is travel.
 """
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.accuracy.quality import SHARED, WALK_ONLY, scored
 from benchmarks.learning.voyages import ALONE, learnt
-from wakeline.models.walk.fitting.likelihood import log_densities, run_filter
+from wakeline.models.walk.fitting.likelihood import run_filter
 from wakeline.service import annotate, load_model, read_fixes, train
 from wakeline.service.engine.profiles import limits_for
 from wakeline.service.engine.whole_tracks import whole_tracks
@@ -48,7 +48,7 @@ def walk_surprise(model, fixes):
     steps = whole_tracks(fixes, limits_for("vessel", 60, WALK_ONLY)).batch.steps
     walk = next(each for each in build_annotators(model, WALK_ONLY) if each.name == "walk")
     data, _ = walk._observe(steps)
-    return -run_filter(walk._walk, log_densities(walk._walk, data), data.starts).log_likelihood / len(steps)
+    return -run_filter(walk._walk, data).log_likelihood / len(steps)
 
 
 def walk_surprises(start, fixes, unseen=False):

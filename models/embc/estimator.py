@@ -17,7 +17,7 @@ from wakeline.models.arguments import (
     track_bounds,
 )
 from wakeline.models.embc.fitting import Fitting
-from wakeline.models.embc.mixture import Clusters, Rows, cluster_names, neighbours
+from wakeline.models.embc.mixture import Clusters, Rows, cluster_names
 
 _MOST_VARIABLES = 6
 _RESOLUTION = 1.49e-8
@@ -63,7 +63,7 @@ class EMbC:
         known = rows.seen.any(axis=0)
         usable = Rows(np.ascontiguousarray(rows.columns[:, known]))
         fitting = Fitting(usable, trust[:, known], self._floors(rows))
-        clusters, labelled, trace, status = fitting.run(
+        clusters, labelled, trace, status = fitting.iterate(
             start, as_count(self.max_iterations, "max_iterations")
         )
         if status == "limit":
@@ -78,8 +78,7 @@ class EMbC:
         gone = clusters.priors == 0
         self.means_ = np.where(gone[:, None], np.nan, clusters.means)
         self.covariances_ = np.where(gone[:, None, None], np.nan, clusters.covariances)
-        faces = [clusters.boxes[low, 1, variable] for variable, low, _ in neighbours(rows.variables)]
-        self.delimiters_ = np.reshape(faces, (rows.variables, -1))
+        self.delimiters_ = clusters.delimiters()
         self.log_likelihood_, self.log_likelihoods_ = trace[-1], np.array(trace)
         self.n_iterations_, self.status_ = len(trace), status
         return self

@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 
 from wakeline.kernels.jit import Array
 from wakeline.kernels.segclust.signal_geometry import lengths_and_turns
-from wakeline.models.arguments import as_columns, as_numbers, as_series, track_bounds
-from wakeline.models.segclust.signals import as_positions
+from wakeline.models.arguments import as_columns, as_numbers, as_positions, as_series, track_bounds
 
 
 def speed_and_turn(

@@ -33,8 +33,8 @@ class Fitting:
         self.ordered = [np.sort(column[~np.isnan(column)]) for column in rows.columns]
         self.extent = np.array([[values[0], values[-1]] for values in self.ordered]).T
 
-    def run(self, start: Clusters | None, max_iterations: int, pinned: int | None = None) -> Fit:
-        """Iterate from `start`, or from the balanced start. A `pinned` variable keeps its delimiters."""
+    def iterate(self, start: Clusters | None, max_iterations: int, pinned: int | None = None) -> Fit:
+        """From `start`, or from the balanced start. A `pinned` variable keeps its delimiters."""
         # A cluster that vanished has nothing to go on from, and the new rows may need it.
         if start is None or not start.priors.all():
             clusters = self._balanced_start()

@@ -13,7 +13,7 @@ from wakeline.kernels.rows import PAST_STEP
 from wakeline.kernels.tracks.window import WINDOW
 from wakeline.models import figures
 from wakeline.models.annotator import Annotation, Annotator, Batch, Column, Saved, Scale, TrackArray, Tracks
-from wakeline.models.embc.mixture import Clusters, cluster_names, neighbours
+from wakeline.models.embc.mixture import Clusters, cluster_names
 from wakeline.models.embc.population import fit_population
 
 NAMES = cluster_names(2)
@@ -128,12 +128,11 @@ class Embc(Annotator[EmbcParameters, EmbcOptions]):
 
 
 def _saved(clusters: Clusters, min_sd: Array) -> EmbcParameters:
-    faces = [clusters.boxes[low, 1, variable] for variable, low, _ in neighbours(2)]
     return EmbcParameters(
         priors=clusters.priors.tolist(),
         means=clusters.means.tolist(),
         covariances=(0.5 * (clusters.covariances + clusters.covariances.transpose(0, 2, 1))).tolist(),
-        delimiters=np.reshape(faces, (2, 2)).tolist(),
+        delimiters=clusters.delimiters().tolist(),
         min_sd=min_sd.tolist(),
     )
 

@@ -58,6 +58,12 @@ class Clusters:
     covariances: Array
     boxes: Array  # (clusters, 2, variables): least and greatest values
 
+    def delimiters(self) -> Array:
+        """(variables, pairs of clusters), in the order of `neighbours`."""
+        variables = self.means.shape[1]
+        faces = [self.boxes[low, 1, variable] for variable, low, _ in neighbours(variables)]
+        return np.reshape(faces, (variables, -1))
+
     def gaussians(self, present: Array) -> tuple[Array, Array]:
         """Precisions over the `present` variables, and the log of each prior times its peak density."""
         covariances = self.covariances[:, present[:, None], present]

@@ -28,15 +28,13 @@ def fit_population(speed: Array, turn: Array, reliability: Array, min_sd: Array)
         low, middle, high = np.quantile(turns if len(turns) >= 4 else [0, np.pi], [0.25, 0.5, 0.75])
         variances = halves.covariances[fast, 0, 0], max((high - low) / 2, min_sd[1]) ** 2
         for cluster, mean, edges in (2 * fast, low, (0, middle)), (2 * fast + 1, high, (middle, np.pi)):
-            start.means[cluster], start.covariances[cluster] = (
-                (halves.means[fast, 0], mean),
-                np.diag(variances),
-            )
+            start.means[cluster] = (halves.means[fast, 0], mean)
+            start.covariances[cluster] = np.diag(variances)
             start.boxes[cluster] = np.column_stack([halves.boxes[fast, :, 0], edges])
     if known.any():
         fitting = Fitting(Rows(np.array([speed, turn])), reliability, min_sd)
         for pinned in (None, 0):
-            fitted = fitting.run(start, tuning.ITERATIONS, pinned).clusters
+            fitted = fitting.iterate(start, tuning.ITERATIONS, pinned).clusters
             if _slow_below_fast(fitted):
                 return fitted
     return start
@@ -53,7 +51,7 @@ def _split_speeds(speed: Array, reliability: Array, min_sd: Array) -> Clusters:
             np.array([[side.var() + min_sd**2] for side in sides]),
             np.array([[[speed.min()], [cut]], [[cut], [speed.max()]]]),
         )
-        fits.append(fitting.run(start, tuning.ITERATIONS))
+        fits.append(fitting.iterate(start, tuning.ITERATIONS))
     return max(fits, key=lambda fit: fit.labelled.log_likelihood).clusters
 
 

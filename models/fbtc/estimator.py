@@ -7,6 +7,7 @@ import numpy as np
 
 from wakeline.kernels.fbtc.curve_measures import MEASURES
 from wakeline.kernels.jit import Array
+from wakeline.models.arguments import as_count
 from wakeline.models.fbtc import spectral
 from wakeline.models.fbtc.measures import LEAST_POINTS, Curves, checked_midpoint
 
@@ -48,8 +49,6 @@ class FBTC:
         align: bool = False,
         cap: float | None = None,
     ) -> None:
-        if not isinstance(n_clusters, int | np.integer) or n_clusters < 1:
-            raise ValueError(f"n_clusters must be a whole number of at least 1, not {n_clusters!r}")
         every = range(1, MEASURES + 1)
         if select is None:
             select = [number for number in every if number != _CONTRAST or midpoint is not None]
@@ -57,7 +56,7 @@ class FBTC:
             raise ValueError(f"select must list measures numbered from 1 to {MEASURES}, not {select!r}")
         if cap is not None and not 0 < cap < np.inf:
             raise ValueError(f"cap must be a positive number of standard deviations, not {cap!r}")
-        self.n_clusters, self.fuzzy, self.seed = n_clusters, fuzzy, seed
+        self.n_clusters, self.fuzzy, self.seed = as_count(n_clusters, "n_clusters"), fuzzy, seed
         self.select, self.midpoint = tuple(select), checked_midpoint(midpoint)
         self.center, self.align, self.cap = center, align, cap
 

@@ -10,13 +10,12 @@ from wakeline.models import figures
 from wakeline.models.annotator import Scale
 from wakeline.models.modes.learning.recall import Drift
 from wakeline.models.modes.saved_modes import Mode, ModesParameters
-from wakeline.models.units import say_course, say_speed, say_still
+from wakeline.models.units import compass_point, say_course, say_speed, say_still
 
 _STILL = 2.5  # times the noise of a velocity
 _STEADY, _HARD = 0.2, 0.5  # spread over speed
 _TURNING = math.radians(8)  # a step
 _UNSTEADY = {"vessel": "unsteady", "wildlife": "wandering"}
-_COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 _SIDES = {"vessel": ("to port", "to starboard"), "wildlife": ("left", "right")}
 
 
@@ -121,4 +120,4 @@ def _course(mode: Mode, directions: bool) -> figures.Figure:
         return figures.Figure("any", degrees=None)
     exact = math.degrees(math.atan2(*mode.mean)) % 360
     degrees = round(exact) % 360
-    return figures.Figure(f"{degrees:03d}° {_COMPASS[round(degrees / 45) % 8]}", degrees=exact)
+    return figures.Figure(f"{degrees:03d}° {compass_point(degrees)}", degrees=exact)

@@ -8,7 +8,7 @@ import numpy as np
 
 from wakeline.kernels.jit import Array
 from wakeline.kernels.modes import tuning
-from wakeline.models.arguments import as_number
+from wakeline.models.arguments import as_count, as_number
 from wakeline.models.modes import routes
 from wakeline.models.modes.fitting import mixture, refinement
 from wakeline.models.modes.series import Prepared, Series, prepare
@@ -50,13 +50,12 @@ class MovementModes:
         restarts: int = 6,
         iterate: bool | None = None,
     ) -> None:
-        for name, value in (("max_modes", max_modes), ("max_clusters", max_clusters), ("restarts", restarts)):
-            if not isinstance(value, int | np.integer) or value < 1:
-                raise ValueError(f"{name} must be a whole number of at least 1, not {value!r}")
+        self.max_modes = as_count(max_modes, "max_modes")
+        self.max_clusters = as_count(max_clusters, "max_clusters")
+        self.restarts = as_count(restarts, "restarts")
         if (min_duration := as_number(min_duration, "min_duration")) < 0:
             raise ValueError(f"min_duration must be a finite time of at least 0, not {min_duration!r}")
-        self.max_modes, self.max_clusters, self.min_duration = max_modes, max_clusters, min_duration
-        self.seed, self.restarts, self.iterate = seed, restarts, iterate
+        self.min_duration, self.seed, self.iterate = min_duration, seed, iterate
 
     def fit(self, velocity: Any, time: Any, tracks: Any = None) -> Self:
         """Fit to velocities (rows, 2) at any times, in any order. `tracks` holds each row's track id."""

@@ -216,15 +216,13 @@ class Modes(Annotator[ModesParameters, ModesOptions]):
 
     def _blank(self, batch: Batch) -> dict[str, Array]:
         tracks = batch.fixes["slot"].max(initial=-1) + 1
-        return {name: np.zeros((tracks, *each.shape), each.dtype) for name, each in self.arrays().items()}
+        return {name: each.blank(tracks) for name, each in self.arrays().items()}
 
     def _filter(self, batch: Batch, arrays: Mapping[str, Array], for_smoothing: bool = False) -> Filtered:
         rows = len(batch.fixes)
         surprise, oddness = np.empty((2, rows), np.float32)
-        probs, kept = (
-            np.empty((rows, PLACES), np.float32),
-            np.zeros((rows * for_smoothing, PLACES), np.float32),
-        )
+        probs = np.empty((rows, PLACES), np.float32)
+        kept = np.zeros((rows * for_smoothing, PLACES), np.float32)
         seen = Filtered(np.empty(rows, np.int32), probs, surprise, oddness, kept)
         work = np.empty((WORK_ROWS, PLACES))
         filter_modes(batch.fixes, batch.steps, self._bank, arrays["probs"], arrays["velocity"], work, seen)
@@ -244,10 +242,8 @@ class Modes(Annotator[ModesParameters, ModesOptions]):
 
     def _alarm_rates(self, batch: Batch, seen: Filtered) -> tuple[tuple[float, float], ...]:
         """Alerts a track-day at each level, up to the first that raises none."""
-        oddness, days = (
-            self._moves(batch, self._blank(batch)["watch"])[1],
-            batch.steps["duration"].sum() / DAY,
-        )
+        oddness = self._moves(batch, self._blank(batch)["watch"])[1]
+        days = batch.steps["duration"].sum() / DAY
         rates = []
         for level in _LEVELS:
             alarm = self._alarm._replace(level=level)

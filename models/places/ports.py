@@ -10,13 +10,14 @@ import numpy as np
 
 from wakeline.kernels.jit import Array
 from wakeline.kernels.places.nearest_point import nearest_points, seen_from_nearest
+from wakeline.models.geometry import unit_vectors
+from wakeline.models.units import compass_point
 
 FILE = Path(__file__).parent / "data" / "ports.csv"
 NEAR = 100_000.0
 # A port is one point, given to a minute of arc. Within these metres of it, a bearing would say nothing.
 _AT_PORT = {"Large": 2500.0, "Medium": 2000.0}
 _AT_SMALL_PORT = 1500.0
-_COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 # The index capitalises every word alike, and has lost some apostrophes.
 _SPELLING = (
     (r"\s+(- (?=\())?", lambda _: " "),
@@ -38,10 +39,9 @@ class _Ports(NamedTuple):
 def _ports() -> _Ports:
     with FILE.open(encoding="utf-8", newline="") as file:
         rows = list(csv.reader(file))[1:]
-    lat, lon = (np.radians([float(row[column]) for row in rows]) for column in (4, 5))
+    lat, lon = (np.array([float(row[column]) for row in rows]) for column in (4, 5))
     numbers = np.argsort(lat, kind="stable")
-    points = np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
-    return _Ports(rows, numbers, np.ascontiguousarray(points[:, numbers]))
+    return _Ports(rows, numbers, np.ascontiguousarray(unit_vectors(lat, lon)[numbers].T))
 
 
 def nearest_ports(lat: Array, lon: Array, within: float = np.inf) -> tuple[Array, Array]:
@@ -73,4 +73,4 @@ def describe_place(lat: float, lon: float, within: float = NEAR) -> str | None:
     index = int(ports.numbers[point])
     if metres <= _AT_PORT.get(ports.rows[index][3], _AT_SMALL_PORT):
         return f"at {port_name(index)}"
-    return f"{metres / 1000:.0f} km {_COMPASS[round(bearing / 45) % 8]} of {port_name(index)}"
+    return f"{metres / 1000:.0f} km {compass_point(bearing)} of {port_name(index)}"

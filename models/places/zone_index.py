@@ -30,11 +30,9 @@ def index_zones(zones: Sequence[Zone]) -> Indexed:
 
     parts = np.zeros(len(shapes), PART)
     bounds = np.cumsum([0, *(sum(map(len, each)) for each in lines)])
-    parts["first"], parts["stop"], parts["radius"] = (
-        bounds[:-1],
-        bounds[1:],
-        [part.radius for _, part in shapes],
-    )
+    parts["first"] = bounds[:-1]
+    parts["stop"] = bounds[1:]
+    parts["radius"] = [part.radius for _, part in shapes]
     low, high = (extreme.reduceat(points, bounds[:-1]) for extreme in (np.minimum, np.maximum))
     up = np.degrees(parts["radius"] / EARTH_RADIUS)
     highest = np.minimum(np.maximum(-low[:, 1], high[:, 1]) + up, 90)

@@ -21,10 +21,6 @@ def _position(lat: float, lon: float) -> dict[str, float]:
     return {"lat": round(float(lat), 6), "lon": round(float(lon), 6)}
 
 
-def _count(number: int, thing: str, things: str) -> str:
-    return f"{number or 'no'} {thing if number == 1 else things}"
-
-
 def mortality_event(item: Record, fixes: Array) -> Event:
     row, spot = int(item["fix"]), item["spot"]
     time, lat, lon = fixes[["time", "lat", "lon"]][row].item()
@@ -76,7 +72,7 @@ def cluster_event(item: Record) -> Event:
     }
     figures = (
         f"{there} fixes around {after['lat']:.5f}, {after['lon']:.5f}, {night:.0%} of them at night, "
-        f"with {_count(returns, 'return', 'returns')}."
+        f"with {returns or 'no'} return{'s' * (returns != 1)}."
     )
     if site["open"]:
         time, message = first, f"has been using one place for {span}. It has {figures}"

@@ -164,10 +164,8 @@ class Geofence(Rule[GeofenceOptions]):
         if not (self._zones or self._rules or arrays["last"]["used"][fixes["slot"]].any()):
             return Annotation()
         subjects = _subjects(self._zones, self._rules, self.options, self.scale.max_gap)
-        memory, evidence = (
-            watch.Memory(arrays["last"], arrays["held"], tracks.changed["held"]),
-            self._weigh(batch),
-        )
+        memory = watch.Memory(arrays["last"], arrays["held"], tracks.changed["held"])
+        evidence = self._weigh(batch)
         room = np.empty(4 * watch.MOST_NEWS, watch.NEWS)
         events, row = [], 0
         while row < len(fixes):

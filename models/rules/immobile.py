@@ -7,16 +7,8 @@ from pydantic import Field
 
 from wakeline.kernels.jit import Array, Record
 from wakeline.kernels.rules import immobile_watch
-from wakeline.models.annotator import (
-    Annotation,
-    Annotator,
-    Batch,
-    Event,
-    Saved,
-    Scale,
-    TrackArray,
-    Tracks,
-)
+from wakeline.models.annotator import Annotation, Batch, Event, Saved, TrackArray, Tracks
+from wakeline.models.rules.rule import Rule
 from wakeline.models.units import HOUR, Duration, say_distance, say_duration
 
 # In standard deviations of a position.
@@ -30,13 +22,10 @@ class ImmobileOptions(Saved):
     )
 
 
-class ImmobileAnnotator(Annotator[Saved, ImmobileOptions]):
+class ImmobileAnnotator(Rule[ImmobileOptions]):
     name, rank, kinds, profiles = "immobile", 70, ("immobile",), ("wildlife",)
-    Parameters, Options = Saved, ImmobileOptions
-
-    @classmethod
-    def fit(cls, batch: Batch, options: ImmobileOptions, scale: Scale, seed: int) -> Saved:
-        return Saved()
+    fitted = True  # unlike other rules, it runs only under a model that has its empty section
+    Options = ImmobileOptions
 
     @property
     def _radius(self) -> float:
@@ -56,29 +45,14 @@ class ImmobileAnnotator(Annotator[Saved, ImmobileOptions]):
         row, since, lat, lon, cleared = item.item()
         fix = fixes[row]
         still_for = max(0.0, float(fix["time"]) - since)
+        facts = {"still_for": still_for}
         if cleared:
             message = f"is moving again after {say_duration(still_for)} in one spot."
-            return Event(
-                row,
-                "immobile",
-                fix["time"],
-                fix["lat"],
-                fix["lon"],
-                {"still_for": still_for},
-                {"cleared": True},
-                message,
-            )
+            here = fix["time"], fix["lat"], fix["lon"]
+            return Event(row, "immobile", *here, facts, {"cleared": True}, message)
         message = f"has stayed within {say_distance(self._radius)} of one spot for {say_duration(still_for)}."
-        return Event(
-            row,
-            "immobile",
-            since,
-            lat,
-            lon,
-            {},
-            {"still_for": still_for, "radius": self._radius, "cleared": False},
-            message,
-        )
+        after = facts | {"radius": self._radius, "cleared": False}
+        return Event(row, "immobile", since, lat, lon, {}, after, message)
 
     def describe(self) -> dict[str, Any]:
         return {"radius_m": self._radius, "after_h": self.options.after / HOUR}

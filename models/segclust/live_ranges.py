@@ -11,16 +11,7 @@ from wakeline.kernels.segclust import tuning
 from wakeline.kernels.segclust.window_search import scratch
 from wakeline.kernels.sphere import displacement
 from wakeline.models import figures
-from wakeline.models.annotator import (
-    Annotation,
-    Annotator,
-    Batch,
-    Event,
-    Saved,
-    Scale,
-    TrackArray,
-    Tracks,
-)
+from wakeline.models.annotator import Annotation, Annotator, Batch, Event, Saved, Scale, TrackArray, Tracks
 from wakeline.models.segclust.range_size import chance_shift, usual_range
 from wakeline.models.units import DAY, Duration, say_course, say_distance
 

@@ -8,6 +8,7 @@ import numpy as np
 from wakeline.kernels.jit import Array
 from wakeline.kernels.segclust import tuning
 from wakeline.kernels.sphere import EARTH_RADIUS
+from wakeline.models.geometry import unit_vectors
 from wakeline.models.units import DAY, HOUR
 
 
@@ -33,10 +34,7 @@ def chance_shift(memory: float, hold: float, rarity: float) -> float:
 
 def _stays(fixes: Array) -> list[tuple[Array, Array]]:
     """Times and points in space of each track, cut in two if it plainly lived in two places."""
-    lat, lon = np.radians(fixes["lat"]), np.radians(fixes["lon"])
-    points = EARTH_RADIUS * np.column_stack(
-        [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
-    )
+    points = EARTH_RADIUS * unit_vectors(fixes["lat"], fixes["lon"])
     stays: list[tuple[Array, Array]] = []
     for first, end in pairwise([0, *np.flatnonzero(np.diff(fixes["slot"])) + 1, len(fixes)]):
         times, own = fixes["time"][first:end], points[first:end]

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from wakeline.kernels.jit import Array
 from wakeline.kernels.segclust.signal_geometry import lengths_and_turns, offsets_from, turns_at_radius
-from wakeline.models.arguments import as_series
+from wakeline.models.arguments import as_positions, as_series
+from wakeline.models.geometry import unit_vectors
 
 
 class TrackSignals(NamedTuple):
@@ -85,14 +86,5 @@ def to_metres(lat: ArrayLike, lon: ArrayLike) -> Array:
     [-1112.0, 1112.0]
     """
     lats, lons = as_positions(lat, lon)
-    up, around = np.radians(lats), np.radians(lons)
-    x, y, z = np.nansum([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)], axis=1)
+    x, y, z = np.nansum(unit_vectors(lats, lons).T.copy(), axis=1)
     return offsets_from(np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x)), lats, lons)
-
-
-def as_positions(lat: ArrayLike, lon: ArrayLike) -> tuple[Array, Array]:
-    lats = as_series(lat, "latitude")
-    lons = as_series(lon, "longitude", len(lats))
-    if (np.abs(lats) > 90).any() or (np.abs(lons) > 360).any():
-        raise ValueError("positions must be degrees: latitude within 90 of zero, and longitude within 360")
-    return lats, lons

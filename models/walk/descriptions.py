@@ -1,4 +1,4 @@
-"""The live walk for people: how well it is known, and how it differs from an earlier version."""
+"""The live walk for people: as tables with intervals, and by how it differs from an earlier version."""
 
 import math
 from typing import Any
@@ -10,6 +10,7 @@ from wakeline.kernels.walk.von_mises import bessel
 from wakeline.models import figures
 from wakeline.models.annotator import Scale
 from wakeline.models.units import MINUTE, say_duration, say_speed
+from wakeline.models.walk.naming import median_speeds
 from wakeline.models.walk.parameters import Walk
 from wakeline.models.walk.saved_walk import Counts, State, WalkParameters
 
@@ -28,6 +29,36 @@ def pull_names(parameters: WalkParameters) -> list[str]:
 def mean_speeds(parameters: WalkParameters) -> Array:
     walk = parameters.walk()
     return walk.mean_length + parameters.floor * (1 - walk.zero_mass / 2)
+
+
+def tables(parameters: WalkParameters, names: tuple[str, ...], scale: Scale) -> dict[str, Any]:
+    walk, pulls = parameters.walk(), pull_names(parameters)
+    shares, medians = walk.by_state(walk.stationary_phases), median_speeds(walk, parameters.floor)
+    means = mean_speeds(parameters)
+    states = [
+        {
+            "name": names[k],
+            "share": float(shares[k]),
+            "typical_speed": figures.speed(medians[k], scale.profile),
+            "mean_speed_m_s": float(means[k]),
+            "still": state.still,
+            "mean_stay_min": float(walk.mean_stay[k]) * scale.step / MINUTE,
+            "random_turns": state.stray,
+        }
+        | {f"kappa_{pull}": kappa for pull, kappa in zip(pulls, state.kappa, strict=True)}
+        for k, state in enumerate(parameters.states)
+    ]
+    transitions = [
+        {"from": name} | {f"to_{to}": chance for to, chance in zip(names, state.transition, strict=True)}
+        for name, state in zip(names, parameters.states, strict=True)
+    ]
+    return {
+        "dwell": "markov" if walk.dwell is None else "semi-markov",
+        "steps_learnt_from": round(parameters.evidence),
+        "still_below_m_s": parameters.floor,
+        "states": states,
+        "transitions": transitions,
+    } | ({"95% intervals": intervals(parameters, names, scale)} if parameters.evidence else {})
 
 
 def intervals(parameters: WalkParameters, names: tuple[str, ...], scale: Scale) -> list[dict[str, Any]]:

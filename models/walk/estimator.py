@@ -11,9 +11,9 @@ import numpy as np
 
 from wakeline.kernels.jit import Array
 from wakeline.kernels.walk import chain
-from wakeline.models.arguments import as_numbers
+from wakeline.models.arguments import as_count, as_numbers
 from wakeline.models.walk import observations as row
-from wakeline.models.walk.fitting.likelihood import log_densities, predicted_states, run_filter, run_smoother
+from wakeline.models.walk.fitting.likelihood import log_densities, run_filter, run_smoother
 from wakeline.models.walk.fitting.residuals import Residuals, pseudo_residuals
 from wakeline.models.walk.fitting.search import Initial, flat_walk, search
 from wakeline.models.walk.fitting.simulation import Simulated, simulate
@@ -59,9 +59,7 @@ class HiddenWalk:
         initial: Initial = "estimated",
         n_starts: int = 30,
     ) -> None:
-        for name, count in (("n_states", n_states), ("n_starts", n_starts)):
-            if not isinstance(count, int | np.integer) or count < 1:
-                raise ValueError(f"{name} must be a whole number of 1 or more, not {count!r}")
+        n_states, n_starts = as_count(n_states, "n_states"), as_count(n_starts, "n_starts")
         for name, value, kind in (
             ("steps", steps, StepFamily),
             ("dwell", dwell, Dwell),
@@ -71,14 +69,8 @@ class HiddenWalk:
                 raise ValueError(f"{name} must be one of {', '.join(get_args(kind))}, not {value!r}")
         if dwell == "semi-markov" and n_states < 2:
             raise ValueError("semi-markov dwell needs n_states of 2 or more")
-        self.n_states, self.steps, self.dwell, self.turn_bias, self.seed = (
-            n_states,
-            steps,
-            dwell,
-            turn_bias,
-            seed,
-        )
-        self.initial, self.n_starts = initial, n_starts
+        self.n_states, self.steps, self.dwell, self.turn_bias = n_states, steps, dwell, turn_bias
+        self.seed, self.initial, self.n_starts = seed, initial, n_starts
         self._walk: Walk | None = None
         self._data: Observations | None = None
 
@@ -146,14 +138,7 @@ class HiddenWalk:
         pulled = len(data.sines) - 1 - self.turn_bias
         data, self._pull_units = data.unitless(pulled)
         flat = flat_walk(self.n_states, self.steps, data)
-        fit = search(
-            data,
-            flat,
-            self.dwell == "semi-markov",
-            self.initial,
-            self.n_starts,
-            self.seed,
-        )
+        fit = search(data, flat, self.dwell == "semi-markov", self.initial, self.n_starts, self.seed)
         if not fit.converged:
             warnings.warn("EM did not converge; the data may hold fewer states", RuntimeWarning, stacklevel=2)
         capped = bool((np.abs(fit.walk.kappa[:, 1 : 1 + pulled]) >= fit.walk.largest_kappa).any())
@@ -165,11 +150,9 @@ class HiddenWalk:
             )
         self._hold(self._in_given_units(fit.walk))
         self._data, self._unitless_walk = data, fit.walk
-        self.log_likelihood_, self.n_iterations_, self.converged_ = (
-            fit.log_likelihood,
-            fit.iterations,
-            fit.converged and not capped,
-        )
+        self.log_likelihood_ = fit.log_likelihood
+        self.n_iterations_ = fit.iterations
+        self.converged_ = fit.converged and not capped
         self.n_parameters_ = self._count_parameters(data)
         seen = np.count_nonzero(data.table[[row.MOVED, row.STILL, row.DIRECTED]].any(axis=0))
         self.aic_ = 2 * self.n_parameters_ - 2 * fit.log_likelihood
@@ -238,7 +221,7 @@ class HiddenWalk:
     ) -> Array:
         """(n, states): each step's state given the steps up to it. Targets left out count as missing."""
         walk, data, rows = self._observe(length, heading, targets, weights, tracks)
-        filtered = run_filter(walk, log_densities(walk, data), data.starts)
+        filtered = run_filter(walk, data)
         return (walk.by_state(filtered.phases) / filtered.scales[:, None])[rows]
 
     def smooth(
@@ -246,7 +229,7 @@ class HiddenWalk:
     ) -> Array:
         """(n, states): each step's state given its whole track."""
         walk, data, rows = self._observe(length, heading, targets, weights, tracks)
-        return run_smoother(walk, log_densities(walk, data), data.starts).states.T[rows]
+        return run_smoother(walk, data).states.T[rows]
 
     def viterbi(
         self, length: Any, heading: Any, targets: Any = None, weights: Any = None, tracks: Any = None
@@ -262,25 +245,21 @@ class HiddenWalk:
     ) -> float:
         """The log-likelihood of these steps."""
         walk, data, _ = self._observe(length, heading, targets, weights, tracks)
-        return run_filter(walk, log_densities(walk, data), data.starts).log_likelihood
+        return run_filter(walk, data).log_likelihood
 
     def pseudo_residuals(
         self, length: Any, heading: Any, targets: Any = None, weights: Any = None, tracks: Any = None
     ) -> Residuals:
         """`(length, heading)`: each step's place in its forecast, standard normal if the model is right."""
         walk, data, rows = self._observe(length, heading, targets, weights, tracks)
-        predicted = predicted_states(
-            walk, run_filter(walk, log_densities(walk, data), data.starts), data.starts
-        )
-        return Residuals(*(each[rows] for each in pseudo_residuals(walk, data, predicted)))
+        return Residuals(*(each[rows] for each in pseudo_residuals(walk, data)))
 
     def simulate(
         self, n: int, places: Any = None, start: tuple[float, float] = (0.0, 0.0), seed: int | None = None
     ) -> Simulated:
         """`(length, heading, states, x, y, targets)`. `places` is (p, 2); without it targets do not pull."""
         walk = self._fitted()
-        if not isinstance(n, int | np.integer) or n < 1:
-            raise ValueError(f"n must be a whole number of 1 or more, not {n!r}")
+        n = as_count(n, "n")
         points = np.empty((0, 2)) if places is None else np.atleast_2d(as_numbers(places, "places"))
         if places is not None and points.shape != (self.kappa_.shape[1] - 1, 2):
             raise ValueError(f"places must have shape ({self.kappa_.shape[1] - 1}, 2), not {points.shape}")

@@ -11,7 +11,6 @@ import numpy as np
 from wakeline.kernels.jit import Array, Record
 from wakeline.kernels.tracks.steps import REPORT_HOLDS
 from wakeline.kernels.walk import state_watch, step_filter, step_sums, tuning
-from wakeline.models import figures
 from wakeline.models.annotator import (
     Annotation,
     Annotator,
@@ -23,24 +22,18 @@ from wakeline.models.annotator import (
     TrackArray,
     Tracks,
 )
-from wakeline.models.units import DAY, MINUTE, rounded, say_duration, say_speed
+from wakeline.models.units import DAY, rounded, say_duration, say_speed
 from wakeline.models.walk import descriptions
 from wakeline.models.walk import observations as row
-from wakeline.models.walk.fitting.likelihood import (
-    linear_terms,
-    log_densities,
-    predicted_states,
-    run_filter,
-    run_smoother,
-)
+from wakeline.models.walk.fitting.likelihood import linear_terms, log_densities, run_smoother
 from wakeline.models.walk.fitting.residuals import Residuals, pseudo_residuals
-from wakeline.models.walk.intervals import at_model_step, rescale
 from wakeline.models.walk.learning import evidence
 from wakeline.models.walk.learning.review import reviewed
 from wakeline.models.walk.learning.step import learn_walk
 from wakeline.models.walk.naming import median_speeds
 from wakeline.models.walk.observations import Observations
 from wakeline.models.walk.places import Compass
+from wakeline.models.walk.rescaling import at_model_step, rescale
 from wakeline.models.walk.saved_walk import WalkOptions, WalkParameters
 from wakeline.models.walk.training import fit_live_walk, observe_steps, state_names
 
@@ -71,10 +64,8 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
         emissions = np.zeros(walk.states, step_filter.EMISSION)
         emissions["moved"], emissions["still"] = terms[:, row.MOVED], terms[:, row.STILL]
         emissions["power"], emissions["rate"] = terms[:, row.LOG_LENGTH], -terms[:, row.LENGTH]
-        emissions["log_bessel"], emissions["stray"] = (
-            -terms[:, row.DIRECTED] - math.log(2 * math.pi),
-            walk.stray,
-        )
+        emissions["log_bessel"] = -terms[:, row.DIRECTED] - math.log(2 * math.pi)
+        emissions["stray"] = walk.stray
         chain = walk.chain._replace(initial=walk.stationary_phases)
         self._live = step_filter.LiveWalk(
             chain,
@@ -164,7 +155,7 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
         doing = [self._phrases[after], self._phrases[before]]
         if self.scale.profile == "wildlife":
             # A name alone says little, since a puma's slow day is a tortoise's dash.
-            typical = self.typical_speeds(duration)[[after, before]].tolist()
+            typical = self._typical_speeds(duration)[[after, before]].tolist()
             now["typical_speed"], was["typical_speed"] = (round(each, 6) for each in typical)
             pace += f" (typically {say_speed(typical[0], 'wildlife')})"
             doing[1] += f" ({say_speed(typical[1], 'wildlife')})"
@@ -175,9 +166,9 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
         message = f"is now {news}{earlier}."
         return Event(fix, "state_change", since, lat, lon, was, now, message)
 
-    def typical_speeds(self, interval: float | None = None) -> Array:
+    def _typical_speeds(self, interval: float) -> Array:
         """Each state's median speed. In a model for any interval, that is for fixes `interval` apart."""
-        if interval is None or not self.parameters.any_interval:
+        if not self.parameters.any_interval:
             return self._median_speeds
         step = self.scale.step
         return rescale(self._median_speeds * step, step, interval, self.scale.noise) / interval
@@ -223,7 +214,7 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
         if not len(steps):
             return {}
         data, rows = self._observe(self._seen(batch))
-        smoothed = run_smoother(self._walk, log_densities(self._walk, data), data.starts).states.T[rows]
+        smoothed = run_smoother(self._walk, data).states.T[rows]
         bursts = np.cumsum(fixes["starts_burst"])
         following = np.minimum(np.searchsorted(steps["fix"], np.arange(len(fixes))), len(steps) - 1)
         chosen = np.where(bursts[steps["fix"][following]] == bursts, following, np.maximum(following - 1, 0))
@@ -234,8 +225,7 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
     def residuals(self, batch: Batch) -> Residuals:
         """Pseudo-residuals of each step's speed and direction, given whole tracks."""
         data, rows = self._observe(self._seen(batch))
-        filtered = run_filter(self._walk, log_densities(self._walk, data), data.starts)
-        residuals = pseudo_residuals(self._walk, data, predicted_states(self._walk, filtered, data.starts))
+        residuals = pseudo_residuals(self._walk, data)
         return Residuals(residuals.length[rows], residuals.heading[rows])
 
     def speed_density(self, speeds: Array) -> Array:
@@ -251,13 +241,10 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
 
     def turn_density(self, turns: Array) -> Array:
         """(states, turns), for steps that moved, leaving targets aside."""
-        terms, stray = (
-            linear_terms(replace(self._walk, kappa=self._walk.kappa[:, :1]), simple=True)[:, :, None],
-            self.parameters.each("stray")[:, None],
-        )
-        return (1 - stray) * np.exp(
-            terms[:, row.DIRECTED] + terms[:, row.COSINES] * np.cos(turns)
-        ) + stray / (2 * np.pi)
+        terms = linear_terms(replace(self._walk, kappa=self._walk.kappa[:, :1]), simple=True)[:, :, None]
+        steered = np.exp(terms[:, row.DIRECTED] + terms[:, row.COSINES] * np.cos(turns))
+        stray = self.parameters.each("stray")[:, None]
+        return (1 - stray) * steered + stray / (2 * np.pi)
 
     def _observe(self, steps: Array) -> tuple[Observations, Array]:
         parameters = self.parameters
@@ -266,37 +253,7 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
         )
 
     def describe(self) -> dict[str, Any]:
-        parameters, walk = self.parameters, self._walk
-        pulls, speeds, stays = (
-            descriptions.pull_names(parameters),
-            descriptions.mean_speeds(parameters),
-            walk.mean_stay,
-        )
-        states = [
-            {
-                "name": name,
-                "share": float(self.shares[number]),
-                "typical_speed": figures.speed(self._median_speeds[number], self.scale.profile),
-                "mean_speed_m_s": float(speeds[number]),
-                "still": state.still,
-            }
-            | {"mean_stay_min": float(stays[number]) * self.scale.step / MINUTE, "random_turns": state.stray}
-            | {f"kappa_{pull}": kappa for pull, kappa in zip(pulls, state.kappa, strict=True)}
-            for number, (name, state) in enumerate(zip(self.names, parameters.states, strict=True))
-        ]
-        transitions = [
-            {"from": name}
-            | {f"to_{other}": chance for other, chance in zip(self.names, state.transition, strict=True)}
-            for name, state in zip(self.names, parameters.states, strict=True)
-        ]
-        intervals = descriptions.intervals(parameters, self.names, self.scale)
-        return {
-            "dwell": "markov" if walk.dwell is None else "semi-markov",
-            "steps_learnt_from": round(parameters.evidence),
-            "still_below_m_s": parameters.floor,
-            "states": states,
-            "transitions": transitions,
-        } | ({"95% intervals": intervals} if parameters.evidence else {})
+        return descriptions.tables(self.parameters, self.names, self.scale)
 
     def changes(self, old: WalkParameters) -> list[str]:
         return descriptions.changes(old, self.parameters, self.names, self.scale)

@@ -11,6 +11,7 @@ from wakeline.kernels.jit import Array
 from wakeline.kernels.sphere import EARTH_RADIUS
 from wakeline.kernels.walk.target_bearings import step_targets
 from wakeline.models.annotator import TrackArray
+from wakeline.models.geometry import unit_vectors
 from wakeline.models.walk.saved_walk import Target
 
 PATCHES = 16
@@ -53,10 +54,8 @@ class Compass:
     """Gives each step the direction to every target."""
 
     def __init__(self, targets: Sequence[Target], memory: float | None) -> None:
-        lat, lon = np.radians([place for target in targets for place in target.places]).reshape(-1, 2).T
-        self._places = EARTH_RADIUS * np.column_stack(
-            [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
-        )
+        places = np.reshape([place for target in targets for place in target.places], (-1, 2))
+        self._places = EARTH_RADIUS * unit_vectors(*places.T)
         self._bounds = np.cumsum([0, *(len(target.places) for target in targets)])
         self._memory, self.count = memory, len(targets) + (memory is not None)
 
@@ -71,18 +70,10 @@ class Compass:
         if self._memory is not None:
             patches, slots = arrays["patches"], np.unique(steps["slot"])
             before = patches[slots]
-            step_targets(
-                steps,
-                self._places,
-                self._bounds,
-                patches.reshape(-1, 4),
-                arrays["visited"],
-                self._memory,
-                directions,
-            )
-            changed["patches"][slots] |= (
-                (patches[slots] != before).any(axis=2) @ (1 << np.arange(PATCHES))
-            ).astype(np.uint32)
+            flat, visited = patches.reshape(-1, 4), arrays["visited"]
+            step_targets(steps, self._places, self._bounds, flat, visited, self._memory, directions)
+            pages = (patches[slots] != before).any(axis=2) @ (1 << np.arange(PATCHES))
+            changed["patches"][slots] |= pages.astype(np.uint32)
         elif self.count:
             step_targets(
                 steps, self._places, self._bounds, np.empty((1, 4)), np.zeros(1, np.int64), 0.0, directions
@@ -92,5 +83,5 @@ class Compass:
     def whole(self, steps: Array) -> Array:
         """The same for whole tracks."""
         tracks = int(steps["slot"].max(initial=0)) + 1
-        arrays = {name: np.zeros((tracks, *each.shape), each.dtype) for name, each in self.arrays().items()}
+        arrays = {name: each.blank(tracks) for name, each in self.arrays().items()}
         return self.advance(steps, arrays, {"patches": np.zeros(tracks, np.uint32)})

@@ -14,6 +14,7 @@ from wakeline.models.walk.parameters import Walk
 
 Chance = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[float, Field(gt=0)]
+Kappa = Annotated[float, Field(ge=-LARGEST_KAPPA, le=LARGEST_KAPPA)]
 Name = Annotated[str, Field(min_length=1, max_length=64)]
 
 
@@ -56,9 +57,7 @@ class Counts(Saved):
 
     steps: float = Field(ge=0)  # for its speeds and directions
     moves: float = Field(ge=0)  # for its stays, and where they lead
-    curvature: tuple[tuple[float, ...], ...] | None = (
-        None  # of the likelihood of `kappa`, a step; with targets
-    )
+    curvature: tuple[tuple[float, ...], ...] | None = None  # of a step's likelihood of `kappa`; with targets
 
 
 class State(Saved):
@@ -67,9 +66,7 @@ class State(Saved):
     still: Chance  # that a step's speed does not pass the floor
     shape: Positive  # gamma, of the speed above the floor
     scale: Positive
-    kappa: tuple[
-        Annotated[float, Field(ge=-LARGEST_KAPPA, le=LARGEST_KAPPA)], ...
-    ]  # persistence, then targets
+    kappa: tuple[Kappa, ...]  # persistence, then targets
     stray: Chance = 0.0
     transition: tuple[Chance, ...]
     dwell: tuple[Positive, Annotated[float, Field(gt=0, lt=1)]] | None = None
@@ -109,7 +106,7 @@ class WalkParameters(Saved):
     evidence: float = Field(ge=0)  # steps learnt from
     targets: tuple[Target, ...] = ()
     memory: Positive | None = None  # radius of a patch
-    any_interval: bool = False  # every step is rescaled to the model's; see intervals.py
+    any_interval: bool = False  # every step is rescaled to the model's; see rescaling.py
     review: Review | None = None  # only once it has learnt
 
     @model_serializer(mode="wrap")

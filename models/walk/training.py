@@ -11,7 +11,7 @@ from wakeline.kernels.walk import tuning
 from wakeline.kernels.walk.von_mises import consensus_score
 from wakeline.models.annotator import Scale
 from wakeline.models.walk import observations as row
-from wakeline.models.walk.fitting.likelihood import log_densities, run_smoother
+from wakeline.models.walk.fitting.likelihood import run_smoother
 from wakeline.models.walk.fitting.maximise import steered_weights
 from wakeline.models.walk.fitting.search import climb, em_pass, flat_walk, search, with_dwell
 from wakeline.models.walk.naming import usual_names
@@ -51,9 +51,8 @@ def fit_live_walk(steps: Array, options: WalkOptions, scale: Scale, seed: int) -
     rng = np.random.default_rng(seed)
 
     def observed(floor: float, turn_trust: float) -> Observations:
-        return observe_steps(steps, directions, scale.step, floor, turn_trust)[0].sample(
-            tuning.MOST_ROWS, rng
-        )
+        every = observe_steps(steps, directions, scale.step, floor, turn_trust)[0]
+        return every.sample(tuning.MOST_ROWS, rng)
 
     floor, turn_trust, forgetting = tuning.STILL_METRES / scale.step, tuning.TURN_TRUST, tuning.FORGETTING
     data, guarded = observed(0.0, 1.0), observed(floor, turn_trust)
@@ -75,16 +74,12 @@ def fit_live_walk(steps: Array, options: WalkOptions, scale: Scale, seed: int) -
                 stray=np.full(count, 0.2),
                 largest_kappa=tuning.GUARDED_KAPPA,
             )
-            data, walk = (
-                guarded,
-                search(guarded, flat, False, "uniform", tuning.STARTS, seed, tuning.PRECISION).walk,
-            )
+            data = guarded
+            walk = search(guarded, flat, False, "uniform", tuning.STARTS, seed, tuning.PRECISION).walk
         else:
             floor, turn_trust, forgetting = 0.0, 1.0, 0.0
         walk = with_dwell(walk) if semi_markov else walk
-        walk = climb(
-            lambda each: em_pass(each, data, False), walk, 200, 10 * tuning.PRECISION * len(data)
-        ).walk.sorted_by_length()
+        walk = climb(walk, data, 200, 10 * tuning.PRECISION * len(data)).walk.sorted_by_length()
         counts = counts_of(walk, data)
     names = state_names(options, usual_names(walk, floor, scale))
     return WalkParameters(
@@ -100,7 +95,7 @@ def fit_live_walk(steps: Array, options: WalkOptions, scale: Scale, seed: int) -
 
 
 def counts_of(walk: Walk, data: Observations) -> list[Counts]:
-    weights, counts = run_smoother(walk, log_densities(walk, data), data.starts).states, []
+    weights, counts = run_smoother(walk, data).states, []
     sizes = weights @ (data.table[row.MOVED] + data.table[row.STILL])
     for kappa, size, moves, steered in zip(
         walk.kappa, sizes, weights.sum(axis=1), steered_weights(walk, data, weights)[1], strict=True
@@ -146,7 +141,7 @@ def _fits_textbook(walk: Walk, data: Observations) -> bool:
 
 def _speeds_linger(walk: Walk, data: Observations) -> bool:
     """Whether a step that is fast for its state is clearly followed by another."""
-    states = run_smoother(walk, log_densities(walk, data), data.starts).states.argmax(axis=0)
+    states = run_smoother(walk, data).states.argmax(axis=0)
     moved = data.table[row.MOVED] > 0
     pairs = np.flatnonzero(moved[1:] & moved[:-1] & ~data.starts[1:] & (np.diff(states) == 0))
     roots = np.sqrt(data.table[row.LENGTH] / walk.scale[states])
@@ -159,13 +154,10 @@ def _speeds_linger(walk: Walk, data: Observations) -> bool:
 def _turns_have_tails(walk: Walk, data: Observations) -> bool:
     """Whether a share of random turns beats plain von Mises by BIC, and by enough to matter."""
     plain = em_pass(walk, data, False)[1]
-    with_strays = climb(
-        lambda each: em_pass(each, data, False), replace(walk, stray=np.full(walk.states, 0.1)), 30, 0.1
-    )
+    with_strays = climb(replace(walk, stray=np.full(walk.states, 0.1)), data, 30, 0.1)
     turns = max(2.0, data.table[row.DIRECTED].sum())
-    return with_strays.log_likelihood - plain > max(
-        0.5 * walk.states * math.log(turns), tuning.TAIL_GAIN * turns
-    )
+    needed = max(0.5 * walk.states * math.log(turns), tuning.TAIL_GAIN * turns)
+    return with_strays.log_likelihood - plain > needed
 
 
 def _generic_walk(count: int, pulls: int, scale: Scale) -> Walk:

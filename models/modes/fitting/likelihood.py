@@ -37,20 +37,20 @@ def pair_count(moments: Array) -> Array:
     return moments[..., ONE, ONE].sum(axis=-1)
 
 
-def fit_process(moments: Array, stationary: tuple[Array, Array] | None = None) -> tuple[Process, float]:
-    """The likeliest process and its log-likelihood. `stationary` fixes the mean and covariance.
+def fit_process(moments: Array) -> tuple[Process, float]:
+    """The likeliest process and its log-likelihood.
 
     Measurement noise is fitted only where the data clearly call for it: at even intervals it cannot be
     told from diffusion.
     """
     moments = moments[moments[:, ONE, ONE] > 0]
-    pairs, (centre, covariance) = pair_count(moments), stationary or mean_and_covariance(moments)
+    pairs, (centre, covariance) = pair_count(moments), mean_and_covariance(moments)
     speed, time = np.sqrt(np.trace(covariance) / 2), _median_interval(moments)
     change = np.diag([1.0, 1 / time, *[1 / speed] * 4])
     change[_EARLIER, ONE] = change[_LATER, ONE] = -centre / speed
     moments, floor = change @ moments @ change.T, _FLOOR * (1 + 1 / speed**2)
     narrow, wide = np.linalg.eigvalsh(covariance)
-    if not stationary and narrow < 1e-6 * wide:
+    if narrow < 1e-6 * wide:
         floor, covariance = max(floor, _FLAT_FLOOR), covariance + _FLAT_FLOOR * speed**2 * np.eye(2)
 
     def objective(free: Array) -> tuple[float, Array]:
@@ -63,9 +63,9 @@ def fit_process(moments: Array, stationary: tuple[Array, Array] | None = None) -
 
     root = np.linalg.cholesky(covariance) / speed
     start = [0.0, 0.0, np.log(root[0, 0]), root[1, 0], np.log(root[1, 1]), *_guess_recall(moments)]
-    bounds = ([(x, x) for x in start[:5]] if stationary else _STATIONARY_BOUNDS) + _RECALL_BOUNDS
+    bounds = _STATIONARY_BOUNDS + _RECALL_BOUNDS
     best = search(start, bounds)
-    if not stationary and (noise := _excess_noise(moments, best.x, floor)):
+    if noise := _excess_noise(moments, best.x, floor):
         noisy = search([*start, noise], [*bounds, (-25.0, 1.0)])
         best = noisy if (best.fun - noisy.fun) * pairs > tuning.NOISE_EVIDENCE else best
     free = best.x

@@ -116,12 +116,9 @@ def local_step(
     fit = counts @ sticks.expected_log_weights(posterior.counts).T
     membership = softmax(fit + sticks.expected_log_weights(posterior.tracks), axis=1)
     found = Posterior(membership.sum(axis=0), membership.T @ counts, moments)
-    entropy = evidence - (counts * log_weights).sum() - _expected_log_density(shapes, found)
+    expected_log_density = (coefficients(shapes) * np.column_stack(found.modes[:2])).sum()
+    entropy = evidence - (counts * log_weights).sum() - expected_log_density
     return found, membership, float(found.log_evidence() + entropy - xlogy(membership, membership).sum())
-
-
-def _expected_log_density(shapes: Array, found: Posterior) -> float:
-    return float((coefficients(shapes) * np.column_stack(found.modes[:2])).sum())
 
 
 def fit_mixture(

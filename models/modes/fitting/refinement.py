@@ -78,19 +78,15 @@ class Refined(NamedTuple):
 def _decode(
     processes: list[Process], visits: Array, rate: float, series: Series, rows: int
 ) -> tuple[float, Array, Array]:
-    entry, labels, filtered = (
-        (visits + 1.0) / (visits + 1.0).sum(),
-        np.empty(rows, np.int64),
-        np.empty((rows, 2)),
-    )
+    """The log-likelihood, labels and filtered velocities. With `rows` of 0, only the first is found."""
+    entry = (visits + 1.0) / (visits + 1.0).sum()
+    labels = np.empty(rows, np.int64)
+    filtered = np.empty((rows, 2))
     model = Switching(
         columns(processes), entry, 1 / np.maximum(1 - entry, 1e-9), rate, *empty_table(len(entry))
     )
-    return (
-        decode(model, series.velocity, series.interval, series.sequences(), labels, filtered),
-        labels,
-        filtered,
-    )
+    log_likelihood = decode(model, series.velocity, series.interval, series.sequences(), labels, filtered)
+    return log_likelihood, labels, filtered
 
 
 def _label(processes: list[Process], visits: Array, rate: float, series: Series) -> Labelled:

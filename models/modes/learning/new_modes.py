@@ -77,9 +77,8 @@ def _best_seed(held: Gaussians, counts: Array, recent: _Stretches) -> Gaussians 
         return Gaussians(sums[:, 0], sums[:, 1:] + floor * sums[:, :1] * [0, 0, 1, 0, 1], floor)
 
     sums = features.reshape(*recent.velocity.shape[:2], -1).sum(axis=1)
-    gains = (coefficients(gaussians(sums).shapes()) * sums).sum(axis=1) - known.reshape(len(sums), -1).sum(
-        axis=1
-    )
+    by_known = known.reshape(len(sums), -1).sum(axis=1)
+    gains = (coefficients(gaussians(sums).shapes()) * sums).sum(axis=1) - by_known
     # The worst explained, and ever fewer of those after it, so that one oddity cannot hide the rest.
     ranks = np.unique(np.geomspace(1, max(len(sums) / 4, 2), _SEEDS).astype(int) - 1)
     sums = sums[np.argsort(-gains)[ranks]]
@@ -183,9 +182,7 @@ def _recall(
     before, intervals = recent.velocity[:, :-1][pairs], recent.intervals[np.nonzero(pairs)[0]]
     if not old.directions:
         before = np.hypot(*before.T)[:, None] * [1, 0]
-    moves, sums = (
-        np.column_stack([recent.velocity[:, 1:][pairs], before, intervals]),
-        np.zeros((1, trails.PAIR_SUMS)),
-    )
+    moves = np.column_stack([recent.velocity[:, 1:][pairs], before, intervals])
+    sums = np.zeros((1, trails.PAIR_SUMS))
     trails.add_moves(moves, np.zeros(len(moves), int), np.ones(len(moves)), sums)
     return fit_recall(sums[0], mean, covariance, old.floor, scale.step, old.directions)

@@ -10,15 +10,7 @@ from wakeline.kernels.modes import trails, tuning
 from wakeline.models.annotator import Scale
 from wakeline.models.modes.fitting.mixture import Gaussians, coefficients, natural_step
 from wakeline.models.modes.learning import posterior
-from wakeline.models.modes.learning.evidence import (
-    LASTING,
-    MOMENTS,
-    PAIRS,
-    SIZE,
-    STRETCHES,
-    VOYAGES,
-    WINS,
-)
+from wakeline.models.modes.learning.evidence import LASTING, MOMENTS, PAIRS, SIZE, STRETCHES, VOYAGES, WINS
 from wakeline.models.modes.learning.new_modes import with_new_modes
 from wakeline.models.modes.learning.new_routes import with_new_routes
 from wakeline.models.modes.learning.places import without_idle

@@ -57,9 +57,8 @@ def log_densities(walk: Walk, data: Observations) -> Array:
         if walk.stray is not None:
             stray = walk.stray[:, None]
             directions = np.log((1 - stray) * np.exp(directions) + stray / (2 * np.pi) + _TINY)
-        densities = terms[:, : row.DIRECTED] @ data.table[: row.DIRECTED] + directions * direction_weights(
-            data
-        )
+        densities = terms[:, : row.DIRECTED] @ data.table[: row.DIRECTED]
+        densities += directions * direction_weights(data)
     if walk.family == "weibull":
         powers = walk.shape[:, None] * (data.table[row.LOG_LENGTH] - np.log(walk.scale)[:, None])
         densities -= np.exp(np.minimum(powers, 600.0)) * data.table[row.MOVED]
@@ -80,7 +79,11 @@ def consensus_log_densities(walk: Walk, data: Observations) -> Array:
     return along - normalisers.reshape(along.shape)
 
 
-def run_filter(walk: Walk, densities: Array, starts: Array) -> Filtered:
+def run_filter(walk: Walk, data: Observations) -> Filtered:
+    return filter_densities(walk, log_densities(walk, data), data.starts)
+
+
+def filter_densities(walk: Walk, densities: Array, starts: Array) -> Filtered:
     """Takes over the memory of `densities`."""
     largest = densities.max(axis=0)
     densities -= largest
@@ -90,18 +93,11 @@ def run_filter(walk: Walk, densities: Array, starts: Array) -> Filtered:
     return Filtered(float(largest.sum() + np.log(scales, out=largest).sum()), likelihoods, phases, scales)
 
 
-def run_smoother(walk: Walk, densities: Array, starts: Array) -> Smoothed:
-    log_likelihood, likelihoods, phases, scales = run_filter(walk, densities, starts)
+def run_smoother(walk: Walk, data: Observations) -> Smoothed:
+    log_likelihood, likelihoods, phases, scales = run_filter(walk, data)
     edges = walk.chain
     states, on_edges = np.zeros_like(likelihoods), np.zeros(len(edges.chance))
-    chain.backward(edges, likelihoods, starts, phases, scales, states, on_edges)
+    chain.backward(edges, likelihoods, data.starts, phases, scales, states, on_edges)
     moves = np.zeros_like(walk.phase_transition)
     moves[edges.source, np.repeat(np.arange(len(moves)), np.diff(edges.bounds))] = on_edges
     return Smoothed(log_likelihood, states, moves)
-
-
-def predicted_states(walk: Walk, filtered: Filtered, starts: Array) -> Array:
-    """(rows, states): each row's state given the rows before it."""
-    predicted = np.roll(filtered.phases / filtered.scales[:, None], 1, axis=0) @ walk.phase_transition
-    predicted[starts] = walk.chain.initial
-    return walk.by_state(predicted)

@@ -6,6 +6,7 @@ import numpy as np
 
 from wakeline.kernels.jit import Array
 from wakeline.models.walk import observations as row
+from wakeline.models.walk.fitting.likelihood import run_filter
 from wakeline.models.walk.observations import Observations
 from wakeline.models.walk.parameters import Walk
 
@@ -17,11 +18,20 @@ class Residuals(NamedTuple):
     heading: Array
 
 
-def pseudo_residuals(walk: Walk, data: Observations, predicted: Array) -> Residuals:
-    """`predicted` is (rows, states). A step of zero takes the middle of its mass."""
+def _predicted_states(walk: Walk, data: Observations) -> Array:
+    """(rows, states): each row's state given the rows before it."""
+    filtered = run_filter(walk, data)
+    predicted = np.roll(filtered.phases / filtered.scales[:, None], 1, axis=0) @ walk.phase_transition
+    predicted[data.starts] = walk.chain.initial
+    return walk.by_state(predicted)
+
+
+def pseudo_residuals(walk: Walk, data: Observations) -> Residuals:
+    """A step of zero takes the middle of its mass."""
     from scipy.special import gammainc, ndtri
     from scipy.stats import vonmises
 
+    predicted = _predicted_states(walk, data)
     shape, zero_mass = walk.shape[:, None], walk.zero_mass[:, None]
     scaled = data.table[row.LENGTH] / walk.scale[:, None]
     shorter = -np.expm1(-(scaled**shape)) if walk.family == "weibull" else gammainc(shape, scaled)

@@ -1,6 +1,5 @@
 """Maximum likelihood with no starting values: many short EM runs, then the best few to the end."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
@@ -10,13 +9,8 @@ from wakeline.kernels.jit import Array
 from wakeline.kernels.walk import tuning
 from wakeline.kernels.walk.von_mises import LARGEST_KAPPA
 from wakeline.models.walk import observations as row
-from wakeline.models.walk.fitting.likelihood import log_densities, run_filter, run_smoother
-from wakeline.models.walk.fitting.maximise import (
-    maximise,
-    maximise_emissions,
-    normalised,
-    switches,
-)
+from wakeline.models.walk.fitting.likelihood import run_filter, run_smoother
+from wakeline.models.walk.fitting.maximise import maximise, maximise_emissions, normalised, switches
 from wakeline.models.walk.observations import Observations
 from wakeline.models.walk.parameters import StepFamily, Walk
 
@@ -32,14 +26,15 @@ class Fit(NamedTuple):
 
 def em_pass(walk: Walk, data: Observations, free_initial: bool) -> tuple[Walk, float]:
     """Better parameters, and the log-likelihood of those given."""
-    smoothed = run_smoother(walk, log_densities(walk, data), data.starts)
+    smoothed = run_smoother(walk, data)
     return maximise(walk, data, smoothed, free_initial), smoothed.log_likelihood
 
 
-def climb(improve: Callable[[Walk], tuple[Walk, float]], walk: Walk, most: int, tolerance: float) -> Fit:
+def climb(walk: Walk, data: Observations, most: int, tolerance: float, free_initial: bool = False) -> Fit:
+    """Up to `most` passes of EM, until one gains no more than `tolerance`."""
     before = -np.inf
     for iteration in range(1, most + 1):
-        better, log_likelihood = improve(walk)
+        better, log_likelihood = em_pass(walk, data, free_initial)
         if iteration == most or not abs(log_likelihood - before) > tolerance:
             break
         walk, before = better, log_likelihood
@@ -118,28 +113,23 @@ def search(
     part = data.sample(tuning.SEARCH_ROWS, rng)
     part = part if len(part.lengths) else data
 
-    def run(walk: Walk, rows: Observations, most: int, tolerance: float, free_initial: bool) -> Fit:
-        return climb(lambda current: em_pass(current, rows, free_initial), walk, most, tolerance)
-
     # The initial distribution is freed late: it jumps to a corner at once, and EM never leaves one.
     walks = (random_start(flat, part, rng, kind) for kind in range(starts if flat.states > 1 else 1))
-    trials = sorted((run(walk, part, tuning.SHORT_RUN, 1e-2, False) for walk in walks), key=_standing)
-    finalists = [run(trial.walk, part, 300, 1e-3, False) for trial in trials[-tuning.FINALISTS :]]
+    trials = sorted((climb(walk, part, tuning.SHORT_RUN, 1e-2) for walk in walks), key=_standing)
+    finalists = [climb(trial.walk, part, 300, 1e-3) for trial in trials[-tuning.FINALISTS :]]
     tolerance = precision * max(1000, len(data))
     fits = []
     for finalist in sorted(finalists, key=_standing)[-(tuning.FINALISTS if part is data else 1) :]:
-        fits.append(run(finalist.walk, data, tuning.LONG_RUN, 100 * tolerance, initial == "estimated"))
+        fits.append(climb(finalist.walk, data, tuning.LONG_RUN, 100 * tolerance, initial == "estimated"))
     walk = max(fits, key=_standing).walk
     if semi_markov:
         walk = with_dwell(walk)
-    fit = run(walk, data, tuning.LONG_RUN, tolerance * (100 if semi_markov else 1), initial == "estimated")
+    fit = climb(walk, data, tuning.LONG_RUN, tolerance * (100 if semi_markov else 1), initial == "estimated")
     if initial == "stationary":
         walk = replace(fit.walk, initial=fit.walk.by_state(fit.walk.stationary_phases))
-        fit = run(walk, data, tuning.LONG_RUN, tolerance, False)
+        fit = climb(walk, data, tuning.LONG_RUN, tolerance)
     walk = fit.walk.sorted_by_length()
-    return fit._replace(
-        walk=walk, log_likelihood=run_filter(walk, log_densities(walk, data), data.starts).log_likelihood
-    )
+    return fit._replace(walk=walk, log_likelihood=run_filter(walk, data).log_likelihood)
 
 
 def with_dwell(markov: Walk) -> Walk:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from wakeline.kernels.jit import Array
-from wakeline.models.walk.fitting.likelihood import log_densities, run_filter
+from wakeline.models.walk.fitting.likelihood import run_filter
 from wakeline.models.walk.observations import Observations
 from wakeline.models.walk.parameters import Walk
 
@@ -72,7 +72,7 @@ class Surface:
         self._strengths, self._axes = np.linalg.eigh(information / _NUDGE**2)
 
     def _height(self, walk: Walk) -> float:
-        return run_filter(walk, log_densities(walk, self._data), self._data.starts).log_likelihood
+        return run_filter(walk, self._data).log_likelihood
 
     def _moved(self, offsets: Array, pinned: tuple[Coordinate, float] | None = None) -> Walk:
         arrays: dict[str, Any] = {name: getattr(self._walk, name).copy() for name, _ in self._coordinates}

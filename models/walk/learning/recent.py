@@ -9,7 +9,7 @@ from wakeline.kernels.rows import STEP
 from wakeline.kernels.walk import stretches
 from wakeline.models.annotator import Scale
 from wakeline.models.walk import observations as row
-from wakeline.models.walk.fitting.likelihood import log_densities, run_filter, run_smoother
+from wakeline.models.walk.fitting.likelihood import filter_densities, log_densities, run_smoother
 from wakeline.models.walk.fitting.maximise import steered_weights
 from wakeline.models.walk.fitting.search import em_pass
 from wakeline.models.walk.observations import Observations
@@ -46,7 +46,7 @@ class Recent(NamedTuple):
     def sums(self, walk: Walk) -> dict[str, Array]:
         """As a worker would send them, had it run this walk."""
         table = self.data.table
-        _, states, moves = run_smoother(walk, log_densities(walk, self.data), self.data.starts)
+        _, states, moves = run_smoother(walk, self.data)
         directed, steered = steered_weights(walk, self.data, states)
         turns = directed.sum(axis=1), steered.sum(axis=1), steered @ table[row.COSINES]
         return {"states": np.column_stack([states @ table[: row.DIRECTED].T, *turns]), "moves": moves}
@@ -58,6 +58,5 @@ class Recent(NamedTuple):
     def _fits(self, walk: Walk) -> Array:
         densities = log_densities(walk, self.data)
         largest = densities.max(axis=0)
-        return np.bincount(
-            self.tracks, largest + np.log(run_filter(walk, densities, self.data.starts).scales)
-        )
+        scales = filter_densities(walk, densities, self.data.starts).scales
+        return np.bincount(self.tracks, largest + np.log(scales))

@@ -95,10 +95,8 @@ def _expected(state: State, turn_trust: float) -> Array:
     moved, mean, kappa = 1 - state.still, state.shape * state.scale, state.kappa[0]
     sums = np.zeros(column.SUMS)
     sums[[column.MOVED, column.STILL]] = moved, state.still
-    sums[column.EXCESS], sums[column.LOG_EXCESS] = (
-        moved * mean,
-        moved * (math.log(mean) - log_spread(state.shape)),
-    )
+    sums[column.EXCESS] = moved * mean
+    sums[column.LOG_EXCESS] = moved * (math.log(mean) - log_spread(state.shape))
     sums[[column.TURNS, column.STEERED]] = moved * turn_trust, moved * turn_trust * (1 - state.stray)
     sums[column.COSINE] = sums[column.STEERED] * math.copysign(bessel(abs(kappa))[1], kappa)
     return sums

@@ -6,8 +6,8 @@ import numpy as np
 
 from wakeline.kernels.jit import Array
 from wakeline.models.annotator import Batch, Scale
-from wakeline.models.walk.fitting.likelihood import run_filter
-from wakeline.models.walk.intervals import at_model_step
+from wakeline.models.walk.fitting.likelihood import filter_densities
+from wakeline.models.walk.rescaling import at_model_step
 from wakeline.models.walk.saved_walk import WalkParameters
 
 _CLASSES = 10
@@ -42,4 +42,4 @@ def speed_score(parameters: WalkParameters, scale: Scale, batch: Batch) -> float
         transitions = max(1, round(float(np.median(seen(0.0)["duration"])) / scale.step))
         walk = replace(walk, transition=np.linalg.matrix_power(walk.transition, transitions))
     starts = steps["starts_burst"] | (np.diff(steps["slot"], prepend=-1) != 0)
-    return run_filter(walk, np.ascontiguousarray(np.log(found.T)), starts).log_likelihood / len(steps)
+    return filter_densities(walk, np.ascontiguousarray(np.log(found.T)), starts).log_likelihood / len(steps)

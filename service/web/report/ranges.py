@@ -9,6 +9,7 @@ from scipy.spatial import ConvexHull, QhullError
 
 from wakeline.kernels.jit import Array
 from wakeline.kernels.sphere import EARTH_RADIUS
+from wakeline.models.geometry import unit_vectors
 from wakeline.service.web.report.episodes import Episode, seconds
 
 LEAST_FIXES = 20
@@ -23,14 +24,9 @@ class Range(NamedTuple):
     outline: Array  # (n, 2): latitude and longitude
 
 
-def unit_vectors(places: Array) -> Array:
-    lat, lon = np.radians(places).T
-    return np.c_[np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
-
-
 def polygon(places: Array, share: float) -> tuple[float, Array]:
     """The area and corners of the hull of the `share` of places that lie nearest their mean."""
-    points = unit_vectors(places)
+    points = unit_vectors(*places.T)
     frame = np.linalg.svd(points.mean(axis=0, keepdims=True))[2]  # the mean's axis, and two across it
     turned = points @ frame.T
     # Lambert's azimuthal projection, which keeps areas.

@@ -11,7 +11,7 @@ import pytest
 from tests.models.rules.animals import DAY, HOUR, roaming, scatter, tracked
 from tests.service.engine.driving import kinds, only, run
 from tests.simulated import dirtied, herd, merged
-from wakeline.models.walk.intervals import rescale
+from wakeline.models.walk.rescaling import rescale
 from wakeline.service import annotate, load_model, train
 
 

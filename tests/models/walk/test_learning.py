@@ -10,7 +10,7 @@ from benchmarks.learning.voyages import learnt
 from benchmarks.learning.walks import CHANGES, STEP, Herd, figures, roam, trained
 from tests.needs import shared
 from tests.simulated import OVERLAPPING, START, fleet
-from wakeline.models.walk.fitting.likelihood import log_densities, run_smoother
+from wakeline.models.walk.fitting.likelihood import run_smoother
 from wakeline.models.walk.learning.evidence import pull_sums
 from wakeline.service import Engine, train
 from wakeline.service.engine.learner.comparison import changes, drift
@@ -69,7 +69,7 @@ def test_the_live_statistics_are_the_batch_smoothers():
         engine.process(fixes.take(rows))
     sums = Evidence.from_plain(msgpack.unpackb(engine.take_statistics())).methods["walk"].sums
     data, _ = walk._observe(whole_tracks(fixes, limits_for("vessel", 60, WALK_ONLY)).batch.steps)
-    smoothed = run_smoother(walk._walk, log_densities(walk._walk, data), data.starts)
+    smoothed = run_smoother(walk._walk, data)
     assert sums["states"][:, :4] == pytest.approx(smoothed.states @ data.table[:4].T, rel=1e-3, abs=1e-3)
     assert sums["moves"] == pytest.approx(smoothed.moves, rel=1e-3, abs=1e-3)
 

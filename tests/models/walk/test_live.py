@@ -9,7 +9,7 @@ from tests.needs import shared
 from tests.service.engine.driving import only, vessel
 from tests.simulated import METRES_A_DEGREE, OVERLAPPING, START, fleet, one_track
 from wakeline.models import HiddenWalk
-from wakeline.models.walk.fitting.likelihood import log_densities, run_filter
+from wakeline.models.walk.fitting.likelihood import run_filter
 from wakeline.models.walk.places import Compass
 from wakeline.models.walk.training import observe_steps
 from wakeline.service import EngineSettings, FixBatch, InputError, annotate, train
@@ -54,7 +54,7 @@ def test_the_live_filter_is_the_batch_filter_over_irregular_intervals(options, t
     )
     walk = saved.walk()
     walk.chain.initial[:] = walk.stationary_phases
-    batch = run_filter(walk, log_densities(walk, data), data.starts)
+    batch = run_filter(walk, data)
     live = annotate(fixes, model).states.values["probs"][1:]
     assert live == pytest.approx((walk.by_state(batch.phases) / batch.scales[:, None])[rows], abs=1e-4)
 

@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from wakeline.kernels.jit import Array
 from wakeline.models.units import say_duration
-from wakeline.models.walk.intervals import at_model_step
+from wakeline.models.walk.rescaling import at_model_step
 from wakeline.service.web import colours
 from wakeline.service.web.report.findings import Findings
 from wakeline.service.web.report.parts import (

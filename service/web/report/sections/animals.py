@@ -4,6 +4,7 @@ import numpy as np
 from bokeh.models import HoverTool
 
 from wakeline.kernels.sphere import EARTH_RADIUS
+from wakeline.models.geometry import unit_vectors
 from wakeline.models.units import DAY, say_distance, say_duration
 from wakeline.service.records.cluster import Cluster
 from wakeline.service.web import colours, vitals
@@ -113,7 +114,7 @@ def _displacement(findings: Findings, tracks: list[Track]) -> Figure:
         trail = findings.totals.trails[track.id]
         path = np.r_[[trail.vitals.first], trail.path, [trail.vitals.last]]
         path = evenly(path, len(path) * MOST_POINTS // count)
-        points = ranges.unit_vectors(path[:, 1:])
+        points = unit_vectors(*path[:, 1:].T)
         chords = np.linalg.norm(points - points[0], axis=1)
         times.append(path[:, 0] * 1000)
         distances.append(compact(2 * EARTH_RADIUS * np.arcsin(np.minimum(chords / 2, 1)) / 1000))

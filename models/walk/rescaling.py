@@ -41,9 +41,7 @@ def at_model_step(batch: Batch, scale: Scale, any_interval: bool) -> Batch:
         least, most = rescale(moved + doubt, seconds, scale.step, scale.noise)
         metres = np.where(vague, np.clip(tuning.EDGE_OF_TRAVEL, least, most), metres)
         steps["weight"][vague], steps["turn"][vague] = 0.0, np.nan
-    steps["speed"][rows], steps["duration"][rows], steps["reliability"][rows] = (
-        metres / scale.step,
-        scale.step,
-        1,
-    )
+    steps["speed"][rows] = metres / scale.step
+    steps["duration"][rows] = scale.step
+    steps["reliability"][rows] = 1
     return batch._replace(steps=steps)
