@@ -1,6 +1,7 @@
 """Kernels load only what is up to date, and run even where nothing can be written."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -109,3 +110,9 @@ def test_prebuilt_kernels_are_used_unless_damaged_or_for_another_processor(insta
     [built] = (installed / "prebuilt").iterdir()
     built.write_bytes(built.read_bytes()[:500])
     assert run(tmp_path, **empty) == ("2 compiled", "")
+
+
+def test_kernels_import_one_another_only_in_the_form_that_the_cache_follows():
+    lines = [line for path in (ROOT / "kernels").rglob("*.py") for line in path.read_text().splitlines()]
+    own = [line for line in lines if re.match(r"\s*(from|import) (wakeline|\.)", line)]
+    assert len(own) > 100 and [line for line in own if not line.startswith("from wakeline.kernels")] == []
