@@ -78,16 +78,20 @@ def balanced(site):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--freezes", type=int, default=9)
+    parser.add_argument(
+        "--broker", action="append", default=[], help="a property of the brokers, as NAME=VALUE"
+    )
     options = parser.parse_args()
     with Brokers() as brokers, Site(brokers.bootstrap, "frozen", brokers.folder) as site:
         brokers.properties |= KAFKAS_DEFAULTS | {"leader.imbalance.check.interval.seconds": 2}
+        brokers.properties |= dict(each.split("=", 1) for each in options.broker)
         brokers.start()
         worker, settings = site.serve(learn=True), KafkaSettings(bootstrap=site.bootstrap, prefix=site.prefix)
         for turn in range(options.freezes):
             worker.ready()
             wait_for(lambda: balanced(site), "each node to lead its share again")
             asyncio.run(freeze(settings, brokers.nodes[turn % 3 - 1], brokers.nodes[turn % 3]))
-        print(f"{worker.log.count('Dropped')} partitions had to be restored")
+        print(*(event["message"] for event in worker.events() if "must wait" in event["message"]), sep="\n")
 
 
 if __name__ == "__main__":

@@ -102,6 +102,7 @@ class Checkpoints:
         self.table = table
         self.tombstones: list[bytes] = []
         self._written: dict[bytes, bytes] = {}
+        self._laid_out: object = None  # the table's groups, which it replaces whenever they change
 
     def forget_tracks(self, slots: Array) -> None:
         """Call before the tracks leave the table."""
@@ -137,14 +138,17 @@ class Checkpoints:
         table = self.table
         slots = np.flatnonzero(table.touched)
         table.touched[slots], table.stored[slots] = False, True
-        signature, fields = head_layout(table)
-        own = {LAYOUT_KEY + b"%08x" % signature: msgpack.packb(fields), FEED_KEY: feed}
+        own = {}
+        if self._laid_out is not table.groups:
+            self._laid_out, self._layout = table.groups, head_layout(table)
+            own[LAYOUT_KEY + b"%08x" % self._layout[0]] = msgpack.packb(self._layout[1])
+        own[FEED_KEY] = feed
         own = {key: payload for key, payload in own.items() if self._written.get(key) != payload}
         self._written |= own
         lead_keys = pack([*self.tombstones, *own])
         lead_values = pack([b""] * len(self.tombstones) + [seal(payload) for payload in own.values()])
         self.tombstones = []
-        return self._write(lead_keys, lead_values, slots, signature, fields)
+        return self._write(lead_keys, lead_values, slots, *self._layout)
 
     def _heads(self, slots: Array, fields: list[Field]) -> Array:
         heads = np.empty((len(slots), sum(field.size for field in fields)), np.uint8)

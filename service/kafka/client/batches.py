@@ -146,6 +146,12 @@ class Records:
     def take(self, rows: Array) -> "Records":
         return Records(self.next_offset, self.data, self.table[rows])
 
+    def followed_by(self, later: "Records") -> "Records":
+        table = np.concatenate([self.table, later.table])
+        table[len(self) :, (layout.KEY, layout.VALUE, layout.END)] += len(self.data)
+        data = _readonly(b"".join([self.data.data, later.data.data]))
+        return Records(later.next_offset, data, table, self.unreadable + later.unreadable)
+
     def since(self, offset: int) -> "Records":
         """Those from an offset on."""
         table = self.table[np.searchsorted(self.offsets, offset) :]

@@ -67,6 +67,7 @@ _INIT_PRODUCER_ID, _EPOCH_VERSION = 22, 3
 _IDENTITY = (("producer_id", Int64), ("producer_epoch", Int16), ("tags", TaggedFields))
 _METADATA, _RIGHTS_VERSION = 3, 8
 _NEVER_MS = 10**10
+_CLIENT_ID = String().encode("wakeline")
 
 
 class Connection(AIOKafkaConnection):
@@ -75,12 +76,22 @@ class Connection(AIOKafkaConnection):
     session_seconds = math.inf  # after which the broker wants a new sign-in (KIP-368)
 
     def __init__(self, host: str, port: int, **security: Any) -> None:
-        super().__init__(host, port, client_id="wakeline", request_timeout_ms=_NEVER_MS, **security)
+        super().__init__(host, port, request_timeout_ms=_NEVER_MS, **security)
 
     def send(self, request: Any, expect_response: bool = True) -> Awaitable[Any]:
-        if type(request) is ProduceRequest and self._writer is not None:
-            return self._send_batches(request.prepare(self._versions))
-        answer = super().send(request, expect_response)
+        """The library's would copy batches twice more to frame them, and set a timer of its own."""
+        if self._writer is None:
+            raise errors.KafkaConnectionError("the connection is closed")
+        fields, number = request.prepare(self._versions), self._next_correlation_id()
+        header = struct.pack(">hhi", fields.API_KEY, fields.API_VERSION, number) + _CLIENT_ID
+        parts = [
+            header + b"\0" * fields.FLEXIBLE_VERSION,
+            *(getattr(fields, "parts", None) or [fields.encode()]),
+        ]
+        # Given bytes, asyncio would copy what it cannot send at once.
+        self._writer.write(memoryview(b"".join([struct.pack(">i", sum(map(len, parts))), *parts])))
+        answer = asyncio.get_running_loop().create_future()
+        self._requests.append((number, fields, answer))
         return self._note_session(answer) if type(request) is admin.SaslAuthenticateRequest else answer
 
     def abort(self) -> None:
@@ -88,14 +99,6 @@ class Connection(AIOKafkaConnection):
         if self._writer is not None:
             self._writer.transport.abort()
         self.close()
-
-    def _send_batches(self, request: Any) -> Awaitable[Any]:
-        """The library would copy them twice more to frame them, and asyncio again to send the rest later."""
-        number, answer = self._next_correlation_id(), asyncio.get_running_loop().create_future()
-        parts = [request.build_request_header(number, self._client_id).encode(), *request.parts]
-        self._writer.write(memoryview(b"".join([struct.pack(">i", sum(map(len, parts))), *parts])))
-        self._requests.append((number, request, answer))
-        return answer
 
     async def _note_session(self, coming: Awaitable[Any]) -> Any:
         answer = await coming

@@ -1,7 +1,7 @@
 """Reading one partition of input: where to read next, what it decodes to, and what is wrong with it."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Self
 
 from wakeline.service.config.read_options import ReadOptions
@@ -15,6 +15,7 @@ from wakeline.service.records.reject import Source
 log = logging.getLogger(__name__)
 
 _CONTEXT_RECORDS = 100  # read again after a restart, since NMEA spreads one message over several
+_FEW_RECORDS = 1000
 _KEYS_SAMPLED, _KEYS_REMEMBERED, _LONGEST_KEY = 16, 10_000, 256
 
 
@@ -85,6 +86,23 @@ class Inlet:
             for lost in records.unreadable
         )
         return decoded
+
+    def decode_each(self, fetches: Sequence[Records]) -> list[Decoded]:
+        """Two small ones are decoded as one and parted again, since most of their cost is fixed."""
+        if len(fetches) != 2 or not all(0 < len(each) < _FEW_RECORDS for each in fetches):
+            return [
+                self.decode(each)
+                if len(each) or each.unreadable
+                else Decoded(FixBatch.concatenate([]), [], 0)
+                for each in fetches
+            ]
+        (fixes, rejects, skipped), cut = (
+            self.decode(fetches[0].followed_by(fetches[1])),
+            fetches[0].next_offset,
+        )
+        first, early = fixes.position < cut, [each for each in rejects if (each.offset or 0) < cut]
+        late = [each for each in rejects if (each.offset or 0) >= cut]
+        return [Decoded(fixes.take(first), early, skipped), Decoded(fixes.take(~first), late, 0)]
 
     async def _find_offset(self) -> None:
         earliest = await self._cluster.offset_at(self.partition, EARLIEST)

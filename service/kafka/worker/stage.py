@@ -11,6 +11,7 @@ import msgspec
 
 from wakeline.service.engine.core import Engine
 from wakeline.service.engine.stages.reorder import LOOK_AHEAD, Arrival, Released, ReorderWindow
+from wakeline.service.formats.messages.message_decoder import Decoded
 from wakeline.service.kafka.client.batches import Records
 from wakeline.service.kafka.client.cluster import Partition
 from wakeline.service.kafka.client.producer import Outgoing
@@ -67,9 +68,11 @@ class Stage:
         return due or fetch.records.next_offset != self._added_up_to
 
     def step(self, fetches: Sequence[Fetch]) -> Transaction | None:
-        for fetch in fetches:
+        for fetch, decoded in zip(
+            fetches, self.inlet.decode_each([each.records for each in fetches]), strict=True
+        ):
             if fetch.records.next_offset != self._added_up_to:
-                self._add(fetch.records, fetch.arrived)
+                self._add(fetch.records, fetch.arrived, decoded)
         seen_until = fetches[-1].seen_until
         released = self.window.release(seen_until, min(LOOK_AHEAD, self._shared.portion.bytes))
         if not (released.arrivals or released.held_changed):
@@ -117,8 +120,8 @@ class Stage:
             self._model = model
             self._suit_window()
 
-    def _add(self, records: Records, arrived: float) -> None:
-        fixes, rejects, skipped = self.inlet.decode(records)
+    def _add(self, records: Records, arrived: float, decoded: Decoded) -> None:
+        fixes, rejects, skipped = decoded
         produced = records.timestamp(0) if len(records) else None
         size = records.size + 1000 * (1 + len(rejects))
         self.window.add(Arrival(fixes, arrived, records.next_offset, size, rejects, skipped, produced))

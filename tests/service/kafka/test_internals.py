@@ -12,6 +12,8 @@ from tests.needs import ROOT
 MODULE = "service/kafka/client/internals.py"
 # The arguments that are given by position, and the newest version whose answer is known to unpack rightly.
 REQUESTS = {
+    "admin.ApiVersionRequest": ("", 2),
+    "admin.SaslHandShakeRequest": ("mechanism", 1),
     "admin.CreatePartitionsRequest": ("topic_partitions timeout validate_only", 1),
     "admin.CreateTopicsRequest": ("create_topic_requests timeout validate_only", 3),
     "admin.DescribeConfigsRequest": ("resources include_synonyms", 2),
@@ -92,7 +94,7 @@ def test_the_connection_keeps_what_its_subclass_reaches_for(internals):
 
     parent = internals.AIOKafkaConnection
     connection = asyncio.run(make())
-    for name in ("_writer", "_versions", "_requests", "_client_id", "_next_correlation_id"):
+    for name in ("_writer", "_versions", "_requests", "_next_correlation_id"):
         assert hasattr(connection, name), f"Connection needs the attribute {name}"
     assert "self.send(SaslAuthenticateRequest" in inspect.getsource(parent), (
         "Connection learns a session's lifetime by seeing the sign-in pass through send"

@@ -7,16 +7,21 @@ import random
 import numpy as np
 import pytest
 
-from wakeline.kernels.codecs.packed import unpack
+from tests.service.kafka.harness import fix
+from wakeline.kernels.codecs.packed import pack, unpack
 from wakeline.service import logs
 from wakeline.service.config.kafka_settings import KafkaSettings
+from wakeline.service.config.read_options import ReadOptions
 from wakeline.service.config.sections import Sources
 from wakeline.service.errors import InputError
+from wakeline.service.kafka.client.batches import Stamp, read_batches, write_batch
 from wakeline.service.kafka.client.cluster import Partition
 from wakeline.service.kafka.client.group import share_out
 from wakeline.service.kafka.client.producer import Outgoing, _fewer
 from wakeline.service.kafka.feed import NOTABLE_GAP, FeedGaps
 from wakeline.service.kafka.ingest import Ingest
+from wakeline.service.kafka.worker.inlet import Inlet
+from wakeline.service.kafka.worker.monitor import Monitor
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -128,3 +133,21 @@ def test_small_parts_for_one_partition_are_joined_in_order():
 
     assert flat(_fewer(parts)) == flat(parts)
     assert [len(part.rows) for part in _fewer(parts)] == [3, 2, 2]
+
+
+@pytest.mark.parametrize("cut", range(1, 6))
+def test_two_fetches_decoded_as_one_give_what_each_does_alone(cut):
+    values = [json.dumps(fix("a", step)).encode() for step in range(4)]
+    values[1:1], values[4:4] = [b"{broken"], [b'{"track": "b"}']
+    batch, _ = write_batch(
+        pack([b"a"] * 6), pack(values), np.arange(6), Stamp(-1, -1, 0, False, 1), 9999, "none"
+    )
+    fetches = [read_batches(bytes(batch), 0).before(cut), read_batches(bytes(batch), cut)]
+    together, alone = (Inlet(None, Partition("fixes", 0), ReadOptions(), Monitor()) for _ in range(2))
+
+    def plain(decoded):
+        fixes = decoded.fixes
+        inputs = list(map(fixes.input_of, range(len(fixes))))
+        return fixes.track, fixes.time.tolist(), fixes.position.tolist(), inputs, decoded.rejects
+
+    assert list(map(plain, together.decode_each(fetches))) == [plain(alone.decode(each)) for each in fetches]
