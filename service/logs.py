@@ -7,7 +7,7 @@ import time
 from datetime import UTC, datetime
 
 from wakeline.service.config.live.log_settings import LogSettings
-from wakeline.service.formats.values.text import printable
+from wakeline.service.printable import printable
 
 BURST, PERIOD = 20, 60.0  # so many lines of one kind in so many seconds
 _STANDARD = {*vars(logging.makeLogRecord({})), "message", "asctime"}

@@ -1,3 +1,5 @@
+"""`wakeline annotate`"""
+
 import gc
 import sys
 from collections import Counter

@@ -1,11 +1,9 @@
+"""`wakeline inspect`"""
+
 import json
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
-
-if TYPE_CHECKING:
-    from wakeline.service.engine.model import Model
-    from wakeline.service.engine.sets.model_set import AnyModel, ModelSet
 
 
 def command(
@@ -17,111 +15,7 @@ def command(
     only: Annotated[str | None, Option("--only", metavar="NAME", help="One model of a set.")] = None,
 ) -> None:
     """Show a model's parameters in plain units, or what differs between two models."""
-    from wakeline.service.engine.sets.model_set import ModelSet
-    from wakeline.service.errors import InputError
+    from wakeline.service.offline.inspection import inspected
 
-    loaded: Any = _load(model, only)
-    is_set = isinstance(loaded, ModelSet)
-    if new is None:
-        document, lines = _describe_set(loaded) if is_set else _describe(loaded)
-    else:
-        later: Any = _load(new, only)
-        if is_set != isinstance(later, ModelSet):
-            raise InputError("cannot compare a set with one model; --only NAME takes one model of the set")
-        document, lines = _compare_sets(loaded, later) if is_set else _compare(loaded, later)
+    document, lines = inspected(model, new, only)
     print(json.dumps(document, indent=2, allow_nan=False) if as_json else "\n".join(lines))
-
-
-Shown = tuple[dict[str, Any], list[str]]  # as JSON, and as text
-
-
-def _load(name: str, only: str | None) -> "AnyModel":
-    from wakeline.service.engine.sets.model_set import ModelSet, member_name
-    from wakeline.service.errors import InputError
-    from wakeline.service.offline.model_files import load_model
-
-    loaded = load_model(name)
-    if only is None or not isinstance(loaded, ModelSet):
-        return loaded
-    if member_name(only) not in loaded.members:
-        raise InputError(f"{name} has no model for {only!r}; it has {_cell(', '.join(loaded.members))}")
-    return loaded.members[member_name(only)]
-
-
-def _describe(model: "Model") -> Shown:
-    from wakeline.models.figures import with_numbers
-    from wakeline.models.units import say_duration
-    from wakeline.service.config.engine_settings import EngineSettings
-    from wakeline.service.engine.wiring import build_annotators
-
-    running = build_annotators(model, EngineSettings.model_validate({}))
-    methods = {each.name: each.describe() for each in running if each.fitted}
-    lines = [f"Model {model.label}: profile {model.profile}, step {say_duration(model.step)}"]
-    for name, described in methods.items():
-        lines += ["", name]
-        for label, value in described.items():
-            if isinstance(value, list) and value and isinstance(value[0], dict):
-                lines += [f"  {_cell(label)}:", *(f"    {line}" for line in _table(value))]
-            else:
-                lines.append(f"  {_cell(label)}: {_cell(value)}")
-    return model.model_dump(exclude={"methods"}) | {"methods": with_numbers(methods)}, lines
-
-
-def _describe_set(models: "ModelSet") -> Shown:
-    from wakeline.models.units import say_duration
-    from wakeline.service.engine.wiring import state_names
-
-    rows = [
-        {"for": name, "model": each.label, "profile": each.profile, "step": say_duration(each.step)}
-        | {"states": ", ".join(state_names([each])) or None}
-        for name, each in models.members.items()
-    ]
-    more = ", which finds more in the stream" if models.auto else ""
-    lines = [f"Set {models.label}{more}", "", *_table(rows), "", "--only NAME shows one of them in full."]
-    members = {name: _describe(each)[0] for name, each in models.members.items()}
-    return models.model_dump(exclude={"members"}) | {"members": members}, lines
-
-
-def _compare(old: "Model", new: "Model") -> Shown:
-    from wakeline.models.units import say_duration
-    from wakeline.service.engine.learner.comparison import changes, drift
-    from wakeline.service.errors import InputError
-
-    if (old.profile, old.step) != (new.profile, new.step):
-        kinds = [f"{each.profile} with a step of {say_duration(each.step)}" for each in (old, new)]
-        raise InputError(f"cannot compare a model for {kinds[0]} with one for {kinds[1]}; inspect each alone")
-    said, distances, lines = changes(old, new), drift(old, new), [f"From {old.label} to {new.label}"]
-    for name, sentences in said.items():
-        if sentences or name in distances:
-            lines += ["", name, *(f"  {_cell(each)}" for each in sentences or ["nothing has changed much"])]
-        if name in distances:
-            parts = ", ".join(f"{part} {far:.2f}" for part, far in distances[name].items())
-            lines.append(f"  drift, from 0 to 1: {parts}")
-    if not distances and not any(said.values()):
-        lines.append("Nothing has changed.")
-    return {"old": old.label, "new": new.label, "changes": said, "drift": distances}, lines
-
-
-def _compare_sets(old: "ModelSet", new: "ModelSet") -> Shown:
-    members, lines = {}, [f"From {old.label} to {new.label}"]
-    for name in old.members | new.members:
-        before, after = old.members.get(name), new.members.get(name)
-        if before and after and (before.profile, before.step) == (after.profile, after.step):
-            members[name], own = _compare(before, after)
-        else:
-            members[name] = {"old": before and before.label, "new": after and after.label}
-            own = [f"From {before.label if before else 'no model'} to {after.label if after else 'no model'}"]
-        lines += ["", f"{_cell(name)}:", *(f"  {line}" for line in own if line)]
-    return {"old": old.label, "new": new.label, "members": members}, lines
-
-
-def _cell(value: Any) -> str:
-    from wakeline.service.formats.values.text import printable
-
-    return f"{value:.4g}" if isinstance(value, float) else "-" if value is None else printable(str(value))
-
-
-def _table(rows: list[dict[str, Any]]) -> list[str]:
-    columns = [[_cell(name), *(_cell(row.get(name)) for row in rows)] for name in rows[0]]
-    padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
-    return ["  ".join(line) for line in zip(*padded, strict=True)]

@@ -1,3 +1,5 @@
+"""`wakeline train`"""
+
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any
@@ -34,8 +36,8 @@ def command(
     from wakeline.service.cli.common.overwriting import check_outputs
     from wakeline.service.config.sections import Sources
     from wakeline.service.engine.sets.model_set import ModelSet
-    from wakeline.service.formats.values.text import printable
     from wakeline.service.offline.model_files import save_model
+    from wakeline.service.printable import printable
     from wakeline.service.progress import say, showing_progress
 
     check_outputs(files, {"--out": out})

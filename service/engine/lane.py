@@ -202,7 +202,7 @@ class OneLane:
     def process(
         self, fixes: FixBatch, slots: Array, rows: Array
     ) -> tuple[States, list[Detected], list[Refusal]]:
-        lane, static = self._lane, fixes.detail("static")[rows] == 1
+        lane, static = self._lane, fixes.static_rows()[rows]
         timed, described = rows[~static], slots[rows[static]]
         gaps = None if fixes.feed_gap is None else fixes.feed_gap[timed]
         given = Given(fixes, slots, np.empty(len(fixes)))

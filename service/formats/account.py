@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from wakeline.service.formats.mapping.static_rows import static_rows
-from wakeline.service.formats.values.text import counted, printable
+from wakeline.service.formats.values.text import counted
+from wakeline.service.printable import printable
 from wakeline.service.records.fix_batch import FixBatch
 from wakeline.service.records.reject import Reject
 
@@ -31,7 +31,7 @@ class Account:
 
     def add_messages(self, fixes: FixBatch, skipped: int) -> None:
         """Counts what a decoder gave, in which a static row is no fix."""
-        static = int(static_rows(fixes).sum())
+        static = int(fixes.static_rows().sum())
         self.fixes += len(fixes) - static
         self.skipped += skipped + static
 

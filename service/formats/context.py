@@ -44,6 +44,10 @@ class Reading:
     constants: dict[str, set[Any]] = field(default_factory=dict)
     cores: int = 1  # that a large table may be read on
 
+    def note(self, text: str) -> None:
+        """Say once, in the account, what was inferred."""
+        self.notes[text] = None
+
     @classmethod
     def start(cls, options: ReadOptions) -> "Reading":
         return cls(options, TimeReader(options.time_zone, options.date_order))

@@ -191,10 +191,8 @@ class Shelf(Mapping[bytes, bytes]):
         return (key for key, _ in self.items())
 
     def items(self) -> Iterator[tuple[bytes, bytes]]:  # type: ignore[override]
-        query, least = (
-            "SELECT key, value FROM records WHERE shelf = ? AND key >= ? ORDER BY key LIMIT 200",
-            b"",
-        )
+        query = "SELECT key, value FROM records WHERE shelf = ? AND key >= ? ORDER BY key LIMIT 200"
+        least = b""
         while page := self._store.read(query, self._name, least):
             yield from page
             least = page[-1][0] + b"\0"

@@ -97,15 +97,16 @@ class Run:
 
     def process_all(self, fixes: FixBatch, hindsight: bool) -> Result:
         """`fixes` are in time order."""
-        result = _joined(map(self.process, _parts(fixes, BATCH)))
+        starts = range(0, max(1, len(fixes)), BATCH)
+        result = _joined(self.process(fixes.take(slice(start, start + BATCH))) for start in starts)
         result.alerts.extend(self.finish())
         model, settings = self.engine.model, self.engine.settings
-        if hindsight and self._learner and is_auto(model):
+        if not hindsight:
+            return result
+        if self._learner and is_auto(model):
             # With hindsight, the models that were found are known from the start.
             return Run(model, settings, learn=False).process_all(fixes, hindsight)
-        return (
-            result._replace(states=smoothed(fixes, result.states, model, settings)) if hindsight else result
-        )
+        return result._replace(states=smoothed(fixes, result.states, model, settings))
 
     def _learning_parts(self, fixes: FixBatch) -> Iterator[FixBatch]:
         start = 0
@@ -116,10 +117,6 @@ class Run:
             )
             yield (part := fixes.take(slice(start, start + size)))
             start, self._seen = start + size, self._seen + len(part)
-
-
-def _parts(fixes: FixBatch, size: int) -> Iterator[FixBatch]:
-    return (fixes.take(slice(start, start + size)) for start in range(0, max(1, len(fixes)), size))
 
 
 def _joined(results: Iterable[Result]) -> Result:

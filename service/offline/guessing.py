@@ -59,11 +59,9 @@ class Guesses:
             return "wildlife", f"the tracks have a species, such as {shown(commonest)}"
         if self._ais:
             return "vessel", "the ids look like MMSIs"
-        return (
-            ("vessel", f"the tracks are ships, such as {shown(ships.most_common(1)[0][0])}")
-            if ships
-            else None
-        )
+        if ships:
+            return "vessel", f"the tracks are ships, such as {shown(ships.most_common(1)[0][0])}"
+        return None
 
     def _profile_by_speed(self) -> tuple[Profile, str]:
         speeds = self._later["speed"][np.isfinite(self._later["speed"])]

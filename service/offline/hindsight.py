@@ -19,10 +19,8 @@ def smoothed(fixes: FixBatch, states: States, model: AnyModel, settings: EngineS
     """`states` are those that the engine gave for `fixes`, and `model` is as it ended up."""
     if not isinstance(model, ModelSet):
         return _smoothed(fixes, states, model, settings)
-    by_id, plain = (
-        {each.id: each for each in model.members.values()},
-        settings.model_copy(update={"rules": ()}),
-    )
+    by_id = {each.id: each for each in model.members.values()}
+    plain = settings.model_copy(update={"rules": ()})
     return MixedStates(
         [
             (places, _smoothed(of_tracks(fixes, set(part.track)), part, by_id[part.model_id], plain))

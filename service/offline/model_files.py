@@ -43,10 +43,8 @@ def load_model(name: Name, models: Mapping[str, Name] | None = None) -> Any:
     if not isinstance(rest, ModelSet):
         return ModelSet.of(chosen | {DEFAULT: chosen.get(DEFAULT, rest)}, False, chosen)
     # A choice for a type also stands over the models that the set has for its rhythms.
-    covered = {*chosen, *BUNDLED} if DEFAULT in chosen else chosen
-    others = {
-        key: each for key, each in rest.members.items() if not {key, key.partition("/")[0]} & {*covered}
-    }
+    covered = {*chosen, *BUNDLED} if DEFAULT in chosen else set(chosen)
+    others = {key: each for key, each in rest.members.items() if not {key, key.partition("/")[0]} & covered}
     return ModelSet.of(others | chosen, rest.auto, dict.fromkeys([*rest.chosen, *chosen]))
 
 

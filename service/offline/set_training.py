@@ -12,12 +12,12 @@ from wakeline.service.engine.sets.model_set import MOST_MODELS, ModelSet, rename
 from wakeline.service.engine.sets.router import final_kinds
 from wakeline.service.engine.sets.sample import FIRST_TRIAL
 from wakeline.service.engine.sets.trial import profile_for, spans_speeds
-from wakeline.service.formats.values.text import printable
 from wakeline.service.offline.guessing import NothingToTrainOn
 from wakeline.service.offline.model_files import BUNDLED, load_bundled
 from wakeline.service.offline.sampling import of_tracks, sample_tracks
 from wakeline.service.offline.tables import Fixes
 from wakeline.service.offline.training import readable_fixes, train
+from wakeline.service.printable import printable
 from wakeline.service.records.fix_batch import FixBatch
 
 

@@ -120,6 +120,10 @@ class FixBatch:
             return self.details[name]
         return np.full(len(self), None if name in TEXT_DETAILS else np.nan)
 
+    def static_rows(self) -> Array:
+        """Internal: which rows only describe their track."""
+        return self.details["static"] == 1 if "static" in self.details else np.zeros(len(self), bool)
+
     def in_time_order(self) -> "FixBatch":
         """Fixes of equal time keep their order."""
         return self.take(np.argsort(self.time, kind="stable"))

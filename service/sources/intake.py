@@ -12,7 +12,7 @@ from wakeline.service.config.read_options import ReadOptions
 from wakeline.service.config.sections import Sources
 from wakeline.service.errors import InputError, ServiceError
 from wakeline.service.formats.account import Account
-from wakeline.service.formats.values.text import printable
+from wakeline.service.printable import printable
 from wakeline.service.sources.files import NamedFiles
 from wakeline.service.sources.folder import Folder
 from wakeline.service.sources.line_sources import StandardInput, stdin_is_live

@@ -16,7 +16,7 @@ from wakeline.service.config.sections import Sources
 from wakeline.service.errors import InputError, ServiceError
 from wakeline.service.formats.account import Account
 from wakeline.service.formats.messages.message_decoder import Decoded
-from wakeline.service.formats.values.text import printable
+from wakeline.service.printable import printable
 from wakeline.service.records.fix_batch import FixBatch
 from wakeline.service.records.reject import Reject
 

@@ -56,9 +56,9 @@ def publish(
     from wakeline.service.config.engine_settings import RunSettings
     from wakeline.service.config.kafka_settings import KafkaSettings
     from wakeline.service.config.sections import Sources
-    from wakeline.service.formats.values.text import printable
     from wakeline.service.kafka.worker.model_topic import publish_model
     from wakeline.service.offline.model_files import load_model
+    from wakeline.service.printable import printable
 
     sources = Sources(config, {"bootstrap": bootstrap, "prefix": prefix}, assignments)
     kafka, model = sources.build(KafkaSettings), load_model(name, sources.build(RunSettings).models)

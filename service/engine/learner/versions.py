@@ -94,7 +94,8 @@ class Versions:
                 self._examples.add(method, Statistics(examples, sample[:0]))
             if self._examples.steps >= _LOOK_EVERY and method in self._examples.methods:
                 sums |= self._examples.methods[method].sums
-        self._examples.steps *= self._examples.steps < _LOOK_EVERY
+        if self._examples.steps >= _LOOK_EVERY:
+            self._examples.steps = 0
         return pending
 
     def _guarded_step(self, current: Annotator[Any, Any], sums: dict[str, Array]) -> Saved | None:

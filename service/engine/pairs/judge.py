@@ -29,7 +29,7 @@ class Clock:
     def __init__(self, reading: float = -math.inf, time: float = -math.inf, key: int = 0) -> None:
         self.reading, self.time, self.key = reading, time, key  # the last two are of the latest position
 
-    def run(self, rows: Array) -> Array:
+    def advance(self, rows: Array) -> Array:
         """The reading at each of these positions."""
         times, keys = np.append(self.time, rows["time"]), np.append(self.key, rows["key"])
         agreed = np.where(keys[1:] != keys[:-1], np.minimum(times[1:], times[:-1]), -np.inf)
@@ -74,7 +74,7 @@ class Judge:
         return complaint
 
     def _judge(self, positions: Positions) -> Iterator[Alert]:
-        readings, (met, crowded) = self.clock.run(positions.rows), self._contacts(positions)
+        readings, (met, crowded) = self.clock.advance(positions.rows), self._contacts(positions)
         rows = np.flatnonzero(self._marked[positions.rows["key"] & (_MARKS - 1)])
         chosen = positions.rows.take(rows)
         columns = rows, chosen["model"], chosen[_FIELDS], readings[rows]

@@ -125,14 +125,12 @@ class Ships(Neighbours):
         if "close_quarters" not in muted:
             roles[(speed >= tuning.STEERAGE) & ((rows["east"] != 0) | (rows["north"] != 0))] = UNDER_WAY
         if "encounter" not in muted:
-            slow = np.flatnonzero(
-                are_ships & ~(speed >= LINGERING_SPEED * parse_speed(encounter.speed_below))
-            )
+            fast = speed >= LINGERING_SPEED * parse_speed(encounter.speed_below)
+            slow = np.flatnonzero(are_ships & ~fast)
             lat, lon = rows["lat"][slow], rows["lon"][slow]
             away = nearest_ports(lat, lon, encounter.from_port)[0] < 0
-            roles[
-                slow[away][distance_to_land(lat[away], lon[away], encounter.from_land) >= encounter.from_land]
-            ] |= LINGERING
+            offshore = distance_to_land(lat[away], lon[away], encounter.from_land) >= encounter.from_land
+            roles[slow[away][offshore]] |= LINGERING
         rows["role"] = roles
         return np.flatnonzero(are_ships)
 

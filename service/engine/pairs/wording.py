@@ -7,7 +7,8 @@ from wakeline.models.rules.geofence import zones_at
 from wakeline.service.config.engine_settings import EngineSettings
 from wakeline.service.engine.pairs.pair import Pair
 from wakeline.service.engine.pairs.rules import News
-from wakeline.service.engine.stages.alerts import alert_id, identity_of, introduce, placed, printable
+from wakeline.service.engine.stages.alerts import alert_id, identity_of, introduce, placed
+from wakeline.service.printable import printable
 from wakeline.service.records.alert import Alert, iso_time, plain
 
 
@@ -21,11 +22,8 @@ class Wording:
         if pair.episode:
             if SEVERITIES.index(severity) <= SEVERITIES.index(pair.severity):
                 return []
-            alerts.append(
-                self.all_clear(
-                    pair, f"are now of more concern, and a {severity} alert follows.", detected, "escalated"
-                )
-            )
+            message = f"are now of more concern, and a {severity} alert follows."
+            alerts.append(self.all_clear(pair, message, detected, "escalated"))
             pair.since = pair.last
         pair.severity, pair.announced = severity, detected
         alerts.append(self._alert(pair, pair.since, detected, news.message, news.facts | {"cleared": False}))

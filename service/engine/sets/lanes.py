@@ -52,10 +52,8 @@ class Lanes:
         self._turn = 0
 
     def adopt(self, models: ModelSet) -> list[Group]:
-        states, kept = (
-            state_names(models.members.values()),
-            dict(zip(self.lanes, self._seatings, strict=True)),
-        )
+        states = state_names(models.members.values())
+        kept = dict(zip(self.lanes, self._seatings, strict=True))
         seatings = {}
         for name, model in models.members.items():
             former = self.lanes.get(name)
@@ -86,7 +84,7 @@ class Lanes:
         keys, places = np.zeros((2, len(fixes)), np.int64)
         work = _Work(fixes, slots, keys, places, np.empty((2, len(fixes))))
         self._route(work, rows)
-        static = fixes.detail("static")[rows] == 1
+        static = fixes.static_rows()[rows]
         self._run_clocks(work, rows[~static])
         described = slots[rows[static]]
         while len(rows):
@@ -104,10 +102,8 @@ class Lanes:
 
     def sweep(self) -> list[Detected]:
         count = len(self._table.names)
-        due, animal = (
-            self._table["silence"].arrays["due"][:count],
-            self._table["seat"].arrays["animal"][:count],
-        )
+        due = self._table["silence"].arrays["due"][:count]
+        animal = self._table["seat"].arrays["animal"][:count]
         late = np.where(animal, due < self.clock.reading, due < self._ships_clock.reading)
         slots = np.flatnonzero(late & (due > 0))
         return [alert for lane, own in self._by_lane(slots) for alert in lane.sweep(slots[own])]
@@ -188,20 +184,13 @@ class Lanes:
 
     def _move(self, work: _Work, firsts: Array) -> Array:
         """Seat each track in the lane of its next row. Returns the rows of those that expire instead."""
-        fixes, slots, places, readings, alerts = (
-            work.fixes,
-            work.slots,
-            work.places,
-            work.readings,
-            work.alerts,
-        )
-        seats, marks = self._table["seat"].arrays, self._marks[places[firsts]]
-        moving = (seats["name"][slots[firsts]] != marks[:, 0]) | (
-            seats["fitting"][slots[firsts]] != marks[:, 1]
-        )
+        fixes, slots, places, readings = work.fixes, work.slots, work.places, work.readings
+        seats, tracks = self._table["seat"].arrays, slots[firsts]
+        names, fittings = self._marks[places[firsts]].T
+        moving = (seats["name"][tracks] != names) | (seats["fitting"][tracks] != fittings)
         if not len(rows := firsts[moving]):
             return rows
-        times = np.where(fixes.detail("static")[rows] == 1, np.nan, fixes.time[rows])
+        times = np.where(fixes.static_rows()[rows], np.nan, fixes.time[rows])
         last, was = self._table["gate"].arrays["last"][slots[rows]], seats["animal"][slots[rows]].astype(int)
         heard, expired = np.flatnonzero(last["held"]), np.zeros(len(rows), bool)
         # The lane that it leaves first does what a sweep before this row would have done.
@@ -209,13 +198,13 @@ class Lanes:
             own = heard[own]
             given = Given(fixes, slots[rows[own]], readings[was[own], rows[own]])
             expired[own] = times[own] - last["time"][own] > lane.limits.expire_after
-            alerts += lane.alerts.make(lane.silence.raise_overdue(given.slots, given.readings))
-            alerts += lane.start_afresh(given, np.flatnonzero(expired[own]))
+            work.alerts += lane.alerts.make(lane.silence.raise_overdue(given.slots, given.readings))
+            work.alerts += lane.start_afresh(given, np.flatnonzero(expired[own]))
         for place in np.unique(places[rows[~expired]]).tolist():
             own, seating = np.flatnonzero(~expired & (places[rows] == place)), self._seatings[place]
             shift = readings[int(seating.animal), rows[own]] - readings[was[own], rows[own]]
             seating.lane.silence.take_over(slots[rows[own]], np.nan_to_num(shift))
-            alerts += seating.seat(slots[rows[own]], times[own], self._groups)
+            work.alerts += seating.seat(slots[rows[own]], times[own], self._groups)
         return rows[expired]
 
     def _by_lane(self, slots: Array) -> Iterator[tuple[Lane, Array]]:

@@ -33,10 +33,8 @@ def in_order_of(old: Any, new: WalkParameters, batch: Batch, scale: Scale) -> Wa
     order, speeds = list(range(count)), median_speeds(new.walk(), new.floor)
     for place in range(count - 1):
         first, second = order[place : place + 2]
-        kept, swapped = (
-            both[place, first] + both[place + 1, second],
-            both[place, second] + both[place + 1, first],
-        )
+        kept = both[place, first] + both[place + 1, second]
+        swapped = both[place, second] + both[place + 1, first]
         if swapped > kept and speeds[second] < _ALIKE * speeds[first]:
             order[place : place + 2] = second, first
     states = [new.states[each] for each in order]

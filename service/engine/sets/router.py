@@ -42,11 +42,9 @@ class Router:
         if "type" in fixes.details:
             said = fixes.details["type"].tolist()
             places = {text: place for place, text in enumerate(dict.fromkeys(said))}
-            read = np.array([read_type(text if isinstance(text, str) else "") for text in places]).reshape(
-                -1, 2
-            )
+            read = np.reshape([read_type(text if isinstance(text, str) else "") for text in places], (-1, 2))
             types[:], natures[:] = read[np.fromiter(map(places.__getitem__, said), int, len(said))].T
-        time = np.where(fixes.detail("static") == 1, np.nan, fixes.time)
+        time = np.where(fixes.static_rows(), np.nan, fixes.time)
         numbers = np.array([time, fixes.lat, fixes.lon, fixes.accuracy, fixes.detail("status")], np.float64)
         keys = np.zeros(len(fixes), np.int64)
         routing.route_rows(rows, routing.Rows(slots, *numbers, types, natures), own["route"], keys)  # type: ignore[call-arg]

@@ -62,9 +62,8 @@ class Sampler:
                 continue
             chosen = (keys == key) & (self._table.staggers[fixes["slot"]] <= self._highest_hash(key))
             if kind.nature == SHIP:  # AIS may send thirty fixes a step
-                chosen &= ((fixes["step"] >= 0) | fixes["starts_burst"]) & ~np.isin(
-                    who["ship_class"], NOT_SHIPS
-                )
+                chosen &= (fixes["step"] >= 0) | fixes["starts_burst"]
+                chosen &= ~np.isin(who["ship_class"], NOT_SHIPS)
             waiting = self._waiting.get(kind, [])
             if len(rows := np.flatnonzero(chosen)[: _ROWS_SENT - sum(map(len, waiting))]):
                 self._waiting[kind] = [*waiting, self._rows(batch, fixes[rows], kind)]

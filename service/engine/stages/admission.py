@@ -22,7 +22,7 @@ def admit(
 ) -> tuple[Array, list[Refusal]]:
     """Each row's slot, with new tracks added to the table; NO_SLOT and a refusal for the rest."""
     refusals: list[Refusal] = []
-    static = fixes.detail("static") == 1
+    static = fixes.static_rows()
     sound = ~static
     for name, low, high, words in _RANGES:
         values = getattr(fixes, name)

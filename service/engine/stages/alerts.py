@@ -18,6 +18,7 @@ from wakeline.models.registry import annotators
 from wakeline.models.units import rounded
 from wakeline.service.config.engine_settings import EngineSettings
 from wakeline.service.engine.store.track_table import Group, TrackTable
+from wakeline.service.printable import printable
 from wakeline.service.records.alert import ID_BYTES, Alert, iso_time, plain
 
 # An episode of one track. `key` stands for its kind and subject, and is 0 once it has closed.
@@ -203,10 +204,3 @@ def introduce(track: str, name: str | None, kind: str | None) -> str:
     asides = [kind.replace("_", " ")] if kind and kind != "other" else []
     asides += [track] if name and name != track else []
     return (name or track) + (f" ({', '.join(asides)})" if asides else "")
-
-
-def printable(text: str) -> str:
-    """A stranger's line breaks and terminal codes are spelt out."""
-    if text.isprintable():
-        return text
-    return "".join(each if each.isprintable() else each.encode("unicode_escape").decode() for each in text)

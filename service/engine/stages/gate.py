@@ -42,7 +42,7 @@ class Gate:
         order = np.sort(slots[rows] << 32 | rows) & 0xFFFFFFFF
         numbers = np.array([getattr(fixes, name) for name in NUMBER_COLUMNS], np.float64)
         if "static" in fixes.details:
-            numbers[NUMBER_COLUMNS.index("lat"), fixes.details["static"] == 1] = np.nan
+            numbers[NUMBER_COLUMNS.index("lat"), fixes.static_rows()] = np.nan
         own, earlier, limits = self._table["gate"], self._table["clock"].arrays["earlier"], self._limits
         out = gate.Gated(
             verdicts=np.zeros(len(fixes), np.uint8),

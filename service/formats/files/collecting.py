@@ -5,6 +5,7 @@ import dataclasses
 import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from wakeline.service.config.shape import SPEED_UNITS
 from wakeline.service.formats.context import Chunk
 from wakeline.service.formats.files.null_island import NO_FIX, NullIsland
 from wakeline.service.formats.files.sorting import Sorter, blank_rows
-from wakeline.service.formats.mapping.static_rows import StaticFold, static_rows
+from wakeline.service.formats.mapping.static_rows import StaticFold
 from wakeline.service.formats.messages.known_ais import NO_SOG
 from wakeline.service.records.fix_batch import NUMBER_COLUMNS, TEXT_DETAILS, FixBatch
 from wakeline.service.records.reject import Reject, Source
@@ -52,7 +53,7 @@ class Collection:
             rows[name] = np.fromiter(map(self._texts.__getitem__, column), np.int32) if is_text else column
         for name in (*NUMBER_COLUMNS, "position"):
             rows[name] = getattr(fixes, name)
-        rows["time"][static_rows(fixes) & np.isnan(fixes.time)] = -np.inf
+        rows["time"][fixes.static_rows() & np.isnan(fixes.time)] = -np.inf
         rows["serial"] = np.arange(self._count, self._count + len(rows))
         rows["track"] = np.fromiter(map(self._tracks.__getitem__, fixes.track), np.int32, len(rows))
         rows["source"] = self._sources[fixes.sources[0]]
@@ -96,9 +97,8 @@ class Collection:
                 fixes.details[name] = (
                     texts[rows[name]] if name in TEXT_DETAILS else rows[name].astype(np.float64)
                 )
-            fixes.raw = _Inputs(
-                self._input_starts, self._inputs, rows["serial"].copy(), dataclasses.replace(fixes)
-            )
+            serials, plain = rows["serial"].copy(), dataclasses.replace(fixes)
+            fixes.raw = partial(_input_of, self._input_starts, self._inputs, serials, plain)
             failed = [] if keep_zeros else self.null_island.failed(rows)
             rejects = [fixes.reject(row, "malformed", NO_FIX) for row in failed]
             fixes = statics.fold(fixes.take(np.delete(np.arange(len(rows)), failed)) if failed else fixes)
@@ -107,17 +107,14 @@ class Collection:
                 yield fixes, rejects
 
 
-class _Inputs:
-    def __init__(
-        self, starts: list[int], inputs: list[Callable[[int], bytes] | None], serials: Array, plain: FixBatch
-    ) -> None:
-        self._starts, self._inputs, self._serials, self._plain = starts, inputs, serials, plain
-
-    def __call__(self, row: int) -> bytes:
-        serial = int(self._serials[row])
-        chunk = bisect.bisect_right(self._starts, serial) - 1
-        raw = self._inputs[chunk]
-        return self._plain.input_of(row) if raw is None else raw(serial - self._starts[chunk])
+def _input_of(
+    starts: list[int], inputs: list[Callable[[int], bytes] | None], serials: Array, plain: FixBatch, row: int
+) -> bytes:
+    """As it came, if its chunk's input was kept, and otherwise as it was understood."""
+    serial = int(serials[row])
+    chunk = bisect.bisect_right(starts, serial) - 1
+    raw = inputs[chunk]
+    return plain.input_of(row) if raw is None else raw(serial - starts[chunk])
 
 
 def _resized(pieces: Iterator[Array], size: int) -> Iterator[Array]:

@@ -71,9 +71,8 @@ def read_part(part: Part, reading: Reading) -> Iterator[Chunk]:
         return read_gpx(file, reading)
     content = [line for line in lines if not documents.is_filler(line)]
     if content and _JSON_START.match(content[0]):
-        return (documents.read_document if documents.is_document(content) else documents.read_lines)(
-            file, reading
-        )
+        read = documents.read_document if documents.is_document(content) else documents.read_lines
+        return read(file, reading)
     messages = sum(bool(_JSON_LINE.match(line)) or looks_like_nmea(as_bytes(line[:200])) for line in lines)
     header = find_header(
         [line[:20_000] if not _JSON_LINE.match(line) else "" for line in first[:HEADER_WITHIN]], reading
@@ -129,7 +128,7 @@ def _survey_dates(part: Part, reading: Reading) -> str | None:
     if len(best) == 1 or reading.usual_date_order in best:
         order = best[0] if len(best) == 1 else reading.usual_date_order
         if order != reading.usual_date_order:
-            reading.notes[f"dates are in the order {order}, as no other fits them"] = None
+            reading.note(f"dates are in the order {order}, as no other fits them")
         return order
     for dates in map(dict, survey.readings):
         if len(meanings := {dates[order] for order in best if order in dates}) > 1:

@@ -12,7 +12,7 @@ from wakeline.service.errors import InputError
 from wakeline.service.formats.context import Chunk, NotFixes, Reading
 from wakeline.service.formats.files.lines import BLOCK_CHARACTERS, UNDECODED, TextFile, as_bytes
 from wakeline.service.formats.mapping.columns import Columns
-from wakeline.service.formats.mapping.extract import extract
+from wakeline.service.formats.mapping.extract import extract, rejects_of
 from wakeline.service.formats.values.ids import tidy_ids
 from wakeline.service.formats.values.text import shown
 from wakeline.service.records.reject import Source
@@ -80,9 +80,8 @@ def read_gpx(file: TextFile, reading: Reading) -> Iterator[Chunk]:
     source, handler = Source(file.part.name), _Handler(file.part.name, reading)
     reading.layouts[_SHAPE.name], reading.zone_is_known = None, True
     with file.open() as text:
-        piece = text.read(BLOCK_CHARACTERS).replace(
-            "<?xml", "<?declared", 1
-        )  # it must be first, and often is not
+        # XML wants its declaration first, and often it is not.
+        piece = text.read(BLOCK_CHARACTERS).replace("<?xml", "<?declared", 1)
         while True:
             try:
                 handler.parser.Parse(as_bytes(piece), not piece)
@@ -107,8 +106,5 @@ def _chunk(handler: _Handler, source: Source, reading: Reading) -> Chunk:
         _SHAPE, Columns(len(points), lambda path: [p.get(path) for p in points]), reading
     )
     fixes.position, fixes.sources = lines[fixes.position], (source,)
-    rejects = [
-        source.reject(reason, detail, int(lines[row]), msgspec.json.encode(points[row]), track)
-        for row, reason, detail, track in sorted(faults, key=lambda fault: fault.row)
-    ]
+    rejects = rejects_of(faults, source, lines, lambda row: msgspec.json.encode(points[row]))
     return Chunk(fixes, rejects, others)

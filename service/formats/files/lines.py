@@ -92,7 +92,7 @@ def choose_encoding(head: bytes, reading: Reading) -> str:
     broken = len(UNDECODED.findall(text))
     sound = len(text) - len(text.encode("ascii", "ignore")) - broken
     if broken and not sound and not _NOT_WESTERN.search(head):
-        reading.notes["the text is not UTF-8, and was read as cp1252 (--encoding names another)"] = None
+        reading.note("the text is not UTF-8, and was read as cp1252 (--encoding names another)")
         return "cp1252"
     return "utf-8"
 

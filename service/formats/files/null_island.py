@@ -3,7 +3,7 @@
 import numpy as np
 
 from wakeline.kernels.jit import Array
-from wakeline.service.formats.tables.columns.speed_check import distances
+from wakeline.service.formats.values.positions import distances
 
 NO_FIX = "no position: 0, 0 stands for a failed fix, as the track is not passing there"
 _NEAR_DEGREES = 5.0

@@ -20,10 +20,10 @@ from wakeline.service.formats.files.collecting import Collection
 from wakeline.service.formats.files.file_kinds import read_part, start_reading
 from wakeline.service.formats.files.opening import Part, check_readable, open_parts
 from wakeline.service.formats.files.sorting import Sorter
-from wakeline.service.formats.mapping.static_rows import static_rows
 from wakeline.service.formats.tables.columns.speed_check import SpeedCheck, Verdict
 from wakeline.service.formats.values.ids import look_alikes
-from wakeline.service.formats.values.text import counted, printable
+from wakeline.service.formats.values.text import counted
+from wakeline.service.printable import printable
 from wakeline.service.records.fix_batch import FixBatch
 from wakeline.service.records.reject import Reject, Source
 
@@ -131,7 +131,7 @@ def collect_part(
     tally: Counter[str] = Counter()
     for chunk in read_part(part, reading):
         held += chunk.rejects
-        fixes, static = chunk.fixes, static_rows(chunk.fixes)
+        fixes, static = chunk.fixes, chunk.fixes.static_rows()
         if len(fixes):
             if not tally["fixes"] and not static.all():
                 _refuse_other_coordinates(part.name, fixes.take(~static))
@@ -151,9 +151,10 @@ def collect_part(
     if unchecked is not None:
         unit, note = _speed_unit(speeds.verdict(), reading.presumed_speed_unit)
         collection.set_speed_unit(unchecked, unit)
-        reading.notes.update(dict.fromkeys([note] if note else []))
+        if note:
+            reading.note(note)
     if reading.times.saw_unzoned and not reading.zone_is_known and not options.time_zone:
-        reading.notes["times name no zone, and were read as UTC (--time-zone names another)"] = None
+        reading.note("times name no zone, and were read as UTC (--time-zone names another)")
     account.layouts[part.name] = ", ".join(reading.layouts)
     account.fixes += tally["fixes"]
     account.skipped += tally["skipped"]

@@ -53,10 +53,8 @@ class Sorter:
         while True:
             for place, run in enumerate(unread):
                 if run and 2 * len(held[place]) <= window:
-                    held[place], unread[place] = (
-                        _joined([held[place], self._read(place, run[:window])]),
-                        run[window:],
-                    )
+                    held[place] = _joined([held[place], self._read(place, run[:window])])
+                    unread[place] = run[window:]
             # Nothing unread can come before the earliest last row in hand. Ties go to the earlier run.
             lasts = [(rows["time"][-1], place) for place, rows in enumerate(held) if unread[place]]
             bound, bounding = min(lasts, default=(np.inf, len(held)))

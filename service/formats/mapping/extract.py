@@ -1,6 +1,7 @@
 """Columns of one shape to fixes. Files and messages, fast path and slow, all pass through here."""
 
 import re
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,16 +15,15 @@ from wakeline.service.formats.mapping.joined import joined_angles, joined_times
 from wakeline.service.formats.messages.known_ais import NO_COG, NO_SOG
 from wakeline.service.formats.values.ids import id_fault, id_text, id_texts, not_ships
 from wakeline.service.formats.values.numbers import number, numbers
-from wakeline.service.formats.values.projection import to_degrees
+from wakeline.service.formats.values.positions import HEMISPHERES, to_degrees
 from wakeline.service.formats.values.text import shown
 from wakeline.service.formats.values.times import LATEST, LEAST_EPOCH, TimeError
 from wakeline.service.formats.values.units import with_own_units
 from wakeline.service.records.fix_batch import FixBatch
-from wakeline.service.records.reject import Reason
+from wakeline.service.records.reject import Reason, Reject, Source
 
 _AIS_MISSING = {"lat": (91.0, 91.0), "lon": (181.0, 181.0), "speed": NO_SOG, "course": NO_COG}
 _MMSI_PATH = re.compile(r"(?:.*\.)?(?:mmsi|ssvid)", re.IGNORECASE)
-_HEMISPHERES = {"lat": "NS", "lon": "EW"}
 
 
 class Fault(NamedTuple):
@@ -31,6 +31,16 @@ class Fault(NamedTuple):
     reason: Reason
     detail: str
     track: str | None = None
+
+
+def rejects_of(
+    faults: list[Fault], source: Source, lines: Array, raw: Callable[[int], bytes]
+) -> list[Reject]:
+    """In the order of their rows. `lines` and `raw` give each row's place in the source, and its input."""
+    return [
+        source.reject(reason, detail, int(lines[row]), raw(row), track)
+        for row, reason, detail, track in sorted(faults, key=lambda fault: fault.row)
+    ]
 
 
 class Extracted(NamedTuple):
@@ -42,7 +52,7 @@ class Extracted(NamedTuple):
 
 def extract(shape: Shape, columns: Columns, reading: Reading) -> Extracted:
     """Each row becomes a fix or a fault, or is counted."""
-    return _Extraction(shape, columns, reading).run()
+    return _Extraction(shape, columns, reading).read_all()
 
 
 def first_present(columns: Columns, paths: tuple[str, ...], clock_as: str = "hhmmss") -> list[Any]:
@@ -65,7 +75,7 @@ class _Extraction:
         self.tracks: list[str] = []
         self.unitless: Array | None = None
 
-    def run(self) -> Extracted:
+    def read_all(self) -> Extracted:
         shape, columns = self.shape, self.columns
         for _, rows in self._marked(shape.skip_if, shape.skip_unless):
             self.open &= ~rows
@@ -131,10 +141,8 @@ class _Extraction:
         if counts.min() == counts.max():
             return
         fullness = counts.tolist()
-        epochs, most = (
-            list(zip(fixes.track, fixes.time.tolist(), strict=True)),
-            dict[tuple[str, float], int](),
-        )
+        epochs = list(zip(fixes.track, fixes.time.tolist(), strict=True))
+        most = dict[tuple[str, float], int]()
         for row in (rows := np.flatnonzero(self.open).tolist()):
             most[epochs[row]] = max(most.get(epochs[row], 0), fullness[row])
         self.open[rows] = [fullness[row] == most[epochs[row]] for row in rows]
@@ -279,8 +287,8 @@ class _Extraction:
 
     def _path_numbers(self, role: str, path: str) -> Array:
         shape = self.shape
-        if role in _HEMISPHERES and ("+" in path or shape.packed_minutes):
-            values = joined_angles(self.columns, path, _HEMISPHERES[role], shape.packed_minutes)
+        if role in HEMISPHERES and ("+" in path or shape.packed_minutes):
+            values = joined_angles(self.columns, path, HEMISPHERES[role], shape.packed_minutes)
         elif (plain := self.columns.plain_numbers(path)) is not None:
             values = plain.copy()
         else:
@@ -289,8 +297,8 @@ class _Extraction:
                 cells = list(map(shape.words[path].get, cells, cells))
             if role == "accuracy" and bool in map(type, cells):  # AIS has a flag of that name
                 cells = [None if type(cell) is bool else cell for cell in cells]
-            projected = shape.crs is not None and role in _HEMISPHERES
-            values = numbers(cells, _HEMISPHERES.get(role, ""), large=projected or role == "accuracy")
+            projected = shape.crs is not None and role in HEMISPHERES
+            values = numbers(cells, HEMISPHERES.get(role, ""), large=projected or role == "accuracy")
         if path in shape.wrap:
             wrapped = (values < 0) & (values > -shape.wrap[path])
             values[wrapped] = np.round(values[wrapped] + shape.wrap[path], 6)

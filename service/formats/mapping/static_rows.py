@@ -3,17 +3,10 @@
 import itertools
 from typing import Any
 
-import numpy as np
-
-from wakeline.kernels.jit import Array
 from wakeline.service.formats.mapping.details import DESCRIBING, is_missing
 from wakeline.service.records.fix_batch import FixBatch
 
 MOST_TRACKS = 500_000
-
-
-def static_rows(fixes: FixBatch) -> Array:
-    return fixes.details["static"] == 1 if "static" in fixes.details else np.zeros(len(fixes), bool)
 
 
 class StaticFold:
@@ -24,7 +17,7 @@ class StaticFold:
 
     def fold(self, fixes: FixBatch) -> FixBatch:
         """The rows that have a position."""
-        static = static_rows(fixes)
+        static = fixes.static_rows()
         if not self._known and not static.any():
             return fixes
         folded = fixes.take(~static)

@@ -100,9 +100,9 @@ class NmeaReader:
             return self._ais(fields, receiver, time, self._gps_time(receiver) if arrival is None else arrival)
         try:
             return self._gps(kind, fields, receiver, arrival if time is None else time)
-        except (ValueError, IndexError) as error:
-            if isinstance(error, NmeaError):
-                raise
+        except NmeaError:
+            raise
+        except (ValueError, IndexError):
             raise NmeaError(
                 f"a field of this {kind.decode()} sentence is missing or unreadable", receiver
             ) from None

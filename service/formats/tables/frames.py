@@ -27,7 +27,7 @@ from wakeline.service.formats.mapping.column_names import Names, simplified
 from wakeline.service.formats.tables.columns.speed_check import SpeedCheck, Verdict
 from wakeline.service.formats.tables.parquet import BLOCK_ROWS, flattened, read_block
 from wakeline.service.formats.tables.text_tables import Table
-from wakeline.service.formats.values.text import printable
+from wakeline.service.printable import printable
 from wakeline.service.records.fix_batch import FixBatch
 from wakeline.service.records.reject import Reject, Source
 

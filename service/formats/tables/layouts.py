@@ -21,7 +21,7 @@ from wakeline.service.formats.tables.columns.time_columns import rough_times, ti
 from wakeline.service.formats.tables.columns.track_columns import NO_ID, TrackFinder
 from wakeline.service.formats.tables.known_layouts import LAYOUTS, Layout, argos_column, quality_terms
 from wakeline.service.formats.values.numbers import numbers
-from wakeline.service.formats.values.projection import to_degrees
+from wakeline.service.formats.values.positions import to_degrees
 from wakeline.service.formats.values.text import listed, shown
 
 _WORD = re.compile(r"\D+")
@@ -72,9 +72,7 @@ def table_shape(name: str, header: Sequence[str], block: Columns, reading: Readi
         roles["track"] = tracks[0]
     elif not options.track_id:
         reading.options = options.model_copy(update={"track_id": reading.default_track})
-        reading.notes[
-            f"there are no ids, so it is one track, {shown(reading.default_track)} (--track-id)"
-        ] = None
+        reading.note(f"there are no ids, so it is one track, {shown(reading.default_track)} (--track-id)")
     if not (layout and layout.one_collar):  # whose software repeats names
         _refuse_twins(name, roles, keys, sample)
 
@@ -84,9 +82,8 @@ def table_shape(name: str, header: Sequence[str], block: Columns, reading: Readi
     if is_contract and roles.get("speed") == "speed":
         reading.presumed_speed_unit = "m/s"
     terms = implied_terms(roles, roles, options.speed_unit)
-    terms |= _layout_terms(layout, keys, given, reading) | detail_terms(
-        names, roles, terms["details"], is_contract
-    )
+    terms |= _layout_terms(layout, keys, given, reading)
+    terms |= detail_terms(names, roles, terms["details"], is_contract)
     terms |= quality_terms(keys, argos, terms) | form | {"track": tracks}
     labels = [
         sample.label(part)
@@ -174,5 +171,5 @@ def _number_column(paths: list[str], sample: Columns, reading: Reading) -> str |
         words = sum(isinstance(cell, bool) or bool(_WORD.fullmatch(str(cell or ""))) for cell in sample[path])
         if sample.count < 3 or 2 * min(words, np.isinf(numbers(sample[path])).sum()) <= sample.count:
             return path
-        reading.notes[f"{shown(sample.label(path))} holds words, and is not used"] = None
+        reading.note(f"{shown(sample.label(path))} holds words, and is not used")
     return None

@@ -3,14 +3,16 @@
 import itertools
 import re
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
+from wakeline.kernels.jit import Array
 from wakeline.service.config.shape import Shape
 from wakeline.service.errors import InputError
 from wakeline.service.formats.context import Chunk, Reading
 from wakeline.service.formats.files.lines import UNDECODED, as_bytes
 from wakeline.service.formats.mapping.columns import Columns
-from wakeline.service.formats.mapping.extract import extract
+from wakeline.service.formats.mapping.extract import extract, rejects_of
 from wakeline.service.formats.tables.columns.track_columns import is_blank
 from wakeline.service.formats.tables.delimited import SEPARATORS, cells_of
 from wakeline.service.formats.tables.layouts import column_keys, header_score, table_shape
@@ -59,32 +61,42 @@ class Table:
         self._places = {key: place for place, key in enumerate(column_keys(header))}
 
     def read(self, column: Callable[[int], list[Any]], lines: Any, raw: Callable[[int], bytes]) -> Chunk:
-        def label(path: str) -> str:
-            return self.header[self._places[path]] if path in self._places else path
-
-        def fetch(path: str) -> list[Any]:
-            if path not in self._places:
-                return [None] * len(lines)
-            cells = column(self._places[path])
-            if self.shape is not None and path in self.shape.words:
-                return [cell if cell is None else str(cell).strip() for cell in cells]
-            if self.shape is not None and path in self.shape.accuracy:
-                # The latitudes show which mark is the decimal one.
-                commas = any(
-                    "," in str(cell)
-                    for cell in column(self._places[self.shape.lat[0].partition("+")[0]])[:50]
-                )
-                return _ungrouped(cells, "." if commas else ",")
-            if self.shape is not None and path in self.shape.track[:-1]:
-                cells = [None if is_blank(cell) else cell for cell in cells]
-            typed = (*self.shape.track, *self.shape.details.get("name", ())) if self.shape else ()
-            return tidy_ids(cells, path == "mmsi") if path in typed and self._kind != "Parquet" else cells
-
-        name = str(self.source.name)
+        fetch = partial(self._cells, column, len(lines))
         if self.shape is None:
-            self.shape = table_shape(name, self.header, Columns(len(lines), fetch, label), self.reading)
+            untidied = Columns(len(lines), fetch, self._label)
+            self.shape = table_shape(str(self.source.name), self.header, untidied, self.reading)
             self.reading.layouts[f"{self._kind}, {self.shape.name}"] = None
-        shape, columns = self.shape, Columns(len(lines), fetch, label)
+        columns = Columns(len(lines), fetch, self._label)
+        fixes, faults, skipped, unitless = extract(self._for_ids(self.shape, columns), columns, self.reading)
+        rows = fixes.position
+        self._check_one_track(columns, rows)
+        fixes.position, fixes.sources = lines[rows], (self.source,)
+        fixes.raw = lambda row: raw(int(rows[row]))
+        return Chunk(fixes, rejects_of(faults, self.source, lines, raw), skipped, unitless)
+
+    def _label(self, path: str) -> str:
+        return self.header[self._places[path]] if path in self._places else path
+
+    def _cells(self, column: Callable[[int], list[Any]], count: int, path: str) -> list[Any]:
+        """One column, tidied for its role once that is known."""
+        if path not in self._places:
+            return [None] * count
+        cells, shape = column(self._places[path]), self.shape
+        if shape is None:
+            return cells
+        if path in shape.words:
+            return [cell if cell is None else str(cell).strip() for cell in cells]
+        if path in shape.accuracy:
+            # The latitudes show which mark is the decimal one.
+            latitudes = column(self._places[shape.lat[0].partition("+")[0]])[:50]
+            return _ungrouped(cells, "." if any("," in str(cell) for cell in latitudes) else ",")
+        if path in shape.track[:-1]:
+            cells = [None if is_blank(cell) else cell for cell in cells]
+        typed = (*shape.track, *shape.details.get("name", ()))
+        return tidy_ids(cells, path == "mmsi") if path in typed and self._kind != "Parquet" else cells
+
+    def _for_ids(self, shape: Shape, columns: Columns) -> Shape:
+        """The shape, with this block's rounded ids counted as none. Refuses ids in another encoding."""
         for path in shape.track:
             ids = columns[path]
             if set(map(type, ids)) != {str}:
@@ -94,29 +106,20 @@ class Table:
                 shape = shape.but(no_id=(*shape.no_id, *filter(_ROUNDED_ID.fullmatch, set(ids))))
             if not joined.isascii() and len(undecoded := list(filter(UNDECODED.search, ids))) > 2:
                 raise InputError(
-                    f"{name}: ids such as {shown(as_bytes(undecoded[0]))} are not UTF-8."
+                    f"{self.source.name}: ids such as {shown(as_bytes(undecoded[0]))} are not UTF-8."
                     " Give the file's --encoding, such as cp1252, cp1251, gbk or cp932"
                 )
-        fixes, faults, skipped, unitless = extract(shape, columns, self.reading)
-        rows = fixes.position
+        return shape
+
+    def _check_one_track(self, columns: Columns, rows: Array) -> None:
+        """In a table that was taken for one track, no column that could be an id may change."""
         for key, seen in self.reading.constants.items():
-            if not all(
-                cell in seen or is_blank(cell) for cell in {columns[key][row] for row in rows.tolist()}
-            ):
+            cells = {columns[key][row] for row in rows.tolist()}
+            if not all(cell in seen or is_blank(cell) for cell in cells):
                 raise InputError(
-                    f"{name} has no known column of track ids. Give --column track=NAME (is it"
-                    f" {shown(label(key))}?), or --track-id NAME if the file is one track"
+                    f"{self.source.name} has no known column of track ids. Give --column track=NAME (is it"
+                    f" {shown(self._label(key))}?), or --track-id NAME if the file is one track"
                 )
-        fixes.position, fixes.sources, fixes.raw = (
-            lines[rows],
-            (self.source,),
-            lambda row: raw(int(rows[row])),
-        )
-        rejects = [
-            self.source.reject(reason, detail, int(lines[row]), raw(row), track)
-            for row, reason, detail, track in sorted(faults, key=lambda fault: fault.row)
-        ]
-        return Chunk(fixes, rejects, skipped, unitless)
 
 
 def _ungrouped(cells: list[Any], mark: str) -> list[Any]:

@@ -2,17 +2,12 @@
 
 from collections.abc import Sequence
 
+from wakeline.service.printable import printable
+
 SHOWN_CHARACTERS = 60
 # Text that a spreadsheet would run is written after an apostrophe. Text that already looks guarded gets
 # one more, so that reading can always take one off.
 FORMULA = r"'*(?:\s*[=+\-@]|[\t\r\n])"
-
-
-def printable(text: str) -> str:
-    """The text with control characters written as escapes, so that it cannot steer a terminal."""
-    if text.isprintable():
-        return text
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
 def shown(value: object) -> str:

@@ -9,8 +9,8 @@ from xml.sax.saxutils import escape
 
 import msgspec
 
-from wakeline.service.formats.values.text import printable
 from wakeline.service.formats.writers.writer import Output
+from wakeline.service.printable import printable
 from wakeline.service.records.alert import Alert
 from wakeline.service.records.cluster import Cluster
 

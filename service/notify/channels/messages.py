@@ -4,8 +4,9 @@ from collections import Counter
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
-from wakeline.service.formats.values.text import counted, printable
+from wakeline.service.formats.values.text import counted
 from wakeline.service.notify.letter import Letter
+from wakeline.service.printable import printable
 
 _LONGEST_SUBJECT, _LONGEST_MESSAGE = 200, 2000
 _MOST_LISTED = 100

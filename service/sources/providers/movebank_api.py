@@ -14,7 +14,8 @@ import aiohttp
 
 from wakeline.service.config.live.source_settings import SourceSettings
 from wakeline.service.errors import InputError
-from wakeline.service.formats.values.text import printable, shown
+from wakeline.service.formats.values.text import shown
+from wakeline.service.printable import printable
 from wakeline.service.remote import USER_AGENT
 from wakeline.service.sources import network
 from wakeline.service.sources.source import Trouble

@@ -13,7 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from wakeline.models.annotator import SEVERITIES, Severity
-from wakeline.service.formats.values.text import printable
+from wakeline.service.printable import printable
 from wakeline.service.web import colours
 from wakeline.service.web.map.pace import Pace
 from wakeline.service.web.map.scene import Scene

@@ -13,7 +13,8 @@ from bokeh.resources import Resources
 
 from wakeline.models.units import say_duration
 from wakeline.service.formats.account import Account
-from wakeline.service.formats.values.text import counted, printable
+from wakeline.service.formats.values.text import counted
+from wakeline.service.printable import printable
 from wakeline.service.web.report import cells
 from wakeline.service.web.report.findings import Findings
 from wakeline.service.web.report.methods import embc, modes, patterns, segments, walk

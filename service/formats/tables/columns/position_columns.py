@@ -12,17 +12,16 @@ from wakeline.service.formats.mapping.column_names import Names
 from wakeline.service.formats.mapping.columns import Columns
 from wakeline.service.formats.mapping.joined import hemisphere, joined_angles
 from wakeline.service.formats.values.numbers import numbers
-from wakeline.service.formats.values.projection import is_projected
+from wakeline.service.formats.values.positions import HEMISPHERES, is_projected
 from wakeline.service.formats.values.text import listed, shown
 
-_SIDES = {"lat": "NS", "lon": "EW"}
 _FINE_DEGREES = re.compile(r"\s*[-+]?\d{1,3}[.,]\d{4,}\s*")
 
 
 def coordinates(sample: Columns, path: str, role: str, packed_minutes: bool = False) -> Array:
     if "+" in path or packed_minutes:
-        return joined_angles(sample, path, _SIDES[role], packed_minutes)
-    return numbers(sample[path], _SIDES[role])
+        return joined_angles(sample, path, HEMISPHERES[role], packed_minutes)
+    return numbers(sample[path], HEMISPHERES[role])
 
 
 def position_columns(
@@ -34,9 +33,7 @@ def position_columns(
         pair for pair in names.positions_alike() if np.isfinite(coordinates(sample, pair[0], "lat")).any()
     ]
     if not (names.first("lat") and names.first("lon")) and not (names.first("y") and names.first("x")):
-        if len({tuple(sample[pair[0]]) for pair in filled}) > 1 and not reading.options.columns.keys() & {
-            "lat"
-        }:
+        if len({tuple(sample[pair[0]]) for pair in filled}) > 1 and "lat" not in reading.options.columns:
             choices = listed([sample.label(pair[0]) for pair in filled])
             raise InputError(
                 f"{name} has several positions, under {choices}; give --column lat=NAME --column lon=NAME"
@@ -53,17 +50,15 @@ def position_columns(
             parts = [path]
         # A lone column of N might be the answer to any question.
         side = names.first(f"{role}_side") or (sides[role] if all(sides.values()) else None)
-        found[role] = "+".join(
-            [*parts, side]
-            if side and any(sides.values()) and _is_blank_or_sides(sample[side], role)
-            else parts
-        )
+        if side and any(sides.values()) and _is_blank_or_sides(sample[side], role):
+            parts.append(side)
+        found[role] = "+".join(parts)
     return found
 
 
 def _holds_sides(cells: list[Any], role: str) -> bool:
     sides = [side for cell in cells if cell and (side := hemisphere(cell))]
-    return 2 * sum(side in tuple(_SIDES[role]) for side in sides) > len(sides)
+    return 2 * sum(side in tuple(HEMISPHERES[role]) for side in sides) > len(sides)
 
 
 def _is_blank_or_sides(cells: list[Any], role: str) -> bool:
@@ -107,15 +102,13 @@ def position_terms(name: str, roles: dict[str, str], sample: Columns, reading: R
             raise InputError(
                 f"{name}: {labels} are projected coordinates; give their --crs, such as EPSG:32633"
             )
-        reading.notes[f"{labels} were read as degrees (--crs names another system)"] = None
+        reading.note(f"{labels} were read as degrees (--crs names another system)")
     if len(x) and not fits_degrees and _are_packed_minutes(y, x) and _has_sides(sample, roles["lat"], placed):
-        reading.notes[
-            f"{shown(sample.label(roles['lat']))} is in degrees and minutes, as NMEA writes them"
-        ] = None
+        reading.note(f"{shown(sample.label(roles['lat']))} is in degrees and minutes, as NMEA writes them")
         return {"packed_minutes": True}
     beyond = np.sum((x > 180) & (x <= 360) & (x != 181))
     if beyond >= max(3, len(x) / 5) and x.min() >= 0:
-        reading.notes["longitudes run from 0 to 360"] = None
+        reading.note("longitudes run from 0 to 360")
         return {"lon_to_360": True}
     return {}
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wakeline.kernels.jit import Array
+from wakeline.service.formats.values.positions import distances
 
-_EARTH_RADIUS = 6_371_000.0
 _LEAST_MOVE = 20.0  # metres; GPS noise would swamp less
 _ENOUGH, _FEWEST = 30, 3
 _MOST_ROWS = 400_000
@@ -89,11 +89,3 @@ def _ratios(rows: Array, stride: int, steady: bool) -> Array:
         usable &= (second > _LEAST_MOVE) & (distances(rows, start, end) > 0.95 * (first + second))
         usable &= np.minimum(*paces) > 0.7 * np.maximum(*paces)
     return (first + second)[usable] / promised[usable]
-
-
-def distances(rows: Array, one: Array, other: Array) -> Array:
-    """Metres between these rows and those."""
-    lat, lon = np.radians(rows["lat"]), np.radians(rows["lon"])
-    half = np.sin((lat[other] - lat[one]) / 2) ** 2
-    half += np.cos(lat[one]) * np.cos(lat[other]) * np.sin((lon[other] - lon[one]) / 2) ** 2
-    return 2 * _EARTH_RADIUS * np.arcsin(np.sqrt(np.clip(half, 0, 1)))

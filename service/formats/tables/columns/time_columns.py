@@ -49,10 +49,10 @@ def time_columns(name: str, names: Names, unused: list[str], sample: Columns, re
     unused = [key for key in unused if not any(key in way.split("+")[1:] for way in readable)]
     if timed is None and (other := _by_values(name, unused, few, reading, readable[:1])):
         label = " + ".join(shown(sample.label(part)) for part in other.split("+") if part)
-        reading.notes[f"the time is {label}, judged by its values (--column time=NAME)"] = None
+        reading.note(f"the time is {label}, judged by its values (--column time=NAME)")
         return other
     if timed is None and readable and len(set(times[readable[0]])) < len(times[readable[0]]):
-        reading.notes["there are dates but no times of day (--column time=DATE+TIME names them)"] = None
+        reading.note("there are dates but no times of day (--column time=DATE+TIME names them)")
     return timed or next(iter(readable or ways), None)
 
 
@@ -118,10 +118,8 @@ def _clock_form(sample: Columns, path: str) -> str:
     last = path.rpartition("+")[2]
     cells = sample[last] if "+" in path else []
     values = numbers(cells)
-    values, digits = (
-        values[np.isfinite(values)],
-        max((len(str(c).strip().partition(".")[0]) for c in cells), default=0),
-    )
+    values = values[np.isfinite(values)]
+    digits = max((len(str(c).strip().partition(".")[0]) for c in cells), default=0)
     if not len(values) or digits > 4:
         return "hhmmss"
     if digits <= 2 and values.max() <= 24:

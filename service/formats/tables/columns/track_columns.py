@@ -12,8 +12,8 @@ from wakeline.service.errors import InputError
 from wakeline.service.formats.context import Reading
 from wakeline.service.formats.mapping.column_names import Names
 from wakeline.service.formats.mapping.columns import Columns
-from wakeline.service.formats.tables.columns.speed_check import distances
 from wakeline.service.formats.values.numbers import numbers
+from wakeline.service.formats.values.positions import distances
 from wakeline.service.formats.values.text import listed, shown
 
 NO_ID = ("NA", "N/A", "n/a", "#N/A", "NULL", "null", "None", "nan", "NaN", "\\N", "#REF!", "#VALUE!")
@@ -110,13 +110,8 @@ class TrackFinder:
     def __init__(
         self, name: str, names: Names, columns: Columns, fixes: Callable[[], Array], reading: Reading
     ) -> None:
-        self._name, self._names, self._columns, self._fixes, self._reading = (
-            name,
-            names,
-            columns,
-            fixes,
-            reading,
-        )
+        self._name, self._names, self._columns = name, names, columns
+        self._fixes, self._reading = fixes, reading
 
     @functools.cached_property
     def _sample(self) -> _Sample:
@@ -154,7 +149,7 @@ class TrackFinder:
         return (*before, chosen, *spare)
 
     def _note(self, text: str) -> None:
-        self._reading.notes[f"{text} (--column track=NAME)"] = None
+        self._reading.note(f"{text} (--column track=NAME)")
 
     def _is_no_id(self, key: str, other: str | None) -> bool:
         """A vague name may number or name the rows, and a bare `id` may be a satellite's."""
@@ -169,10 +164,8 @@ class TrackFinder:
         unnamed = [tag for tag, blank in pairs if blank and not is_blank(tag)]
         if not unnamed or any((tag, False) in pairs for tag in unnamed) or spare in self._names.all("name"):
             return False
-        self._note(
-            " is the track where ".join(shown(self._columns.label(key)) for key in (spare, chosen))
-            + " is empty"
-        )
+        label = self._columns.label
+        self._note(f"{shown(label(spare))} is the track where {shown(label(chosen))} is empty")
         return True
 
     def _in_place_of(self, constant: str, known: list[str], others: list[str]) -> str:

@@ -7,7 +7,7 @@ import polars as pl
 from bokeh.models import ColumnDataSource
 from bokeh.transform import linear_cmap
 
-from wakeline.service.formats.values.text import printable
+from wakeline.service.printable import printable
 from wakeline.service.web import coastline, colours
 from wakeline.service.web.report import cells
 from wakeline.service.web.report.basemap import MOST_LABELS, Basemap, north
