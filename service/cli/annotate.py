@@ -79,7 +79,7 @@ def command(
     from wakeline.service.records.reject import Reject
 
     check_outputs(
-        [*files, *(zones or ())],
+        [*files, *(zones or ()), config],  # --save-model may well replace --model
         {
             "--out": out,
             "--alerts": alerts,

@@ -48,7 +48,7 @@ def command(
     from wakeline.service.web.report.mixed import found_in, survey_set
     from wakeline.service.web.report.page import render
 
-    check_outputs([*files, *(zones or ())], {"--out": out})
+    check_outputs([*files, *(zones or ()), config, model], {"--out": out})
     refuse_training_flags(model, profile, step, states, seed)
     flags = {"model": model, "profile": profile, "step": step, "states": states, "seed": seed, "off": off}
     sources = Sources(config, flags | {"zones": zones} | read_flags, assignments)

@@ -40,7 +40,7 @@ def command(
     from wakeline.service.printable import printable
     from wakeline.service.progress import say, showing_progress
 
-    check_outputs(files, {"--out": out})
+    check_outputs([*files, targets, config], {"--out": out})
     if not out.parent.is_dir() or out.is_dir():
         raise InputError(f"cannot write the model {out}: --out must name a file in a folder that exists")
     flags = {

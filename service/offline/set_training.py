@@ -62,8 +62,10 @@ def train_set(
         kind, own = named[name], samples[name]
         if kind.nature == SHIP and (not kind.type or len(own) == len(ships)):
             continue
-        if len(own) < FIRST_TRIAL or len(members) == MOST_MODELS:
+        if len(own) < FIRST_TRIAL:
             say(f"No model for {printable(name)}: it has only {len(own):,} fixes.")
+        elif len(members) == MOST_MODELS:
+            say(f"No model for {printable(name)}: a set holds at most {MOST_MODELS} models.")
         elif model := fitted(name, own, profile_for(kind, later_fixes(own))):
             members[name] = model
     if all(members[name] == load_bundled(name) for name in BUNDLED) and len(members) == len(BUNDLED):

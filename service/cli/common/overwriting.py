@@ -6,9 +6,9 @@ from pathlib import Path
 from wakeline.service.errors import InputError
 
 
-def check_outputs(inputs: Sequence[Path], outputs: Mapping[str, Path | None]) -> None:
+def check_outputs(inputs: Sequence[Path | str | None], outputs: Mapping[str, Path | None]) -> None:
     """Refuse outputs, given by flag, that would overwrite an input or each other."""
-    taken = {path.resolve(): "an input" for path in inputs}
+    taken = {Path(path).resolve(): "an input" for path in inputs if path}
     for flag, path in outputs.items():
         if path is None or path.is_char_device():
             continue

@@ -175,6 +175,13 @@ def test_train_set_gives_each_kind_what_train_would():
     assert said == ["No model for fishing: it has only 30 fixes."] and not models.auto
 
 
+def test_a_kind_that_finds_the_set_full_is_told_so(monkeypatch):
+    monkeypatch.setattr("wakeline.service.offline.set_training.MOST_MODELS", 2)
+    said, ships, deer = [], fleet(2, 200).fixes, typed(herd(3, 100), "Cervus elaphus")
+    train_set(merged(ships, deer), settings=WALK, say=said.append)
+    assert said == ["No model for cervus_elaphus/1h: a set holds at most 2 models."]
+
+
 def test_hindsight_smooths_each_models_states():
     ships, deer = fleet(2, 100, gaits=OVERLAPPING).fixes, typed(herd(2, 60), "deer")
     both = annotate(merged(ships, deer), auto(), WALK, learn=False, hindsight=True).states.records()
