@@ -128,7 +128,7 @@ def test_damage_costs_only_its_track_and_a_newer_format_stops_the_worker(site):
 
 
 def test_expired_tracks_leave_the_checkpoint_topic(site):
-    worker = site.serve("--partitions", 2, expire_after="1h").ready()
+    worker = site.serve("--partitions", 2, expire_after="1h", idle_wait=1).ready()
     for number in (0, 1):
         site.send([fix(f"passing{number}", step) for step in range(40)], partition=number)
     site.drain(worker)
