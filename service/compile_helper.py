@@ -8,7 +8,7 @@ from typing import Any
 
 from numba.core import event
 
-from wakeline.service.formats.helpers import usable_cores
+from wakeline.service.formats.helper_processes import usable_cores
 
 
 class _OnFirstCompile(event.Listener):

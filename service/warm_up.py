@@ -21,7 +21,7 @@ from wakeline.service.engine.core import Engine
 from wakeline.service.engine.pairs.warm_up import warm_up_pairs
 from wakeline.service.engine.warm_up import rehearsal
 from wakeline.service.formats.files.reading import read_fixes
-from wakeline.service.formats.helpers import usable_cores
+from wakeline.service.formats.helper_processes import usable_cores
 from wakeline.service.formats.messages import plain_fixes
 from wakeline.service.formats.writers.outputs import open_output
 from wakeline.service.kafka.client import batches

@@ -12,7 +12,7 @@ from wakeline.service.engine.learning import Learner
 from wakeline.service.engine.pairs.feed import PairFeed, interleaved
 from wakeline.service.engine.pairs.positions import positions_of
 from wakeline.service.engine.sets.model_set import AnyModel, is_auto
-from wakeline.service.formats.helpers import usable_cores
+from wakeline.service.formats.helper_processes import usable_cores
 from wakeline.service.offline.hindsight import smoothed
 from wakeline.service.offline.model_files import load_model
 from wakeline.service.offline.sparse_fixes import SparseFixes

@@ -15,7 +15,7 @@ from wakeline.service.engine.sets.model_set import AnyModel, ModelSet
 from wakeline.service.errors import InputError
 from wakeline.service.formats.account import Account
 from wakeline.service.formats.files.reading import stream_fixes
-from wakeline.service.formats.helpers import usable_cores
+from wakeline.service.formats.helper_processes import usable_cores
 from wakeline.service.offline.model_files import chosen_model
 from wakeline.service.offline.sampling import sample_tracks
 from wakeline.service.offline.set_training import train_set

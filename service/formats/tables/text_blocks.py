@@ -16,7 +16,7 @@ import numpy as np
 from wakeline.kernels.jit import Array
 from wakeline.service.formats.context import Chunk, Reading
 from wakeline.service.formats.files.lines import Block, TextFile, as_bytes
-from wakeline.service.formats.helpers import Helpers
+from wakeline.service.formats.helper_processes import Helpers
 from wakeline.service.formats.tables.aligned import aligned_cells
 from wakeline.service.formats.tables.delimited import Rows, cells_of, split_rows
 from wakeline.service.formats.tables.known_layouts import COLLAR_IN_PREAMBLE

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from wakeline.service.errors import InputError
-from wakeline.service.formats import helpers
+from wakeline.service.formats import helper_processes
 from wakeline.service.formats.account import Account
 from wakeline.service.formats.files.reading import stream_fixes
 
@@ -18,7 +18,7 @@ pytestmark = pytest.mark.usefixtures("small_blocks")
 @pytest.fixture
 def answers(monkeypatch):
     """What helpers answered. A block waits for room, so that they get their share of a small file."""
-    offer, asked = helpers.Helpers.offer, []
+    offer, asked = helper_processes.Helpers.offer, []
 
     def patiently(self, arguments):
         self._helpers[0]._answers[0].result()
@@ -26,7 +26,7 @@ def answers(monkeypatch):
             asked.append(answer)
         return answer
 
-    monkeypatch.setattr(helpers.Helpers, "offer", patiently)
+    monkeypatch.setattr(helper_processes.Helpers, "offer", patiently)
     return asked
 
 
@@ -65,7 +65,7 @@ def test_fixes_their_inputs_rejects_and_notes_are_those_of_one_core(write, answe
 
 
 def test_a_helper_that_is_killed_loses_nothing(write, answers, monkeypatch):
-    ask = helpers._Helper.ask
+    ask = helper_processes._Helper.ask
 
     def ask_and_kill(self, message):
         answer = ask(self, message)
@@ -73,7 +73,7 @@ def test_a_helper_that_is_killed_loses_nothing(write, answers, monkeypatch):
             os.kill(self._process.pid, signal.SIGKILL)
         return answer
 
-    monkeypatch.setattr(helpers._Helper, "ask", ask_and_kill)
+    monkeypatch.setattr(helper_processes._Helper, "ask", ask_and_kill)
     path = write(untidy_table(1))
     assert everything(path, 2) == everything(path, 1)
     assert len(answers) > 10
