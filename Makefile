@@ -12,8 +12,8 @@ demo: .venv/.run
 
 test: .venv/.kernels
 	@# A file's tests share fixtures, so they stay in one process. ARGS=-n0 runs all in one.
-	@# Many wait on a broker or a browser, so there is one process more than there are cores.
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n $$(($$(getconf _NPROCESSORS_ONLN) + 1)) --maxprocesses 4 --dist loadfile $(ARGS)
+	@# Many wait on a broker or a browser, so there are two processes more than there are cores.
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n $$(($$(getconf _NPROCESSORS_ONLN) + 2)) --maxprocesses 4 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/.lint
 	$(BIN)/ruff check .

@@ -5,7 +5,6 @@ from collections import Counter
 from tests.needs import ROOT
 
 FOLDERS = ("kernels", "models", "service", "benchmarks", "tools", "tests")
-CROWDED = {"tests/service/kafka"}  # still to be sorted
 
 
 def test_no_folder_holds_over_a_dozen_files():
@@ -13,4 +12,4 @@ def test_no_folder_holds_over_a_dozen_files():
     kept = [path for path in paths if not any(part.startswith((".", "__pycache__")) for part in path.parts)]
     counts = Counter(str(path.parent) for path in kept if (ROOT / path).is_file())
     assert counts["service/cli"] > 0
-    assert {folder for folder, count in counts.items() if count > 12} <= CROWDED
+    assert {folder for folder, count in counts.items() if count > 12} == set()

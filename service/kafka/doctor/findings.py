@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple
 
 from wakeline.service.config.kafka_settings import KafkaSettings
-from wakeline.service.formats.values.text import printable
+from wakeline.service.printable import printable
 
 _WIDTH, _INDENT = 100, " " * 8
 

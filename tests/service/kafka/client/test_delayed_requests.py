@@ -2,9 +2,9 @@
 
 import pytest
 
+from tests.service.kafka.client.test_client import PATIENCE, leave_open, records, values, with_cluster
 from tests.service.kafka.harness import Site
 from tests.service.kafka.proxy import Kind, Proxy
-from tests.service.kafka.test_client import PATIENCE, leave_open, records, values, with_cluster
 from wakeline.service.kafka.client import wire
 from wakeline.service.kafka.client.producer import Producer
 

@@ -11,8 +11,8 @@ import pytest
 from confluent_kafka.admin import NewTopic
 
 from tests.service.kafka.broker import Brokers, wait_for
+from tests.service.kafka.client.test_client import PATIENCE, records, with_cluster
 from tests.service.kafka.harness import DEMO, Site, fix
-from tests.service.kafka.test_client import PATIENCE, records, with_cluster
 from wakeline.service import read_fixes
 from wakeline.service.formats.messages.message_decoder import encode_fixes
 from wakeline.service.kafka.client.cluster import Partition

@@ -7,9 +7,9 @@ import time
 import pytest
 
 from tests.service.kafka.broker import Broker, free_port, wait_for
+from tests.service.kafka.client.test_client import PATIENCE, records, values, with_cluster
 from tests.service.kafka.harness import Site, fix
 from tests.service.kafka.proxy import Request
-from tests.service.kafka.test_client import PATIENCE, records, values, with_cluster
 from wakeline.service.config.kafka_settings import KafkaSettings
 from wakeline.service.kafka.client.cluster import Cluster, Partition
 from wakeline.service.kafka.client.portion import Portion

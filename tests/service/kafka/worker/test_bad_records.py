@@ -8,7 +8,7 @@ import msgpack
 from tests.service.engine.driving import only
 from tests.service.kafka.broker import wait_for
 from tests.service.kafka.harness import fix
-from tests.service.kafka.test_learning import QUICK, label
+from tests.service.kafka.worker.test_learning import QUICK, label
 from tests.simulated import fleet
 from wakeline import service
 from wakeline.service.engine.learning import Learner
