@@ -118,7 +118,7 @@ def show(name, rates):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tracks", type=int, nargs="*", default=[20_000, 200_000])
+    parser.add_argument("--tracks", type=int, nargs="*", default=[20_000])
     parser.add_argument("--fixes", type=int, default=600_000, help="in each turn")
     parser.add_argument("--turns", type=int, default=3)
     parser.add_argument("--only", nargs="+", choices=CONTENDERS, default=CONTENDERS)

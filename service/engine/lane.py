@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -67,6 +68,10 @@ class Outcome(NamedTuple):
     returned: Array  # rows of tracks that had expired, to be passed again after `start_afresh`
 
 
+def _tracks_in(table: TrackTable, held_as: Mapping[str, str], group: str) -> Tracks:
+    return table[held_as.get(group, group)]
+
+
 class Lane:
     def __init__(
         self,
@@ -81,6 +86,9 @@ class Lane:
         self.model, self.clock, self._common = model, clock, common
         self.limits = limits_for(model.profile, model.step, settings)
         self.annotators = running = build_annotators(model, settings, other_states)
+        self.held_as: dict[str, str] = {}  # the table's names for its groups, where they differ
+        # Not a method: in a cycle with its collector, each version's lane would be kept for minutes.
+        self._tracks = partial(_tracks_in, table, self.held_as)
         self.collector = None
         if common.learn:
             self.collector = Collector(model.id, running, self._tracks, former.collector if former else None)
@@ -95,7 +103,6 @@ class Lane:
             # What a rule knows of a track is true under any model.
             meaning = f"{model.step!r} {each.meaning()}" if each.fitted else each.meaning()
             self.groups.append(Group(each.name, each.arrays(), meaning, optional=not each.fitted))
-        self.held_as: Mapping[str, str] = {}  # the table's names for those groups, where they differ
 
     def gate(self, given: Given, rows: Array) -> Gated:
         before = self.silence.before(given.slots[rows])
@@ -152,9 +159,6 @@ class Lane:
         rows = np.empty(0, np.int64)
         given = Given(FixBatch.concatenate([]), rows, np.empty(0))
         return self.states([self.annotate(self.gate(given, rows))], 0)
-
-    def _tracks(self, group: str) -> Tracks:
-        return self._common.table[self.held_as.get(group, group)]
 
     def _advance(self, batch: Batch, rows: Array, notices: list[Notice]) -> Array:
         matrix = np.zeros((len(rows), self._layout.width), np.float32)

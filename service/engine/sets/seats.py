@@ -31,16 +31,14 @@ class Seating:
         self.name, self.animal = zlib.crc32(name.encode()) or 1, lane.model.profile == "wildlife"
         self.groups: list[Group] = []
         self._stamps: dict[str, int] = {}
-        held_as = {}
         # With no parameters, what a method remembers is true under any model.
         plain = {each.name for each in lane.annotators if each.Parameters is Saved}
         for group in lane.groups:
             if group.meaning and not group.optional:
                 shared = group.shared(keep_name=group.name == "steps")
                 self._stamps[shared.name] = _ANY_MODEL if group.name in plain else group.signature
-                held_as[group.name], group = shared.name, shared
+                lane.held_as[group.name], group = shared.name, shared
             self.groups.append(group)
-        lane.held_as = held_as
         self._names = {group.name for group in self.groups}
         self.fitting = zlib.crc32(repr((sorted(self._names), self._stamps)).encode()) or 1
 

@@ -1,6 +1,8 @@
 """A deployment that moves between one model and a set, and the table that a set's models share."""
 
+import gc
 import json
+import weakref
 
 import pytest
 
@@ -8,6 +10,7 @@ from tests.service.engine.driving import Topic, vessel
 from tests.service.engine.sets.streams import auto, typed
 from tests.simulated import fleet, herd, merged, one_track
 from wakeline.service import Engine, InputError, Model, ModelSet, load_model, save_model
+from wakeline.service.engine.lane import Lane
 
 
 def moved(engine, model, topic, by_restart):
@@ -93,3 +96,27 @@ def test_a_set_is_saved_and_a_bad_one_is_explained(tmp_path):
         path.write_text(json.dumps(good | change))
         with pytest.raises(InputError, match=words):
             load_model(path)
+
+
+@pytest.mark.parametrize("load", [vessel, auto])
+def test_what_ran_an_old_version_is_freed_without_the_collector(load):
+    def later(model):
+        members = {"members": {name: later(each) for name, each in getattr(model, "members", {}).items()}}
+        return model.model_copy(
+            update={"version": model.version + 1} | (members if members["members"] else {})
+        )
+
+    gc.collect()
+    gc.disable()
+    try:
+        engine = Engine(load(), learn=True)
+        engine.process(fleet(2, 20).fixes)
+        lanes = [
+            weakref.ref(each)
+            for each in gc.get_objects()
+            if type(each) is Lane and each._common is engine._common
+        ]
+        engine.adopt(later(engine.model))
+        assert lanes and not any(lane() for lane in lanes)
+    finally:
+        gc.enable()
