@@ -42,7 +42,7 @@ class Shared:
     feed: FeedTime = BEFORE_ANY_FIX  # of the partition that is furthest on
     # Some recent record keys, each with the partition that it was on.
     sampled_keys: deque[tuple[bytes, int]] = field(default_factory=lambda: deque(maxlen=2000))
-    # One restore at a time, because a partition's raw checkpoint is larger than its tracks.
+    # One restore at a time, because each holds all its partition's heads meanwhile.
     restoring: asyncio.Lock = field(default_factory=asyncio.Lock)
     _computing: int = 0
     _thread: ThreadPoolExecutor = field(default_factory=lambda: ThreadPoolExecutor(1, "engine"))
