@@ -17,7 +17,7 @@ from wakeline.service.kafka.client.producer import Producer
 from wakeline.service.kafka.client.wire import Forgotten
 
 EXPIRY = 3.0
-USERS = 'user_limited="secret" user_free="secret"'
+USERS = 'user_writer="secret" user_reader="secret" user_free="secret"'
 LOGIN = "org.apache.kafka.common.security.plain.PlainLoginModule required"
 
 
@@ -43,7 +43,8 @@ def broker():
             "quota.window.num": 3,
         }
         broker.start()
-        set_quotas(broker, "limited", producer_byte_rate=300_000, consumer_byte_rate=400_000)
+        set_quotas(broker, "writer", producer_byte_rate=300_000)
+        set_quotas(broker, "reader", consumer_byte_rate=400_000)
         yield broker
 
 
@@ -79,7 +80,7 @@ def test_a_backlog_gets_through_quotas_that_would_time_a_whole_transaction_out(b
     sent = [fix(f"ship-{track}", step) for step in range(10) for track in range(300)]
     site.send(sent, **{"linger.ms": 1000})
     worker = site.serve(
-        "--off", "pairs", transaction_timeout=3, request_timeout=3, **signed_in(broker, "limited")
+        "--off", "pairs", transaction_timeout=3, request_timeout=3, **signed_in(broker, "writer")
     )
     site.drain(worker)
     assert worker.log.count("Restored") > 1, "the first transaction should have run out of time"
@@ -94,7 +95,7 @@ def test_a_reader_over_its_quota_waits_and_misses_nothing(broker, site):
     partition = Partition(site.topic("states"), 0)
 
     async def read():
-        with Cluster(KafkaSettings(**signed_in(broker, "limited"))) as cluster:
+        with Cluster(KafkaSettings(**signed_in(broker, "reader"))) as cluster:
             ask, answers = cluster.ask, []
 
             async def noting(*arguments):
