@@ -13,10 +13,10 @@ from wakeline.service.kafka.client import batches
 from wakeline.service.kafka.client.cluster import Cluster, Partition
 from wakeline.service.kafka.client.producer import BATCH_BYTES, Outgoing, Producer
 from wakeline.service.kafka.client.wire import patiently
+from wakeline.service.kafka.compacted import Table
 from wakeline.service.kafka.feed import Feed
 from wakeline.service.kafka.relay import Relay
 from wakeline.service.kafka.topics import check_compaction, ensure_topics
-from wakeline.service.kafka.worker.compacted import Table
 from wakeline.service.records.fix_batch import FixBatch
 from wakeline.service.records.reject import Reject
 from wakeline.service.sources.intake import Delivery, Intake

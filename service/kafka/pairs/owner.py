@@ -16,9 +16,9 @@ from wakeline.service.kafka.client.batches import partitions_of, read_batches
 from wakeline.service.kafka.client.cluster import EARLIEST, LATEST, Cluster, Partition
 from wakeline.service.kafka.client.producer import Outgoing, Producer
 from wakeline.service.kafka.client.wire import Refused, Unavailable, patiently
+from wakeline.service.kafka.compacted import Table
 from wakeline.service.kafka.pairs.lanes import Lane, Lanes, Place
 from wakeline.service.kafka.topic_values import encode_records
-from wakeline.service.kafka.worker.compacted import Table
 from wakeline.service.kafka.worker.monitor import Problem, Tally
 from wakeline.service.kafka.worker.shared import Shared
 from wakeline.service.logs import Complaints

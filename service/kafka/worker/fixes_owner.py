@@ -15,8 +15,7 @@ from wakeline.service.engine.store.checkpoint import NewerFormat
 from wakeline.service.kafka.client.cluster import EARLIEST, Cluster, Partition
 from wakeline.service.kafka.client.producer import Producer
 from wakeline.service.kafka.client.wire import Unavailable, patiently
-from wakeline.service.kafka.topics import ensure_checkpoint_partitions
-from wakeline.service.kafka.worker.compacted import (
+from wakeline.service.kafka.compacted import (
     PROGRESS_KEY,
     CheckpointTable,
     Progress,
@@ -24,6 +23,7 @@ from wakeline.service.kafka.worker.compacted import (
     newer_format,
     read_progress,
 )
+from wakeline.service.kafka.topics import ensure_checkpoint_partitions
 from wakeline.service.kafka.worker.idle import Idle
 from wakeline.service.kafka.worker.inlet import Inlet
 from wakeline.service.kafka.worker.shared import Shared

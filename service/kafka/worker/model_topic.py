@@ -22,8 +22,8 @@ from wakeline.service.errors import InputError, ServiceError
 from wakeline.service.kafka.client.cluster import Cluster, Partition
 from wakeline.service.kafka.client.producer import Outgoing, Producer
 from wakeline.service.kafka.client.wire import patiently
+from wakeline.service.kafka.compacted import Table
 from wakeline.service.kafka.topics import ensure_topics
-from wakeline.service.kafka.worker.compacted import Table
 from wakeline.service.offline.model_files import NAMED
 
 BASE, LEARNT, LEARNER, STARTED = b"base", b"learnt", b"learner", b"started"

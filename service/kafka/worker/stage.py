@@ -15,9 +15,9 @@ from wakeline.service.formats.messages.message_decoder import Decoded
 from wakeline.service.kafka.client.batches import Records
 from wakeline.service.kafka.client.cluster import Partition
 from wakeline.service.kafka.client.producer import Outgoing
+from wakeline.service.kafka.compacted import PROGRESS_KEY, Progress, held_key
 from wakeline.service.kafka.pairs.access import positions_for_pairs
 from wakeline.service.kafka.topic_values import encode_records
-from wakeline.service.kafka.worker.compacted import PROGRESS_KEY, Progress, held_key
 from wakeline.service.kafka.worker.inlet import Inlet, KeyCheck
 from wakeline.service.kafka.worker.monitor import Tally
 from wakeline.service.kafka.worker.shared import FeedTime, Shared

@@ -8,8 +8,8 @@ from wakeline.service.errors import ServiceError
 from wakeline.service.kafka.client.cluster import Cluster, Partition
 from wakeline.service.kafka.client.producer import Outgoing, Producer
 from wakeline.service.kafka.client.wire import Unavailable
+from wakeline.service.kafka.compacted import Table
 from wakeline.service.kafka.topics import check_compaction, ensure_topics
-from wakeline.service.kafka.worker.compacted import Table
 from wakeline.service.notify.acks import Acks
 from wakeline.service.notify.stores import Changes
 

@@ -13,8 +13,8 @@ from wakeline.service.kafka.client.batches import read_batches
 from wakeline.service.kafka.client.cluster import EARLIEST, LATEST, Cluster, Partition
 from wakeline.service.kafka.client.producer import Producer
 from wakeline.service.kafka.client.wire import Fenced, Refused, Unavailable, patiently
+from wakeline.service.kafka.compacted import Table
 from wakeline.service.kafka.topics import check_compaction, ensure_topics
-from wakeline.service.kafka.worker.compacted import Table
 from wakeline.service.notify.kafka.acks_topic import records_of, rows_of
 from wakeline.service.notify.stores import Changes, Cursor
 

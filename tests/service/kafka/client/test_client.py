@@ -12,10 +12,10 @@ from wakeline.service.errors import ServiceError
 from wakeline.service.kafka.client.cluster import Cluster, Partition
 from wakeline.service.kafka.client.producer import Outgoing, Producer
 from wakeline.service.kafka.client.wire import Fenced, Refused, Unavailable, patiently
+from wakeline.service.kafka.compacted import CheckpointTable, Table
 from wakeline.service.kafka.reader import Reader
 from wakeline.service.kafka.topic_values import decode_value
 from wakeline.service.kafka.topics import check_compaction, ensure_topics
-from wakeline.service.kafka.worker.compacted import CheckpointTable, Table
 
 PATIENCE = 120
 
@@ -180,7 +180,7 @@ def test_a_restore_reads_past_another_open_transaction_and_trailing_markers(site
 
 def test_reading_pages_again_gives_what_keeping_them_would(site, monkeypatch):
     site.create("checkpoints")
-    monkeypatch.setattr("wakeline.service.kafka.worker.compacted._FETCH_BYTES", 2000)
+    monkeypatch.setattr("wakeline.service.kafka.compacted._FETCH_BYTES", 2000)
     rng, partition = random.Random(0), Partition(site.topic("checkpoints"), 0)
     keys = [b"t%d" % track + suffix for track in range(40) for suffix in (b"", b"\xffab\0", b"\xffab\1")]
 

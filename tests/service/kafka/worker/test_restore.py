@@ -14,7 +14,7 @@ from wakeline import service
 from wakeline.kernels.codecs import checkpoint_pages
 from wakeline.service.config.kafka_settings import KafkaSettings
 from wakeline.service.kafka.client.cluster import Cluster, Partition
-from wakeline.service.kafka.worker.compacted import PROGRESS_KEY
+from wakeline.service.kafka.compacted import PROGRESS_KEY
 
 SHIPS = ("anna", "berit", "clara")
 
