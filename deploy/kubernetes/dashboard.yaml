@@ -27,7 +27,6 @@ spec:
             - secretRef: {name: wakeline}
           ports:
             - {name: http, containerPort: 8050}
-          # The root filesystem stays writable, because numba reads its cache only where it could write.
           securityContext:
             allowPrivilegeEscalation: false
             capabilities: {drop: [ALL]}
