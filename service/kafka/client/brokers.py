@@ -9,8 +9,9 @@ from typing import Any, Self
 
 from wakeline.service.config.kafka_settings import Address, KafkaSettings, parse_addresses
 from wakeline.service.errors import ServiceError
-from wakeline.service.kafka.client.connections import WRITES, Connections, name_of
+from wakeline.service.kafka.client.connections import WRITES, Connections
 from wakeline.service.kafka.client.internals import metadata
+from wakeline.service.kafka.client.sign_in import name_of
 from wakeline.service.kafka.client.wire import Unavailable
 
 OVERDUE = 1.0  # seconds without an answer, after which other brokers are asked

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple, TypeVar
 
 from wakeline.service.config.kafka_settings import Address, KafkaSettings
 from wakeline.service.kafka.client.brokers import OVERDUE, Brokers, abandon, addresses_in
-from wakeline.service.kafka.client.connections import WRITES, name_of
+from wakeline.service.kafka.client.connections import WRITES
 from wakeline.service.kafka.client.internals import commit, coordination, fetch, metadata, offset
+from wakeline.service.kafka.client.sign_in import name_of
 from wakeline.service.kafka.client.wire import OUT_OF_RANGE, UNKNOWN_TOPIC, Unavailable, check
 
 GROUP, TRANSACTION = 0, 1  # kinds of coordinator
@@ -67,10 +68,8 @@ class Cluster(Brokers):
             self._routes.clear()
             raise
 
-    async def ask_coordinator(
-        self, kind: int, key: str, request: Any, lane: str = WRITES, wait: float = 0
-    ) -> Any:
-        return await self.ask(await self._coordinator(kind, key), request, lane, wait)
+    async def ask_coordinator(self, kind: int, key: str, request: Any, wait: float = 0) -> Any:
+        return await self.ask(await self._coordinator(kind, key), request, WRITES, wait)
 
     def check(self, code: int, what: str, message: str | None = None) -> None:
         if code:
@@ -143,10 +142,8 @@ class Cluster(Brokers):
     async def confirm_coordinator(self, group: str) -> None:
         """Likewise, before a group's offsets are taken as the place to go on from."""
         await self.describe([])
-        claimant, request = (
-            await self._coordinator(GROUP, group),
-            coordination.FindCoordinatorRequest(group, GROUP),
-        )
+        claimant = await self._coordinator(GROUP, group)
+        request = coordination.FindCoordinatorRequest(group, GROUP)
         if not await self.agree(claimant, request, lambda found: (found.host, found.port)):
             self.doubt()
             raise Unavailable(f"the brokers disagree on whether {name_of(claimant)} serves the group {group}")
@@ -170,9 +167,8 @@ class Cluster(Brokers):
         except Unavailable as error:
             trouble = error
         fresh = []
-        for leader, entries in (
-            await self.by_leader({p: o for p, o in offsets.items() if p in self._routes})
-        ).items():
+        led = {partition: start for partition, start in offsets.items() if partition in self._routes}
+        for leader, entries in (await self.by_leader(led)).items():
             if leader not in self._fetching:
                 fresh.append(asyncio.create_task(self._fetch_from(leader, entries, wait, size)))
                 self._fetching[leader] = entries, fresh[-1]
@@ -194,11 +190,9 @@ class Cluster(Brokers):
         self, leader: Address, offsets: Mapping[Partition, int], wait: float, size: int
     ) -> dict[Partition, Fetched]:
         entries = by_topic({partition: (start, size) for partition, start in offsets.items()})
-        request, fetched = (
-            fetch.FetchRequest(int(wait * 1000), 1, 64 << 20, 1, entries),
-            dict[Partition, Fetched](),
-        )
-        while offsets and not fetched:  # over its quota, a reader gets an answer with no partitions
+        request = fetch.FetchRequest(int(wait * 1000), 1, 64 << 20, 1, entries)
+        fetched: dict[Partition, Fetched] = {}
+        while not fetched:  # over its quota, a reader gets an answer with no partitions
             answer = await self.ask(leader, request, "fetch", wait)
             self.check(getattr(answer, "error_code", 0), "answer a fetch")
             for topic, partitions in answer.topics:

@@ -19,7 +19,7 @@ from wakeline.service.kafka.client.internals import NextEpochRequest, ProduceReq
 
 BATCH_BYTES = 900_000  # a broker takes 1 MB unless told otherwise
 TRANSACTION_SECONDS = 30.0
-_SMALL = 200_000
+_SMALL = 200_000  # bytes of values, below which copying costs less than another request
 _NO_IDENTITY = (-1, -1)
 _SEQUENCES = 2**31  # sequence numbers wrap to zero here
 
