@@ -1,6 +1,7 @@
 """Quality on data that the model has not seen. docs/methods/accuracy.md says what each part holds out."""
 
 import argparse
+import hashlib
 import itertools
 import tempfile
 from collections import Counter
@@ -40,6 +41,11 @@ def harbours():
         )
 
 
+def half_of(track):
+    """Rules were changed after plotting the first half's warnings, and never for the second's."""
+    return ("plotted", "kept back")[hashlib.sha256(track.encode()).digest()[0] % 2]
+
+
 def other_waters(traj):
     """Without any ship that comes within a degree of the two harbours that the model was trained on."""
     fixes = dict(coasts(traj))["All"]
@@ -54,7 +60,7 @@ def other_waters(traj):
         times = pl.from_epoch(pl.col("time").cast(int)).dt.strftime("%FT%TZ")
         table.with_columns(times).write_csv(file)
         show_stops("the bundled model", file, annotate(read_fixes(file), "vessel", WALK_ONLY).alerts)
-        score_alerts(file)
+        score_alerts(file, half_of)
 
 
 def halves(table):

@@ -41,7 +41,7 @@ def stops(path):
     return found, days
 
 
-def score_alerts(path):
+def score_alerts(path, group_of=lambda track: "all"):
     fixes, (true, days), stays = read_fixes(path), stops(path), defaultdict(list)
     raised = [alert for alert in annotate(fixes, "vessel").alerts if not alert.after.get("cleared")]
     for alert in raised:
@@ -52,9 +52,10 @@ def score_alerts(path):
     print(f"{path.name}: {days:.0f} ship-days and {len(true)} stops")
     print(f"   {np.mean(caught):.1%} give a stay in time, and {np.mean(twice):.1%} give two")
     print("  ", dict(Counter(f"{alert.kind} {alert.severity}" for alert in raised)))
-    for alert in raised:
-        if alert.severity != "info":
-            print("  ", alert.detected, alert.message)
+    warnings = [(group_of(alert.track), alert) for alert in raised if alert.severity != "info"]
+    print("   warnings:", dict(Counter(f"{alert.kind} ({group})" for group, alert in warnings)))
+    for group, alert in warnings:
+        print("  ", group, alert.detected, alert.message)
 
     full, hours = activities(fixes), fixes.time // 7200
     firsts = np.sort(np.unique(np.char.add(fixes.track, hours.astype(str)), return_index=True)[1])

@@ -11,7 +11,14 @@ from wakeline.kernels.ships import tuning
 
 # By class: these go slowly, or stop their engines, as part of a day's work or leisure.
 _SLOW = ("fishing", "pleasure", "sailing", "pilot", "tug", "dredger", "military", "rescue", "law_enforcement")
-SLOW_BY_HABIT = np.array([name in _SLOW for name in SHIP_CLASSES])
+_SLOW_BY_HABIT = np.array([name in _SLOW for name in SHIP_CLASSES])
+
+
+@inline
+def on_purpose(who: Record, motion: Record) -> bool:
+    """Of a drift. An unknown boat that has only ever been seen going slowly is likely to be at work."""
+    unknown = who.ship_class == 0 and math.isnan(motion.leeway)
+    return _SLOW_BY_HABIT[who.ship_class] or (unknown and not motion.seen_at_speed)
 
 
 @inline
@@ -34,7 +41,7 @@ def drifting(ship: Record, fix: Record, who: Record, motion: Record, already: bo
     if already:
         return HOLDS
     room = ship.shore > tuning.BLIND_SEA_ROOM and ship.port > tuning.OPEN_WATER
-    habit = SLOW_BY_HABIT[who.ship_class] or (who.ship_class == 0 and ship.spells > tuning.SPELLS - 1.0)
+    habit = _SLOW_BY_HABIT[who.ship_class] or (who.ship_class == 0 and ship.spells > tuning.SPELLS - 1.0)
     if not room or habit or fix.interval > tuning.SPARSE:
         return FAILS
     return HOLDS if motion.unsteady < tuning.STEADY * motion.speed + tuning.VELOCITY_NOISE else UNCLEAR

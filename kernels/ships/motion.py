@@ -18,9 +18,10 @@ SMOOTHED = np.dtype(
         ("unlooked", "u2"),  # metres gone since the chart was last looked at
         ("heading", "u2"),  # at her last fix, plus one; 0 if unknown
         ("askew", "u1"),  # fixes at speed in a row, up to ASKEW, whose heading was far from their course
-        ("fixes", "u1"),  # stops counting at 2
+        ("fixes", "u1"),  # stops counting at 2, and becomes _SEEN_AT_SPEED
     ]
 )
+_SEEN_AT_SPEED = 3
 MOTION = np.dtype(
     [
         ("speed", "f4"),  # NaN while unknown
@@ -28,6 +29,7 @@ MOTION = np.dtype(
         ("unsteady", "f4"),
         ("leeway", "f4"),  # degrees between the bow and the way that it moves; NaN with no heading
         ("astern", "f4"),  # metres moved stern first since the last fix
+        ("seen_at_speed", "?"),  # now or earlier, she has gone faster than wind and current would take her
         ("look", "?"),  # the distances to land and port are wanted here
     ],
     align=True,
@@ -56,7 +58,7 @@ def smooth_motion(fixes: Array, headings: Array, ships: Array, out: Array) -> No
             ship.east = ship.north = ship.slow_east = ship.slow_north = ship.unsteady = 0.0
             ship.fixes, ship.unlooked, motion.look = 1, 0, True
             motion.speed, motion.made_good, motion.unsteady, motion.astern = fix.speed, fix.speed, 0.0, 0.0
-            motion.leeway = np.nan
+            motion.leeway, motion.seen_at_speed = np.nan, False
             continue
 
         east, north = fix.moved_east / wait, fix.moved_north / wait
@@ -73,7 +75,8 @@ def smooth_motion(fixes: Array, headings: Array, ships: Array, out: Array) -> No
             ship.slow_east, ship.slow_north, ship.unsteady = ship.east, ship.north, tuning.STEADY * speed
         apart = _length(ship.east - ship.slow_east, ship.north - ship.slow_north)
         ship.unsteady += slow * (apart - ship.unsteady)
-        ship.fixes = 2
+        ship.fixes = _SEEN_AT_SPEED if speed > tuning.UNDER_WAY else max(ship.fixes, 2)
+        motion.seen_at_speed = ship.fixes == _SEEN_AT_SPEED
 
         east, north = ship.east, ship.north
         if fix.reported and wait > tuning.SLOW and not math.isnan(fix.east):

@@ -10,7 +10,7 @@ from wakeline.kernels.rows import NOT_SHIPS, SHIP_CLASSES
 from wakeline.kernels.rules import episodes
 from wakeline.kernels.rules.episodes import FAILS, HOLDS, Patience, follow, is_open
 from wakeline.kernels.ships import stays, tuning
-from wakeline.kernels.ships.drift import drifting
+from wakeline.kernels.ships.drift import drifting, on_purpose
 
 ACTIVITIES = ("stopped", "moored", "anchored", "drifting", "fishing", "manoeuvring", "under_way")
 DRIFTING, FISHING, MANOEUVRING, UNDER_WAY = range(3, 7)
@@ -43,7 +43,7 @@ NEWS = np.dtype(
         ("lat", "f8"),
         ("lon", "f8"),
         ("speed", "f8"),  # made good
-        ("ship_class", "i8"),
+        ("on_purpose", "?"),  # most likely, if it is a drift
         ("east", "f8"),  # from the ship to the centre of her spot
         ("north", "f8"),
         ("berth", "i8"),
@@ -233,7 +233,8 @@ def watch_ships(seen: Seen, fleet: Fleet, waits: Waits, activities: Array, news:
                     -spot.east,
                     -spot.north,
                 )
-                item.speed, item.ship_class = seen.motion[row].made_good, seen.who[row].ship_class
+                item.speed = seen.motion[row].made_good
+                item.on_purpose = on_purpose(seen.who[row], seen.motion[row])
                 count += 1
         if own[STAY].phase == episodes.QUIET:
             stays.begin(spot)

@@ -257,15 +257,18 @@ class Modes(Annotator[ModesParameters, ModesOptions]):
         row, elapsed, speed = int(anomaly["fix"]), float(anomaly["elapsed"]), float(anomaly["speed"])
         lasted, said = say_duration(elapsed + self.scale.step), say_speed(speed, self.scale.profile)
         if not anomaly["outside"]:
-            cause, odd = "manoeuvres", "has changed course or speed unusually hard"
+            cause, odd = "manoeuvres", "has been making unusually sharp changes of course or speed"
         elif self.parameters.directions:
             cause, odd = "velocity", "has held an unusual speed or course"
         else:
             cause, odd = "velocity", "has held an unusual speed"
         calm = next((mode for mode in self.parameters.modes if mode.place == anomaly["calm_mode"]), None)
-        message = f"{odd} for {lasted}, and is making {said}."
+        she = "She" if self.scale.profile == "vessel" else "It"
+        message = f"{odd} for {lasted}. {she} is now making {said}."
         if calm:
-            message = f"was {say_mode(calm, self.parameters, self.scale.profile)}, but {message}"
+            message = (
+                f"{message[:-1]}, and earlier was {say_mode(calm, self.parameters, self.scale.profile)}."
+            )
         before = {
             "mode": calm.number if calm else None,
             "speed": round(float(anomaly["calm_speed"]), 3) if calm else None,

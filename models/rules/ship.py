@@ -10,7 +10,6 @@ from pydantic import Field
 from wakeline.kernels.jit import Record
 from wakeline.kernels.rules.episodes import EPISODE
 from wakeline.kernels.ships import stays, watch
-from wakeline.kernels.ships.drift import SLOW_BY_HABIT
 from wakeline.kernels.ships.motion import MOTION, SMOOTHED, smooth_motion
 from wakeline.kernels.sphere import destination
 from wakeline.models.annotator import Annotation, Batch, Column, Event, Saved, TrackArray, Tracks
@@ -101,5 +100,5 @@ def _trouble(news: Record) -> Event:
         else f"is dragging her anchor at {pace}."
     )
     facts = {"speed": round(news.speed, 2), "to_land": round(news.shore), "cleared": False}
-    routine = adrift and SLOW_BY_HABIT[news.ship_class]
+    routine = adrift and news.on_purpose
     return Event(news.fix, kind, news.since, *here, {}, facts, message, severity="info" if routine else None)

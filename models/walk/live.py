@@ -43,8 +43,9 @@ _PHRASES = {
     "slow": "moving slowly",
     "moderate": "moving at a moderate pace",
 }
-# m/s. The middle state also takes a fast ship's hard turns, which a seaman would not call manoeuvring.
-_FASTEST_MANOEUVRE = 4.0
+# m/s. The middle state also takes a fast ship's hard turns, which a seaman would not call manoeuvring,
+# and a ship's swing at anchor or her last creep to a berth, which he would not either.
+_SLOWEST_MANOEUVRE, _FASTEST_MANOEUVRE = 0.25, 4.0
 
 
 class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
@@ -162,6 +163,8 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
         news = doing[0] + pace
         if doing[0] == "manoeuvring" and speed > _FASTEST_MANOEUVRE:
             news = f"making {say_speed(speed, self.scale.profile)}"
+        elif doing[0] == "manoeuvring" and speed < _SLOWEST_MANOEUVRE:
+            news = "barely moving"
         earlier = f", after {say_duration(held_for)} {doing[1]}" if held_for > 0 else ""
         message = f"is now {news}{earlier}."
         return Event(fix, "state_change", since, lat, lon, was, now, message)

@@ -1,22 +1,22 @@
 """Internal: the profile and step that an input suggests."""
 
-import re
 from collections import Counter
 
 import numpy as np
 
+from wakeline.kernels.tracks.routing import SHIP
 from wakeline.models.annotator import Profile
 from wakeline.models.units import say_duration, say_speed
 from wakeline.service.engine.fitting import BOAT_SPEEDS, later_fixes, round_step
-from wakeline.service.engine.sets.kinds import LATIN
+from wakeline.service.engine.sets.kinds import LATIN, read_type
 from wakeline.service.errors import InputError
-from wakeline.service.formats.values.descriptions import CLASS_BY_CODE, class_or_species, ship_class
+from wakeline.service.formats.values.descriptions import class_or_species, ship_class
 from wakeline.service.formats.values.text import shown
 from wakeline.service.records.fix_batch import FixBatch
+from wakeline.service.records.mmsi import is_mmsi
 
 # AIS can come every 2 s, but so short a step would show only GPS noise and the swell.
 _SHORTEST_AIS_STEP = 60.0
-_AFLOAT = re.compile(r"boat|vessel|ship|craft|barge|seine|trawl|netter|liner", re.IGNORECASE)
 
 
 class NothingToTrainOn(InputError):
@@ -24,12 +24,12 @@ class NothingToTrainOn(InputError):
 
 
 def _is_ship(kind: str) -> bool:
-    return class_or_species(kind) in CLASS_BY_CODE.values()
+    return read_type(class_or_species(kind) or kind)[1] == SHIP
 
 
 def _is_species(kind: str) -> bool:
-    """A "pilot whale" or a "creel boat" is left for the speeds to judge."""
-    return not (_is_ship(kind) or ship_class(kind) or _AFLOAT.search(kind))
+    """A "pilot whale" or a "police launch" is left for the speeds to judge."""
+    return not (_is_ship(kind) or ship_class(kind))
 
 
 class Guesses:
@@ -40,9 +40,7 @@ class Guesses:
         if not len(self._later):
             raise NothingToTrainOn("no track has two fixes, so there is nothing to train on")
         tracks = set(fixes.track)
-        # A ship's MMSI has nine digits and begins with 2 to 7.
-        ships = sum(len(track) == 9 and track.isdigit() and track[0] in "234567" for track in tracks)
-        self._ais = 2 * ships >= len(tracks)
+        self._ais = 2 * sum(map(is_mmsi, tracks)) >= len(tracks)
         typed = {track: kind for track, kind in zip(fixes.track, fixes.detail("type"), strict=True) if kind}
         self._types = Counter(typed.values())
 

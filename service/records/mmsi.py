@@ -28,9 +28,17 @@ FLAGS = tuple(_CODES.get(digits, "") for digits in range(800))
 _STATIONS = {"99": "aid_to_navigation", "00": "base_station", "111": "aircraft"}
 # 98 is a ship's boat, 8 a handheld radio, and 0 a group of ships.
 _FORM = re.compile(r"(?=[0-9]{9}\Z)(99|00|111|98|8|0|)([2-7]..)")
+# Beacons on nets and lines. The ITU gives such devices 979. It gives 941 to nobody, and gear uses that too.
+# Other ids that it has not allotted are left as ships, because ships do send wrong ones.
+GEAR, _GEAR_FORM = "fishing_gear", re.compile(r"(941|979)[0-9]{6}")
 
 
 def read_mmsi(track: str) -> tuple[int | None, str | None]:
     """The three digits of its country, and what the station is if it is no ship. Any other id has neither."""
-    found = _FORM.match(track)
-    return (int(found[2]), _STATIONS.get(found[1])) if found else (None, None)
+    if found := _FORM.match(track):
+        return int(found[2]), _STATIONS.get(found[1])
+    return None, GEAR if _GEAR_FORM.fullmatch(track) else None
+
+
+def is_mmsi(track: str) -> bool:
+    return any(read_mmsi(track))

@@ -138,6 +138,7 @@ class CloseQuarters(PairRule):
     kind, lapse, silence = "close_quarters", 2 * MINUTE, 10 * MINUTE
     _TIGHT, _IMMINENT, _HELD = 0.25, 2 * MINUTE, 30.0  # of the limit, for an alert that is only `info`
     _PARALLEL, _CONVERGING = math.cos(math.radians(20)), math.cos(math.radians(45))
+    _YAW = math.sin(math.radians(10))  # of her speed, what the wander of a fast boat's course gives sideways
     _APPROACHES = 30_000.0  # so near a port, ships keep to buoyed channels
     _BERTHING = 150.0  # courses that meet nearer the shore than this are those of ferries at a pier
     _IN_A_CHANNEL = 50.0  # metres, about a large ship's beam
@@ -168,6 +169,9 @@ class CloseQuarters(PairRule):
         classes = {SHIP_CLASSES[own.ship_class], SHIP_CLASSES[other.ship_class]}
         if classes & self._BOARDING or any(classes <= fleet for fleet in self._IN_FLEETS):
             return False
+        closing_squared = own.speed**2 + other.speed**2 - 2 * own.speed * other.speed * contact.alike
+        if closing_squared < (self._YAW * min(own.speed, other.speed)) ** 2:
+            return False  # they run in company
         places = (own.lat, own.lon), (other.lat, other.lon), _ahead_of(own, contact.wait)
         open_water = self._settings.close_quarters.open_water
         if _to_land(*places) < open_water or (port := _to_port(places[2])) < open_water:

@@ -15,7 +15,7 @@ DEFAULT, UNTYPED = "default", "untyped"
 RESERVED = ("vessel", "wildlife", DEFAULT, UNTYPED)  # names of models, which no type can have one under
 _AFLOAT = re.compile(
     r"boat|vessel|ship|craft|barge|seine|trawl|netter|liner|ferry|yacht|tanker|cargo|freight|carrier|dredg"
-    r"|container|\btug|\btow\b|towing|supply|offshore|\bcable|survey|research|patrol",
+    r"|container|\btug|\btow\b|towing|supply|offshore|\bcable|survey|research|patrol|\bgear|_gear",
     re.IGNORECASE,
 )
 LATIN = re.compile(r"[A-Z][a-z]+(?: [a-z]+){1,2}")

@@ -13,7 +13,7 @@ from wakeline.service.engine.sets.model_set import ModelSet
 from wakeline.service.engine.stages.admission import admit
 from wakeline.service.engine.store.track_table import NO_SLOT, Group, TrackTable
 from wakeline.service.records.fix_batch import FixBatch
-from wakeline.service.records.mmsi import read_mmsi
+from wakeline.service.records.mmsi import is_mmsi
 
 _MOST_REMEMBERED = 10_000  # kinds
 # A track that a vessel model ran, and that reports more seldom than this, is judged afresh.
@@ -89,10 +89,6 @@ def final_kinds(fixes: FixBatch) -> dict[str, Kind]:
     keys = dict(zip(slots[rows].tolist(), router.keys(fixes, slots, rows)[rows].tolist(), strict=True))
     types = {read_type(text)[0]: type_name(text) for text in set(fixes.detail("type").tolist()) if text}
     return {table.names[slot]: Kind.of(key, types.get(key >> 8, "")) for slot, key in keys.items()}
-
-
-def is_mmsi(track: str) -> bool:
-    return read_mmsi(track)[0] is not None
 
 
 def types_in(who: Array) -> list[str]:

@@ -20,6 +20,7 @@ from wakeline.service.config.engine_settings import EngineSettings
 from wakeline.service.engine.store.track_table import Group, TrackTable
 from wakeline.service.printable import printable
 from wakeline.service.records.alert import ID_BYTES, Alert, iso_time, plain
+from wakeline.service.records.mmsi import GEAR
 
 # An episode of one track. `key` stands for its kind and subject, and is 0 once it has closed.
 _OPEN = np.dtype([("key", "u4"), ("id", f"V{ID_BYTES}"), ("since", "f8"), ("severity", "u1")])
@@ -103,6 +104,7 @@ class Alerts:
         if not place:
             message, place = placed(message, zones, lat, lon)
         name, type_, is_ship = _read(notice.who)
+        matters = is_ship or (type_ == GEAR and kind in ("zone", "rule"))  # as nets in a reserve do
         alert = Alert(
             alert_id(identity),
             kind,
@@ -115,7 +117,7 @@ class Alerts:
             plain(after),
             printable(f"{introduce(track, name, type_)} {message}"),
             self._model,
-            (severity or self._severities[kind]) if is_ship else "info",
+            (severity or self._severities[kind]) if matters else "info",
             name,
             place,
             type=type_,

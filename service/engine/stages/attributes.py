@@ -11,10 +11,11 @@ from wakeline.models.annotator import Profile, TrackArray
 from wakeline.service.engine.stages.gate import Passage
 from wakeline.service.engine.store.track_table import Group, TrackTable
 from wakeline.service.records.fix_batch import FixBatch
-from wakeline.service.records.mmsi import NO_FLAG, read_mmsi
+from wakeline.service.records.mmsi import GEAR, NO_FLAG, read_mmsi
 
 _NO_CODES, _NO_NUMBERS = np.empty(0, np.int32), np.empty(0)
 _CLASS_CODES = {name.encode(): code for code, name in enumerate(SHIP_CLASSES)}
+_CLASS_CODES[GEAR.encode()] = _CLASS_CODES[b"aid_to_navigation"]  # to the rules, one buoy is like another
 
 
 @lru_cache(1 << 16)
@@ -75,5 +76,5 @@ class Attributes:
         held["flag"][slots], changed[slots] = [country or NO_FLAG for country, _ in read], 1
         for slot, (_, station) in zip(slots.tolist(), read, strict=True):
             if station:
-                held["ship_class"][slot] = SHIP_CLASSES.index(station)
+                held["ship_class"][slot] = _CLASS_CODES[station.encode()]
                 held["type"][slot, : len(station)] = list(station.encode())

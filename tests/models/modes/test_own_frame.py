@@ -94,10 +94,11 @@ def test_an_anomaly_says_what_the_ship_did_and_does():
         for odd in (steady(30, 0, 20), circles(8, 180, 20))
     )
     assert re.match(
-        r"ALK was steady at 1\d kn, but has held an unusual speed for \d min, and is making 5\d kn",
+        r"ALK has held an unusual speed for \d min.*\. "
+        r"She is now making 5\d kn, and earlier was steady at 1\d kn\.",
         fast.message,
     )
-    assert "but has changed course or speed unusually hard for" in turning.message
+    assert "has been making unusually sharp changes of course or speed for" in turning.message
 
 
 def test_no_message_holds_a_code(harbour):

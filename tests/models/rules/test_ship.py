@@ -8,7 +8,7 @@ import pytest
 from tests.needs import shared
 from tests.service.engine.driving import only, run, vessel
 from tests.simulated import START, merged
-from wakeline.service import annotate, read_fixes
+from wakeline.service import EngineSettings, annotate, read_fixes
 from wakeline.service.web.demo.voyage import Voyage
 
 with_and_without_heading = pytest.mark.parametrize("heading", [True, False], ids=["heading", "blind"])
@@ -124,6 +124,31 @@ def test_going_slowly_on_purpose_is_no_drift(knots, heading, kind, expected):
 def test_a_work_boat_drags_only_if_she_says_that_she_is_at_anchor(details, raised):
     voyage = Voyage().go(10, 30).go(0, 8).swing(100, 3).swing(100, 0.5, drag=0.8)
     assert ("+dragging" in story(watch(voyage.fixes(**details))[2])) == raised
+
+
+@pytest.mark.parametrize(
+    ("earlier", "known", "severity"),
+    [
+        (1.2, {"heading": False}, "info"),
+        (9, {"heading": False}, "warning"),
+        (1.2, {"heading": False, "type": "tanker"}, "warning"),
+        (1.2, {"heading": True}, "warning"),
+    ],
+)
+def test_an_unknown_boat_that_was_never_seen_at_speed_is_taken_to_be_at_work(earlier, known, severity):
+    alerts = watch(Voyage().go(earlier, 20, 100, heading=10).go(1.2, 90, 100, heading=10).fixes(**known))[2]
+    assert [each.severity for each in alerts if each.kind == "adrift"] == [severity]
+
+
+def test_fishing_gear_is_never_adrift_and_is_still_news_in_a_zone():
+    fixes = Voyage().go(7, 30).go(1.2, 90).fixes(track="941202311", heading=False)
+    assert watch(fixes)[2] == []
+    spot = {"type": "Point", "coordinates": [fixes.lon[-1], fixes.lat[-1]]}
+    zone = {"type": "Feature", "properties": {"name": "Reserve", "radius": 1000}, "geometry": spot}
+    alerts = annotate(fixes, vessel(), EngineSettings(zones=zone)).alerts
+    assert [(each.kind, each.type) for each in alerts if each.severity != "info"] == [
+        ("zone", "fishing_gear")
+    ]
 
 
 def test_a_stuck_compass_makes_no_drift():

@@ -117,6 +117,12 @@ def test_a_fast_ship_is_not_said_to_be_manoeuvring(speed, said):
     assert change.message.startswith(f"ship is now {said}, after ")
 
 
+def test_a_ship_that_hardly_moves_is_not_said_to_be_manoeuvring():
+    fixes = one_track([8] * 40 + [0.1] * 30)
+    change = annotate(fixes, vessel(), walk_only()).alerts[-1]
+    assert change.message.startswith("ship is now barely moving, after ")
+
+
 def test_hindsight_is_more_often_right():
     walk = fleet(10, 300, 5, OVERLAPPING)
     model = train(walk.fixes, settings=walk_only())

@@ -36,6 +36,7 @@ def test_every_method_trains_on_fixes_that_are_far_apart(seconds):
         ("a", 0.1, "Oil Tanker", "vessel"),
         ("a", 0.1, "pilot whale", "wildlife"),
         ("a", 4, "creel boat", "vessel"),
+        ("a", 0.1, "offshore survey", "vessel"),
     ],
 )
 def test_a_type_says_more_than_speed(track, speed, kind, profile):

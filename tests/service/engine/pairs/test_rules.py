@@ -94,6 +94,7 @@ def test_a_pair_that_is_never_heard_again_is_given_up():
         pytest.param(lambda: [lying("a", 0, status=1), lying("b", 350, status=1)], id="both at anchor"),
         pytest.param(lambda: [lying(f"s{n}", n % 3 * 400, n // 3 * 400) for n in range(9)], id="a fleet"),
         pytest.param(lambda: [host("a", 300), host("992351000", 300)], id="a buoy"),
+        pytest.param(lambda: [host("a", 300), host("941202028", 300)], id="her own gear"),
     ],
 )
 def test_what_is_no_encounter(ships):
@@ -209,6 +210,12 @@ def test_an_info_alert_that_comes_too_late_to_act_on_gives_no_countdown(severity
     alert = alerts_of([ship.take(slice(heard_from, None)) for ship in ships])[0]
     assert alert.severity == severity and words in alert.message
     assert (alert.after["closest_in"] < 30) == bool(heard_from)
+
+
+def test_fast_boats_that_run_side_by_side_are_no_danger():
+    weaving = [(at, 60 + 110 * (at % 2), 900 * at) for at in range(20)]
+    alerts = alerts_of([track("a", [(0, 0, 0), (20, 0, 18_000)]), track("b", weaving)])
+    assert "warning" not in [each.severity for each in alerts]
 
 
 def test_a_pair_that_was_info_still_gets_its_warning():
