@@ -40,9 +40,14 @@ def parse_speed(text: str) -> float:
     return float(match[1]) * _SPEEDS[match[2]]
 
 
+_FEW = 24  # values, for which numpy takes longer to start than Python to finish
+
+
 def rounded(values: Any, decimals: int) -> list[float]:
     """Internal: what `round` gives for each, several times faster. Only a near tie needs `round` itself."""
     values = np.asarray(values, np.float64)
+    if len(values) < _FEW:
+        return [round(value, decimals) for value in values.tolist()]
     scaled = np.fmin(np.abs(values), 1e12) * 10.0**decimals
     whole = np.rint(scaled)
     results: list[float] = np.copysign(whole / 10.0**decimals, values).tolist()

@@ -62,7 +62,7 @@ def _four(data: Array, at: int) -> int:
 
 
 @inline
-def _checksum(data: Array, start: int, end: int) -> int:
+def checksum(data: Array, start: int, end: int) -> int:
     total = np.uint32(end - start)
     for block in range(start, end, len(_WEIGHTS)):
         total = np.uint32(total * np.uint32(31))
@@ -92,6 +92,18 @@ def gather_ids(ids: Ids, slots: Array, out: Packed) -> None:
     bounds[0] = 0
     for row in range(len(slots)):
         bounds[row + 1] = copy_bytes(data, bounds[row], text, slots[row] * text.shape[1], lengths[slots[row]])
+
+
+@exact_lean_kernel
+def take_marks(changed: Array, slots: Array, masks: Array) -> int:
+    """Move the marks of these tracks' changed pages into `masks`, and count the pages."""
+    pages = 0
+    for row in range(len(slots)):
+        mask = masks[row] = int64(changed[slots[row]])
+        changed[slots[row]] = 0
+        while mask:
+            pages, mask = pages + 1, mask & (mask - 1)
+    return pages
 
 
 @exact_lean_kernel
@@ -126,7 +138,7 @@ def write_records(
                 data[at] = FORMAT
                 at = _put_four(data, at + 1, part.signature)
                 at = copy_bytes(data, at, source, start, used)
-                at = _put_four(data, at, _checksum(data, bounds[count], at))
+                at = _put_four(data, at, checksum(data, bounds[count], at))
             count += 1
             bounds[count] = at
     return count
@@ -138,7 +150,7 @@ def read_signatures(values: Packed, signatures: Array) -> None:
     data, bounds = values
     for index in range(len(signatures)):
         start, end = bounds[index], bounds[index + 1] - TRAILER
-        if end - start < HEADER or _four(data, end) != _checksum(data, start, end) or data[start] == 0:
+        if end - start < HEADER or _four(data, end) != checksum(data, start, end) or data[start] == 0:
             signatures[index] = DAMAGED
         else:
             signatures[index] = NEWER if data[start] > FORMAT else _four(data, start + 1)

@@ -1,6 +1,7 @@
 """Many byte strings in one buffer, so that kernels can write records without an object for each."""
 
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +15,13 @@ class Packed(NamedTuple):
     data: Array  # uint8
     bounds: Array  # int64, starting at 0
 
+    def trimmed(self) -> "Packed":
+        """Without the room that is left after the last."""
+        return Packed(self.data[: self.bounds[-1]], self.bounds)
+
 
 def pack(strings: Sequence[bytes]) -> Packed:
-    bounds = np.zeros(len(strings) + 1, np.int64)
-    np.cumsum(np.fromiter(map(len, strings), np.int64, len(strings)), out=bounds[1:])
+    bounds = np.fromiter(accumulate(map(len, strings), initial=0), np.int64, len(strings) + 1)
     return Packed(np.frombuffer(bytearray().join(strings), np.uint8), bounds)
 
 

@@ -157,3 +157,14 @@ def sum_steps(
                 _add(tally.totals, SUMS * state, step.weight * share, terms, steered)
         if owed.shape[1]:
             _settle(phases, owed, tally)
+
+
+@lean_kernel
+def count_moves(chain: Chain, flows: Array, moves: Array, stays: Array) -> None:
+    """Add each edge's flow to the `moves` between states, and to the `stays` that went on or ended."""
+    ages = stays.shape[2]
+    for phase in range(len(chain.state)):
+        for edge in _edges_into(chain, phase):
+            (before, age), after = divmod(chain.source[edge], ages), chain.state[phase]
+            moves[before, after] += flows[edge]
+            stays[int(before != after), before, age] += flows[edge]

@@ -94,7 +94,7 @@ class Engine:
     def process(self, fixes: FixBatch, now: float | None = None) -> Result:
         """Take fixes in the order given. With `now`, the wall clock, fixes far ahead of it are rejected."""
         slots, refusals = admit(fixes, self._table, now, self.settings.max_future)
-        states, alerts, refused = self._lanes.process(fixes, slots, np.flatnonzero(slots != NO_SLOT))
+        states, alerts, refused = self._lanes.process(fixes, slots, (slots != NO_SLOT).nonzero()[0])
         rejects = [fixes.reject(row, reason, detail) for row, reason, detail in sorted(refusals + refused)]
         alerts += self._lanes.sweep()
         self._common.coverage.end_batch()
@@ -107,9 +107,12 @@ class Engine:
         self._lanes.pass_time(np.array([time], float), np.array([pause or (0.0, 0.0)]))
         return in_order(self._lanes.sweep())
 
-    def checkpoint(self) -> tuple[Packed, Packed]:
-        """Internal: keys and values of all that changed since the last call. An empty value deletes."""
-        return self._checkpoints.take(self._lanes.save_clocks())
+    def checkpoint(self, also: Sequence[tuple[bytes, bytes]] = ()) -> tuple[Packed, Packed]:
+        """Internal: keys and values of all that changed since the last call. An empty value deletes.
+
+        The caller's own records go with them as `also`.
+        """
+        return self._checkpoints.take(self._lanes.save_clocks(), also)
 
     def restore(self, records: Mapping[bytes, bytes]) -> Restored:
         """Internal: fill a new engine from the latest value of each checkpoint key."""

@@ -115,9 +115,10 @@ class Lane:
         (fixes, slots, readings), before, passage = gated
         who = np.empty(len(fixes), WHO)
         known = self._attributes.carry(fixes, slots, passage, who)
-        batch = passage.batch._replace(known=known, ids=self._common.table.names)
+        batch = Batch(*passage.batch[:3], known, self._common.table.names)
         notices = self.silence.note(batch, passage.rows, readings[passage.rows], before)
-        notices += notices_of(passage.jumps, fixes.time, np.arange(len(fixes)), slots, who)
+        if passage.jumps:
+            notices += notices_of(passage.jumps, fixes.time, np.arange(len(fixes)), slots, who)
         matrix = self._advance(batch, passage.rows, notices)
         self._gate.remember(batch)
         return Outcome(
@@ -133,6 +134,8 @@ class Lane:
         return alerts
 
     def sweep(self, overdue: Array) -> list[Detected]:
+        if not len(overdue):
+            return []
         notices, expired = self.silence.sweep(overdue)
         alerts = self.alerts.make(notices)
         if len(expired):
@@ -148,10 +151,10 @@ class Lane:
             rows, fixes, who, matrix = (
                 np.concatenate(part, dtype=part[0].dtype) for part in zip(*parts, strict=True)
             )
-        places = np.full(input_rows, -1)
-        places[rows] = np.arange(len(rows))
-        accepted = np.flatnonzero(places >= 0)
-        order = places[accepted]
+        places = np.zeros(input_rows, np.int64)
+        places[rows] = np.arange(1, len(rows) + 1)
+        accepted = places.nonzero()[0]
+        order = places[accepted] - 1
         ids = self._common.table.pack_ids(fixes["slot"][order].astype(np.int64))
         return accepted, States(self._layout, ids, fixes.take(order), who.take(order), matrix.take(order, 0))
 
@@ -168,22 +171,21 @@ class Lane:
         if collector:
             collector.weigh(batch.steps, rows)
         known = dict(batch.known)
-        batch, who, heading = batch._replace(known=known), known["who"], known["heading"]
-        length = np.where(who["length"] > 0, who["length"], np.nan)
-        self._layout.fill(
-            {"length": length, "heading": heading, "status": who["status"].astype(int) - 1}, matrix
-        )
-        times, slots = batch.fixes["time"], batch.fixes["slot"]
+        batch, who = Batch(*batch[:3], known, batch.ids), known["who"]
+        length, status = np.where(who["length"] > 0, who["length"], np.nan), who["status"] - np.float32(1)
+        values = {"length": length, "heading": known["heading"], "status": status}
+        times, slots, started = batch.fixes["time"], batch.fixes["slot"], timer()
         for annotator in self.annotators:
-            started = timer()
             tracks = collector.tracks_of(annotator) if collector else self._tracks(annotator.name)
             annotation = annotator.advance(batch, tracks, collector is not None)
             known |= annotation.values
-            self._layout.fill(annotation.values, matrix)
+            values |= annotation.values
             if collector and annotation.statistics:
                 collector.add(annotator.name, annotation.statistics)
             notices += notices_of(annotation.events, times, rows, slots, who)
-            seconds[annotator.name] = seconds.get(annotator.name, 0.0) + timer() - started
+            before, started = started, timer()
+            seconds[annotator.name] = seconds.get(annotator.name, 0.0) + started - before
+        self._layout.fill(values, matrix)
         return matrix
 
 

@@ -3,8 +3,6 @@
 import statistics
 from collections import deque
 
-import numpy as np
-
 from wakeline.models.units import say_duration
 from wakeline.service.config.engine_settings import EngineSettings
 from wakeline.service.engine.core import Engine
@@ -23,18 +21,24 @@ class SparseFixes:
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
+        self._models: object = None
         self._counts: dict[str, _LoneFixes] = {}
 
     def add(self, states: States) -> None:
-        models = self._engine.model
-        watched = {
-            model.id: model
-            for name, model in members_of(models).items()
-            if not (isinstance(models, ModelSet) and models.auto) or name in models.chosen
-        }
-        self._counts = {id: self._counts.get(id) or _LoneFixes(self._engine.settings) for id in watched}
+        if (models := self._engine.model) is not self._models:
+            self._models, self._watched = (
+                models,
+                {
+                    model.id: model
+                    for name, model in members_of(models).items()
+                    if not (isinstance(models, ModelSet) and models.auto) or name in models.chosen
+                },
+            )
+            self._counts = {
+                id: self._counts.get(id) or _LoneFixes(self._engine.settings) for id in self._watched
+            }
         for _, part in states.parts():
-            if model := watched.get(part.model_id):
+            if model := self._watched.get(part.model_id):
                 self._counts[model.id].add(part, model)
 
     def advice(self, least: int = 1) -> str | None:
@@ -58,8 +62,10 @@ class _LoneFixes:
         starts, intervals = states.bursts()
         if model.profile == "vessel":
             starts = starts | (intervals > self._max_gap)
-        rows = np.flatnonzero(starts)
+        rows = starts.nonzero()[0]
         self._joined += len(states) - len(rows)
+        if not len(rows):
+            return
         if len(self._burst_starts) > _REMEMBERED_TRACKS:
             self._burst_starts = dict(list(self._burst_starts.items())[: _REMEMBERED_TRACKS // 2])
         max_gap, (ids, bounds) = self._max_gap, states.keys()

@@ -1,7 +1,9 @@
 """What every reader yields: fixes as columns."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from operator import attrgetter, itemgetter
 from typing import Any
 
 import msgspec
@@ -24,6 +26,7 @@ NUMBER_DETAILS = (
     "dead",  # a collar's own mortality flag, 0 or 1
     "static",  # 1 for a row that only describes its track, and has no position
 )
+_columns: Callable[["FixBatch"], tuple[Any, ...]] = attrgetter(*NUMBER_COLUMNS, "position")
 
 
 @dataclass
@@ -102,17 +105,14 @@ class FixBatch:
 
     def take(self, rows: Array | slice) -> "FixBatch":
         """The given rows, in the given order."""
-        places = np.arange(len(self))[rows]
-        raw, track = self.raw, self.track
-        return FixBatch(
-            track=[track[row] for row in places.tolist()],
-            **{name: getattr(self, name)[places] for name in (*NUMBER_COLUMNS, "position")},
-            sources=self.sources,
-            source=None if self.source is None else self.source[places],
-            raw=None if raw is None else lambda row: raw(int(places[row])),
-            feed_gap=None if self.feed_gap is None else self.feed_gap[places],
-            details={name: column[places] for name, column in self.details.items()},
-        )
+        places, raw = np.arange(len(self.track))[rows], self.raw
+        track = self.track[rows] if isinstance(rows, slice) else [self.track[row] for row in places.tolist()]
+        taken = FixBatch(track, *map(itemgetter(places), _columns(self)))
+        taken.sources, taken.source = self.sources, None if self.source is None else self.source[places]
+        taken.raw = None if raw is None else lambda row: raw(int(places[row]))
+        taken.feed_gap = None if self.feed_gap is None else self.feed_gap[places]
+        taken.details = {name: column[places] for name, column in self.details.items()}
+        return taken
 
     def detail(self, name: str) -> Array:
         """One of `details`, all missing if the source has none."""
@@ -133,30 +133,33 @@ class FixBatch:
         """One batch that holds all of these, in order."""
         if len(batches) <= 1:
             return batches[0] if batches else cls.from_columns([], [], [], [])
-        starts = np.cumsum([0, *map(len, batches)])
-        sources = list(dict.fromkeys(source for batch in batches for source in batch.sources))
+        tracks, starts, sources = list[str](), [], list[Source]()
+        names, has_raw, has_gaps = dict[str, Array](), False, False
+        for batch in batches:
+            starts.append(len(tracks))
+            tracks += batch.track
+            sources += batch.sources
+            names |= batch.details
+            has_raw, has_gaps = has_raw or batch.raw is not None, has_gaps or batch.feed_gap is not None
+        sources = list(dict.fromkeys(sources))
 
         def raw(row: int) -> bytes:
-            part = int(np.searchsorted(starts, row, side="right")) - 1
-            return batches[part].input_of(row - int(starts[part]))
+            part = bisect_right(starts, row) - 1
+            return batches[part].input_of(row - starts[part])
 
         def renumbered(batch: FixBatch) -> Array:
             places = np.array([sources.index(source) for source in batch.sources])
             return np.full(len(batch), places[0]) if batch.source is None else places[batch.source]
 
-        gaps = [np.full((len(b), 2), np.nan) if b.feed_gap is None else b.feed_gap for b in batches]
-        return cls(
-            track=[track for batch in batches for track in batch.track],
-            **{n: np.concatenate([getattr(b, n) for b in batches]) for n in (*NUMBER_COLUMNS, "position")},
-            sources=sources,
-            source=np.concatenate([renumbered(batch) for batch in batches]),
-            raw=raw if any(batch.raw for batch in batches) else None,
-            feed_gap=np.concatenate(gaps) if any(b.feed_gap is not None for b in batches) else None,
-            details={
-                name: np.concatenate([batch.detail(name) for batch in batches])
-                for name in dict.fromkeys(name for batch in batches for name in batch.details)
-            },
-        )
+        def gaps(batch: FixBatch) -> Array:
+            return np.full((len(batch), 2), np.nan) if batch.feed_gap is None else batch.feed_gap
+
+        joined = cls(tracks, *map(np.concatenate, zip(*map(_columns, batches), strict=True)))  # type: ignore[arg-type]
+        joined.sources, joined.raw = sources, raw if has_raw else None
+        joined.source = np.concatenate(list(map(renumbered, batches))) if len(sources) > 1 else None
+        joined.feed_gap = np.concatenate(list(map(gaps, batches))) if has_gaps else None
+        joined.details = {name: np.concatenate([batch.detail(name) for batch in batches]) for name in names}
+        return joined
 
     def input_of(self, row: int) -> bytes:
         """The row as it arrived or, where that is gone, as it was understood."""

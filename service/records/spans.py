@@ -21,7 +21,8 @@ class Spans(Sequence[bytes | None]):
         """In place if that is so already: in Kafka, a value is followed by its record's count of headers."""
         if isinstance(values, Spans):
             ends = values.starts + values.lengths
-            if values.lengths.min() >= 0 and ends.max() < len(values.data) and not values.data[ends].any():
+            unfit = (values.lengths < 0) | (ends >= len(values.data))
+            if not len(unfit.nonzero()[0]) and not len(values.data[ends].nonzero()[0]):
                 return values
         texts = [value or b"" for value in values]
         lengths = np.fromiter(map(len, texts), np.int64, len(texts))

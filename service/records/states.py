@@ -97,11 +97,19 @@ class StateLayout:
 
     def fill(self, values: Mapping[str, Array], matrix: Array) -> None:
         for name, column in values.items():
-            least = 0.0 if self.columns[name].kind in ("integer", "label") else -np.inf
+            start, width, least = self._filling[name]
             block = np.ascontiguousarray(column if column.ndim == 2 else column[:, None], np.float32)
-            if block.shape != (len(matrix), self.places[name].stop - self.places[name].start):
+            if block.shape != (len(matrix), width):
                 raise ValueError(f"{name} has the wrong shape, {column.shape}")
-            state_records.fill_columns(matrix, self.places[name].start, block, least)
+            state_records.fill_columns(matrix, start, block, least)
+
+    @cached_property
+    def _filling(self) -> dict[str, tuple[int, int, float]]:
+        """Each column's first place, its width, and the least value that is not null."""
+        least = {
+            name: 0.0 if each.kind in ("integer", "label") else -np.inf for name, each in self.columns.items()
+        }
+        return {name: (at.start, at.stop - at.start, least[name]) for name, at in self.places.items()}
 
 
 def layout_of_all(layouts: Sequence[StateLayout]) -> StateLayout:
@@ -226,8 +234,8 @@ class States:
             out = Packed(np.empty(len(self) * each + longest, np.uint8), np.empty(len(self) + 1, np.int64))
             if state_records.write_states(rows, self._ids, form, chosen, out, longest) == len(self):
                 break
-        layout.usual = max(layout.usual, int(1.1 * out.bounds[-1] / max(len(self), 1)))
-        return Packed(out.data[: out.bounds[-1]], out.bounds)
+        layout.usual = max(layout.usual, int(1.1 * out.bounds.item(-1) / max(len(self), 1)))
+        return out.trimmed()
 
     def revised(self, values: Mapping[str, Array]) -> "States":
         """Internal: the same states with some columns replaced."""

@@ -1,9 +1,10 @@
 """A worker's measurements, for Prometheus. No label holds anything that came from the input."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import get_args
 
-from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, disable_created_metrics
+from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, disable_created_metrics
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
@@ -12,9 +13,19 @@ from wakeline.service.records.reject import Reason
 
 _SHORT = (0.005, 0.01, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 1, 2.5, 5, 10, 30, 300)
 _LONG = (0.1, 0.5, 1, 2.5, 5, 10, 20, 60, 300)
+_COUNTERS = {
+    "fixes": ["Input that ended as a state or a reject."],
+    "states": ["States written."],
+    "skipped": ["Feed messages that were not fixes."],
+    "rejects": ["Rejects written.", "reason"],
+    "alerts": ["Alerts written.", "kind"],
+    "problems": ["Faults noticed; the log explains each.", "problem"],
+    "annotator_seconds": ["Time spent in each method.", "annotator"],
+    "checkpoint_bytes": ["Keys and values written to the checkpoint topic."],
+}
 
 
-class Metrics(Monitor):
+class Metrics(Monitor, Collector):
     """Counters move only when a transaction commits, so they agree with the topics."""
 
     def __init__(self) -> None:
@@ -22,46 +33,33 @@ class Metrics(Monitor):
         self.registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
 
-        def counter(name: str, text: str, *labels: str) -> Counter:
-            return Counter(f"wakeline_{name}", text, labels, registry=registry)
-
         def histogram(name: str, text: str, buckets: tuple[float, ...]) -> Histogram:
             return Histogram(f"wakeline_{name}_seconds", text, buckets=buckets, registry=registry)
 
-        self._fixes = counter("fixes", "Input that ended as a state or a reject.")
-        self._states = counter("states", "States written.")
-        self._skipped = counter("skipped", "Feed messages that were not fixes.")
-        self._rejects = counter("rejects", "Rejects written.", "reason")
-        self._alerts = counter("alerts", "Alerts written.", "kind")
-        self._problems = counter("problems", "Faults noticed; the log explains each.", "problem")
-        self._annotators = counter("annotator_seconds", "Time spent in each method.", "annotator")
-        self._saved = counter("checkpoint_bytes", "Keys and values written to the checkpoint topic.")
+        # Plain numbers, as the library's counters take a lock for each of a transaction's dozen additions.
+        self._totals: dict[str, defaultdict[str, float]] = {name: defaultdict(float) for name in _COUNTERS}
+        registry.register(self)
         self._latency = histogram(
             "latency", "From a transaction's oldest input record to its commit.", _SHORT
         )
         self._commits = histogram("commit", "Time to write and commit one transaction.", _SHORT)
         self._restores = histogram("restore", "Time to restore one partition.", _LONG)
         # A series that first appears at 1 shows no increase, so alert rules would miss it.
-        for reason in get_args(Reason):
-            self._rejects.labels(reason)
-        for problem in get_args(Problem):
-            self._problems.labels(problem)
+        self._totals["rejects"].update(dict.fromkeys(get_args(Reason), 0))
+        self._totals["problems"].update(dict.fromkeys(get_args(Problem), 0))
 
     def watch(self, status: Callable[[], Status]) -> None:
         self.registry.register(_StatusCollector(status))
 
     def committed(self, tally: Tally) -> None:
-        self._fixes.inc(tally.states + tally.rejects.total())
-        self._states.inc(tally.states)
-        self._skipped.inc(tally.skipped)
-        self._saved.inc(tally.checkpoint_bytes)
-        for counter, amounts in (
-            (self._rejects, tally.rejects),
-            (self._alerts, tally.alerts),
-            (self._annotators, tally.annotator_seconds),
-        ):
-            for label, amount in amounts.items():
-                counter.labels(label).inc(amount)
+        totals = self._totals
+        totals["fixes"][""] += tally.states + tally.rejects.total()
+        totals["states"][""] += tally.states
+        totals["skipped"][""] += tally.skipped
+        totals["checkpoint_bytes"][""] += tally.checkpoint_bytes
+        for name in ("rejects", "alerts", "annotator_seconds"):
+            for label, amount in getattr(tally, name).items():
+                totals[name][label] += amount
         self._commits.observe(tally.commit_seconds)
         if tally.latency is not None:
             self._latency.observe(tally.latency)
@@ -70,7 +68,14 @@ class Metrics(Monitor):
         self._restores.observe(seconds)
 
     def noticed(self, problem: Problem) -> None:
-        self._problems.labels(problem).inc()
+        self._totals["problems"][problem] += 1
+
+    def collect(self) -> Iterator[Metric]:
+        for name, (text, *labels) in _COUNTERS.items():
+            family, totals = CounterMetricFamily(f"wakeline_{name}", text, labels=labels), self._totals[name]
+            for label, total in totals.copy().items() if labels else [("", totals[""])]:
+                family.add_metric([label] * len(labels), total)
+            yield family
 
 
 class _StatusCollector(Collector):

@@ -19,6 +19,7 @@ STRETCHES, VOYAGES = EXAMPLES + "stretches", EXAMPLES + "voyages"
 # Columns of the sums of a mode. The first six are also those of format 1.
 SIZE, MOMENTS, WINS, LASTING, PAIRS = 0, slice(1, 6), 6, 7, slice(8, 8 + trails.PAIR_SUMS)
 _MOST_STRETCHES = 128  # from one batch
+_MIDDLES = np.arange(SAMPLE_ROWS) + 0.5
 
 
 def usual_stay(scale: Scale) -> float:
@@ -43,11 +44,16 @@ class Gatherer:
     def __init__(self, parameters: ModesParameters, scale: Scale) -> None:
         self._parameters, self._scale, modes = parameters, scale, parameters.modes
         self._places = each(modes, "place")
+        self._places_by_label, self._lasting = (
+            np.append(self._places, PLACES),
+            lasting_steps(parameters, scale),
+        )
+        self._preview = max(round(tuning.PREVIEW * parameters.voyage_steps), tuning.LEAST_ROUTE_STEPS)
         gaussians = posterior.mode_posterior(modes, parameters.floor)
         self._weigher = posterior.Weigher.of(gaussians, posterior.weight_counts(parameters))
 
     def arrays(self) -> dict[str, TrackArray]:
-        length = int(np.clip(lasting_steps(self._parameters, self._scale), *tuning.STRETCH_STEPS))
+        length = int(np.clip(self._lasting, *tuning.STRETCH_STEPS))
         return {
             "stretch": TrackArray(trails.STRETCH),
             "stretch velocities": TrackArray(np.float32, (length, 2)),
@@ -57,39 +63,44 @@ class Gatherer:
 
     def statistics(self, steps: Array, moves: Array, modes: Array, tracks: Tracks) -> Statistics:
         """`modes` are the places that the filter gave to the steps."""
-        weights, known = steps["weight"].copy(), len(self._places)
-        found, labels, _ = self._weigher.weigh(moves[:, :2].copy(), weights)
-        places, held = np.append(self._places, PLACES)[labels], tracks.arrays["stretch velocities"]
-        examples = np.empty((_MOST_STRETCHES, trails.VELOCITIES + held[0].size))
+        weigher, weights, held = self._weigher, steps["weight"].copy(), tracks.arrays["stretch velocities"]
+        sizes, moments, labels, _ = weigher.sums(moves[:, :2].copy(), weights)
+        places, examples = (
+            self._places_by_label[labels],
+            np.empty((_MOST_STRETCHES, trails.VELOCITIES + held[0].size)),
+        )
         # A large batch is thinned evenly, or its first tracks would give all the examples.
         chance = min(_MOST_STRETCHES * held.shape[1] / (2 * len(steps)), 1.0)
         stays = trails.Stays(np.empty(len(steps), int), np.zeros(PLACES + 1), examples, chance)
-        lasting = lasting_steps(self._parameters, self._scale)
-        count = trails.follow_stays(steps, moves, places, lasting, tracks.arrays["stretch"], held, stays)
+        count = trails.follow_stays(
+            steps, moves, places, self._lasting, tracks.arrays["stretch"], held, stays
+        )
         pairs, sums = np.zeros((PLACES + 1, trails.PAIR_SUMS)), np.zeros((PLACES + 1, PAIRS.stop))
         trails.add_moves(moves, stays.owner, weights, pairs)
-        sums[self._places, SIZE], sums[self._places, MOMENTS] = found.sizes, found.moments
+        sums[self._places_by_label, SIZE], sums[self._places_by_label, MOMENTS] = sizes, moments
         sums[:, WINS], sums[:, LASTING] = np.bincount(places, weights, PLACES + 1), stays.lasting
         sums[:, PAIRS] = pairs
 
         # Evenly spaced by weight, so that a track which crowds the batch does not also judge the version.
-        mass = np.cumsum(weights)
-        rows = min(SAMPLE_ROWS, math.ceil(mass[-1]))
-        sample = moves[np.searchsorted(mass, (np.arange(rows) + 0.5) * (mass[-1] / max(rows, 1)))]
-        clock = np.array([mass[-1], weights @ steps["time"]])
+        mass = weights.cumsum()
+        rows = min(SAMPLE_ROWS, math.ceil(total := mass.item(-1)))
+        sample = moves.take(mass.searchsorted(_MIDDLES[:rows] * (total / max(rows, 1))), 0)
+        clock = np.array([total, weights @ steps["time"]])
         taught = {"places": sums[:PLACES], "clock": clock, STRETCHES: examples[:count].copy()}
-        voyages = self._voyages(steps, np.where(labels < known, modes, -1), tracks)
-        return Statistics(taught | (self._route_sums(voyages) if len(voyages) else {}), sample)
+        voyages = self._voyages(steps, np.where(places < PLACES, modes, -1), tracks)
+        return Statistics(taught | self._route_sums(voyages) if len(voyages) else taught, sample)
 
     def _voyages(self, steps: Array, modes: Array, tracks: Tracks) -> Array:
-        preview = max(round(tuning.PREVIEW * self._parameters.voyage_steps), tuning.LEAST_ROUTE_STEPS)
         arrays, gap = tracks.arrays, voyage_gap(self._scale)
-        voyages = trails.Voyages(arrays["voyage"], arrays["voyage usage"], gap, preview)
+        voyages = trails.Voyages(arrays["voyage"], arrays["voyage usage"], gap, self._preview)
         out = np.empty((len(steps) + 64, trails.VOYAGE_COLUMNS))
         count = trails.follow_voyages(steps, modes, voyages, out)
         # The earliest step sets the time, so that no track with a fast clock ends the others' voyages.
         # Each batch looks at a part of the table that is in proportion to its own size.
-        now, first = float(steps["time"].min()), int(steps["stagger"][-1]) + 7919 * int(steps["number"][-1])
+        now, first = (
+            float(np.minimum.reduce(steps["time"])),
+            steps["stagger"].item(-1) + 7919 * steps["number"].item(-1),
+        )
         return out[: trails.end_voyages(now, first, 1024 + 4 * len(steps), voyages, out, count)]
 
     def _route_sums(self, voyages: Array) -> dict[str, Array]:

@@ -39,6 +39,11 @@ class Weigher(NamedTuple):
 
     def weigh(self, velocity: Array, weights: Array | None = None) -> Weighed:
         """The local step."""
+        sizes, moments, labels, evidence = self.sums(velocity, weights)
+        return Weighed(Gaussians(sizes[:-1], moments[:-1], self.floor), labels, evidence)
+
+    def sums(self, velocity: Array, weights: Array | None) -> tuple[Array, Array, Array, float]:
+        """Its sizes and moments, with the broad Gaussian's last; its labels; and its evidence."""
         shapes, rows = self.shapes, len(velocity)
         sizes, moments, labels = np.zeros((1, len(shapes))), np.zeros((len(shapes), 5)), np.empty(rows, int)
         evidence = sum_responsibilities(
@@ -52,8 +57,8 @@ class Weigher(NamedTuple):
             labels,
         )
         # As if each velocity had the noise that training's step 1 puts on it.
-        moments[:, [2, 4]] += self.floor * sizes.T
-        return Weighed(Gaussians(sizes[0, :-1], moments[:-1], self.floor), labels, evidence)
+        moments[:, 2::2] += self.floor * sizes.T
+        return sizes[0], moments, labels, evidence
 
 
 def mode_posterior(modes: Sequence[Mode], floor: float) -> Gaussians:

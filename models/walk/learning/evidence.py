@@ -34,7 +34,8 @@ def follow_refit(refits: int, steps: Array, likeliest: Array, tracks: Tracks) ->
     """When the states take other roles, a track under way takes its new state without an alert."""
     roles, held = tracks.arrays["roles"], tracks.arrays["watch"]["held"]
     seen = roles[steps["slot"]]
-    rows = np.flatnonzero(seen != refits + 1)
+    if not len(rows := (seen != refits + 1).nonzero()[0]):
+        return
     roles[steps["slot"][rows]] = refits + 1
     rows = rows[(seen[rows] > 0) & (steps["first"][rows] == rows)]
     slots, states = steps["slot"][rows], likeliest[steps["fix"][rows]]
@@ -75,20 +76,18 @@ def statistics(
         shares=np.empty(len(chain.state), np.float32),
     )
     step_sums.sum_steps(chain, float(walk.step), steps, seen, trails, tally)
-    flows: Array = np.zeros((len(chain.state), states))
-    np.add.at(flows, (chain.source, np.repeat(chain.state, np.diff(chain.bounds))), tally.totals[edges:])
-    flows = flows.reshape(states, -1, states)  # from a state, at an age of its stay, to a state
-    sums = {"states": tally.totals[:edges].reshape(states, -1), "moves": flows.sum(axis=1)}
-    sums["switches"] = tally.switches
-    if flows.shape[1] > 1:
-        went_on = flows[np.arange(states), :, np.arange(states)]
-        sums["stays"] = np.array([went_on, flows.sum(axis=2) - went_on])
-    off_target = steps["heading"][:, None] - targets
+    moves, stays = np.zeros((states, states)), np.zeros((2, states, len(chain.state) // states))
+    step_sums.count_moves(chain, tally.totals[edges:], moves, stays)
+    sums = {"states": tally.totals[:edges].reshape(states, -1), "moves": moves, "switches": tally.switches}
+    if stays.shape[2] > 1:
+        sums["stays"] = stays
+    some = steps[:: -(-len(steps) // SAMPLE_ROWS)]
+    sample = np.array([some["speed"], some["turn"], some["weight"]], np.float64).T
     if targets.shape[1]:
+        off_target = steps["heading"][:, None] - targets
         sums["pulls"] = pull_sums(walk.kappa, np.vstack([steps["turn"], off_target.T]), tally.pulling)
-    some = slice(None, None, -(-len(steps) // SAMPLE_ROWS))
-    columns = [steps[name][some] for name in ("speed", "turn", "weight")]
-    return Statistics(sums, np.column_stack([*columns, off_target[some]]))
+        sample = np.column_stack([sample, off_target[:: -(-len(steps) // SAMPLE_ROWS)]])
+    return Statistics(sums, sample)
 
 
 def pull_sums(kappa: Array, angles: Array, weights: Array) -> Array:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 import msgpack
+import msgspec
 import numpy as np
 
 from wakeline.kernels.jit import Array
@@ -71,7 +72,8 @@ def _stacked(held: Array | None, new: Array) -> Array:
 
 
 def _plain(array: Array) -> list[Any]:
-    return [np.shape(array), np.asarray(array, "<f8").tobytes()]
+    array = np.asarray(array, "<f8")
+    return [array.shape, array.tobytes()]
 
 
 def _array(plain: list[Any]) -> Array:
@@ -106,13 +108,13 @@ class Collector:
     def tracks_of(self, annotator: Annotator[Any, Any]) -> Tracks:
         """Its stored arrays, and those for learning."""
         own, group = self._tracks(annotator.name), self._groups.get(annotator.name)
-        return own._replace(arrays={**own.arrays, **self._tracks(group.name).arrays}) if group else own
+        return Tracks({**own.arrays, **self._tracks(group.name).arrays}, own.changed) if group else own
 
     def weigh(self, steps: Array, rows: Array) -> None:
         """Set each step's weight. `rows` gives each fix's place in the order of arrival."""
-        order = np.sort(rows[steps["fix"]] << 32 | np.arange(len(steps))) & 0xFFFFFFFF
-        own = self._tracks("learning").arrays
-        weigh_steps(steps, order, own["credit"], self._counted, self._active_tracks(steps, own))
+        order, own = rows[steps["fix"]] << 32 | np.arange(len(steps)), self._tracks("learning").arrays
+        order.sort()
+        weigh_steps(steps, order & 0xFFFFFFFF, own["credit"], self._counted, self._active_tracks(steps, own))
         self._counted += len(steps)
         self._evidence.steps += len(steps)
 
@@ -134,7 +136,7 @@ class Collector:
         if not self._evidence.steps:
             return None
         evidence, self._evidence = self._evidence, Evidence()
-        return msgpack.packb({"format": FORMAT, "model": self.model_id} | evidence.to_plain())
+        return msgspec.msgpack.encode({"format": FORMAT, "model": self.model_id} | evidence.to_plain())
 
 
 def pack_for_set(collectors: Sequence[Collector], sample: Sequence[Any]) -> bytes | None:

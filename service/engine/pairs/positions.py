@@ -44,6 +44,8 @@ class Positions(NamedTuple):
         return Positions(self.rows.take(numbers), self.ids.take(numbers), self.models)
 
     def pieces(self, size: int = MOST_STORED) -> list["Positions"]:
+        if 0 < len(self.rows) <= size:
+            return [self]
         cuts = (slice(start, start + size) for start in range(0, len(self.rows), size))
         return [Positions(self.rows[cut], self.ids[cut], self.models) for cut in cuts]
 
@@ -85,7 +87,10 @@ def positions_of(states: States, profile: Profile | None = None, now: float | No
     for places, part in states.parts():
         animal[places] = (profile or part.profile) != "vessel"
     stated = Stated(*states.rows(), states.column("heading")[0].copy(), models.copy(), animal, ids)
-    rows, width = np.zeros(len(states), POSITION), int(np.diff(ids.bounds).max(initial=0)) + 1
+    rows, width = (
+        np.zeros(len(states), POSITION),
+        int(np.maximum.reduce(ids.bounds[1:] - ids.bounds[:-1], initial=0)) + 1,
+    )
     texts = np.zeros(len(states), f"S{width}")
     count = thin(
         stated, np.inf if now is None else now + _CLOCK_SLACK, Kept(rows, _as_bytes(rows), _as_bytes(texts))

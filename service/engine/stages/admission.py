@@ -1,6 +1,6 @@
 """Checks on a fix that need no history: its ranges, its id, and room for its track."""
 
-import numpy as np
+import math
 
 from wakeline.kernels.jit import Array
 from wakeline.models.units import say_duration
@@ -9,9 +9,9 @@ from wakeline.service.records.fix_batch import MAX_ID_BYTES, FixBatch
 from wakeline.service.records.reject import Reason
 
 Refusal = tuple[int, Reason, str]  # row, reason, detail
-# Windows keep times as unsigned 32-bit seconds.
+_LATEST = 2.0**32 - 1  # windows keep times as unsigned 32-bit seconds
 _RANGES = (
-    ("time", 0.0, 2.0**32 - 1, "the years 1970 to 2105"),
+    ("time", 0.0, _LATEST, "the years 1970 to 2105"),
     ("lat", -90.0, 90.0, "-90 to 90"),
     ("lon", -180.0, 180.0, "-180 to 180"),
 )
@@ -22,24 +22,17 @@ def admit(
 ) -> tuple[Array, list[Refusal]]:
     """Each row's slot, with new tracks added to the table; NO_SLOT and a refusal for the rest."""
     refusals: list[Refusal] = []
-    static = fixes.static_rows()
-    sound = ~static
-    for name, low, high, words in _RANGES:
-        values = getattr(fixes, name)
-        for row in np.flatnonzero(sound & ~((values >= low) & (values <= high))).tolist():
-            sound[row] = False
-            if np.isnan(values[row]):
-                refusals.append((row, "malformed", f"{name} is missing"))
-            else:
-                refusals.append((row, "out_of_range", f"{name} {values[row]:.10g} is outside {words}"))
-    if now is not None:
-        for row in np.flatnonzero(sound & (fixes.time > now + max_future)).tolist():
-            sound[row] = False
-            refusals.append((row, "future", f"dated more than {say_duration(max_future)} ahead of the clock"))
-
-    sound |= static
+    latest = _LATEST if now is None else min(_LATEST, now + max_future)
+    usual = (
+        (fixes.time >= 0.0) & (fixes.time <= latest) & (abs(fixes.lat) <= 90.0) & (abs(fixes.lon) <= 180.0)
+    )
+    unsound = (~(usual | fixes.static_rows())).nonzero()[0]
+    for row in unsound.tolist():
+        refusals.append((row, *_fault_of(fixes, row, max_future)))
     slots = table.find(fixes.track)
-    strangers = np.flatnonzero(sound & (slots == NO_SLOT)).tolist()
+    unknown = slots == NO_SLOT
+    slots[unsound], unknown[unsound] = NO_SLOT, False
+    strangers = unknown.nonzero()[0].tolist()
     if strangers:
         welcome: dict[str, None] = {}
         for row in strangers:
@@ -54,8 +47,16 @@ def admit(
                 welcome[track] = None
         table.add(list(welcome))
         slots[strangers] = table.find([fixes.track[row] for row in strangers])
-    slots[~sound] = NO_SLOT
     return slots, refusals
+
+
+def _fault_of(fixes: FixBatch, row: int, max_future: float) -> tuple[Reason, str]:
+    for name, low, high, words in _RANGES:
+        if math.isnan(value := getattr(fixes, name)[row]):
+            return "malformed", f"{name} is missing"
+        if not low <= value <= high:
+            return "out_of_range", f"{name} {value:.10g} is outside {words}"
+    return "future", f"dated more than {say_duration(max_future)} ahead of the clock"
 
 
 def _problem_with(track: str, room: int, max_tracks: int) -> tuple[Reason, str] | None:

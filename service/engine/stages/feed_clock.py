@@ -18,15 +18,15 @@ class FeedClock:
 
     @property
     def newest(self) -> float:
-        return float(self._feed["newest"][0])
+        return self._feed["newest"].item()
 
     @property
     def reading(self) -> float:
-        return self.newest - float(self._feed["lost"][0])
+        return self.newest - self._feed["lost"].item()
 
     @property
     def pause(self) -> tuple[float, float]:
-        return float(self._feed["pause_start"][0]), float(self._feed["pause_end"][0])
+        return self._feed["pause_start"].item(), self._feed["pause_end"].item()
 
     def run(self, times: Array, gaps: Array | None, outage: float | Array) -> Array:
         """The reading as each of these fixes arrives. Each may have its own measure of an outage."""

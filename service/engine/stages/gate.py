@@ -1,5 +1,6 @@
 """The gate and the step builder: admitted rows in, a batch for the annotators out."""
 
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,9 @@ from wakeline.service.engine.profiles import Limits
 from wakeline.service.engine.stages.admission import Refusal
 from wakeline.service.engine.store.track_table import Group, TrackTable
 from wakeline.service.records.fix_batch import NUMBER_COLUMNS, FixBatch
+
+_numbers_of = attrgetter(*NUMBER_COLUMNS)
+_REFUSES = np.isin(range(256), range(gate_table.DUPLICATE, gate_table.OUTLIER + 1))  # by verdict
 
 
 class Passage(NamedTuple):
@@ -28,6 +32,7 @@ class Passage(NamedTuple):
 class Gate:
     def __init__(self, table: TrackTable, limits: Limits) -> None:
         self._table, self._limits = table, limits
+        self._gate_limits = gate.GateLimits(*(getattr(limits, name) for name in gate.GateLimits._fields))
 
     def groups(self) -> list[Group]:
         ring = TrackArray(PAST_STEP, (window.RING,), pages=window.RING // window.PAGE)
@@ -39,11 +44,12 @@ class Gate:
 
     def run(self, fixes: FixBatch, slots: Array, rows: Array) -> Passage:
         """Pass the given rows, each track's in the order of arrival."""
-        order = np.sort(slots[rows] << 32 | rows) & 0xFFFFFFFF
-        numbers = np.array([getattr(fixes, name) for name in NUMBER_COLUMNS], np.float64)
+        order, numbers = (passing := slots[rows]) << 32 | rows, np.array(_numbers_of(fixes), np.float64)
+        order.sort()
+        order &= 0xFFFFFFFF
         if "static" in fixes.details:
             numbers[NUMBER_COLUMNS.index("lat"), fixes.static_rows()] = np.nan
-        own, earlier, limits = self._table["gate"], self._table["clock"].arrays["earlier"], self._limits
+        own, earlier = self._table["gate"], self._table["clock"].arrays["earlier"]
         out = gate.Gated(
             verdicts=np.zeros(len(fixes), np.uint8),
             fixes=np.empty(len(rows), FIX),
@@ -56,13 +62,11 @@ class Gate:
             slots,
             numbers,
             gate.GateState(own.arrays["last"], own.arrays["rival"], own.changed["rival"], earlier),
-            gate.GateLimits(*(getattr(limits, name) for name in gate.GateLimits._fields)),
+            self._gate_limits,
             out,
         )
-        self._table.touched[slots[rows]] = True
-        refused = np.flatnonzero(
-            (out.verdicts >= gate_table.DUPLICATE) & (out.verdicts <= gate_table.OUTLIER)
-        )
+        self._table.touched[passing] = True
+        refused = _REFUSES.take(out.verdicts).nonzero()[0]
         return Passage(
             batch=self._with_steps(out.fixes[:fix_count]),
             rows=out.rows[:fix_count],
@@ -70,7 +74,7 @@ class Gate:
             order=order,
             verdicts=out.verdicts,
             jumps=[_jump_event(jump, fixes) for jump in out.jumps[:jump_count]],
-            returned=np.flatnonzero(out.verdicts == gate_table.EXPIRE),
+            returned=(out.verdicts == gate_table.EXPIRE).nonzero()[0],
         )
 
     def remember(self, batch: Batch) -> None:

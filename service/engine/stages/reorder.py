@@ -110,12 +110,12 @@ class ReorderWindow:
         fixes = FixBatch.concatenate([self.held] * was_holding + [arrival.fixes for arrival in ripe])
         everything = [*ripe, *self._waiting]
         times = np.concatenate([self.held.time, *(arrival.fixes.time for arrival in everything)])
-        times[np.isnan(times)] = -np.inf  # a static row with no time goes first
+        times = np.fmax(times, -np.inf)  # a static row with no time goes first
         animals = (
             self._animals(fixes.track) if self._animals and seen_until is not None else np.zeros(0, bool)
         )
-        lingering = 0 < np.count_nonzero(animals) <= MOST_LINGERING
-        if not (was_holding or lingering) and (not self.window or np.all(times[1:] >= times[:-1])):
+        lingering = 0 < len(animals.nonzero()[0]) <= MOST_LINGERING
+        if not (was_holding or lingering or (self.window and len((times[1:] < times[:-1]).nonzero()[0]))):
             return Released(fixes, ripe, False)
 
         codes = np.concatenate([_codes(self.held), *(arrival.codes for arrival in everything)])

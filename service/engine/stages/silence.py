@@ -135,12 +135,14 @@ class Silence:
                 severity="info",
             )
             notices.append(Notice(time, rows[index], slot, who[index].tobytes(), event))
-        for part in _VELOCITY.names or ():
-            self._table["velocity"].arrays["last"][part][fixes["slot"]] = fixes[part]
+        velocities, slots = self._table["velocity"].arrays["last"], fixes["slot"]
+        velocities["east"][slots], velocities["north"][slots] = fixes["east"], fixes["north"]
         return notices
 
     def await_first_fix(self, slots: Array) -> None:
         """Let tracks that have only described themselves expire too."""
+        if not len(slots):
+            return
         own = self._table["silence"].arrays
         slots = slots[own["rhythm"]["fixes"][slots] == 0]
         own["rhythm"]["heard"][slots] = self._clock.reading
@@ -148,7 +150,7 @@ class Silence:
 
     def overdue(self) -> Array:
         due = self._table["silence"].arrays["due"][: len(self._table.names)]
-        return np.flatnonzero((due < self._clock.reading) & (due > 0))
+        return ((due < self._clock.reading) & (due > 0)).nonzero()[0]
 
     def sweep(self, overdue: Array) -> tuple[list[Notice], Array]:
         """Alerts for tracks that have just become overdue, and the slots of those that have expired."""

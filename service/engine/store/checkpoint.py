@@ -4,15 +4,16 @@ Each track has a small head, rewritten whenever it changes, and pages, written o
 """
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import msgpack
 import numpy as np
 
 from wakeline.kernels.codecs import checkpoint_pages as codec
-from wakeline.kernels.codecs.checkpoint_pages import Ids, Part
-from wakeline.kernels.codecs.packed import Packed, pack
+from wakeline.kernels.codecs.checkpoint_pages import Part
+from wakeline.kernels.codecs.packed import Packed
 from wakeline.kernels.jit import Array
 from wakeline.service.engine.store.track_table import Group, TrackTable
 from wakeline.service.errors import ServiceError
@@ -21,6 +22,7 @@ MARK = bytes([codec.PAGE_MARK])
 FEED_KEY = MARK + b"feed"
 LAYOUT_KEY = MARK + b"layout-"
 _HEADS_AT_ONCE = 1024  # which stay in the cache while they are gathered
+_ROWS, _WHOLE = np.arange(_HEADS_AT_ONCE), np.ones(_HEADS_AT_ONCE, np.uint32)
 
 
 class NewerFormat(ServiceError):
@@ -53,7 +55,7 @@ class Paged(NamedTuple):
 def head_layout(table: TrackTable) -> tuple[int, list[Field]]:
     """The signature of heads, and what they hold in order."""
     fields = [
-        Field(group.name, group.signature, name, group.bytes_of(name).shape[1])
+        Field(group.name, group.signature, name, group.unpaged[name].shape[1])
         for group in table.groups.values()
         for name, declared in group.declared.items()
         if group.stored and not declared.pages
@@ -61,38 +63,27 @@ def head_layout(table: TrackTable) -> tuple[int, list[Field]]:
     return zlib.crc32(msgpack.packb(fields)), fields
 
 
-def page_code(group: str, array: str) -> int:
-    return zlib.crc32(f"{group}.{array}".encode()) & 0xFFFF
-
-
 def paged_arrays(*groups: Group) -> Iterator[Paged]:
-    for group in groups:
-        for name in group.changed:
-            code = page_code(group.name, name)
-            yield Paged(group, name, Part(*group.pages_of(name), code, group.signature))
+    return (Paged(group, *each) for group in groups for each in group.paged.items())
 
 
-def seal(payload: bytes, signature: int = 0) -> bytes:
+def seal(payload: bytes) -> bytes:
     """A value for one of the engine's own records. A last byte keeps its trailing zeros."""
-    rows = np.frombuffer(bytearray(payload + b"\1"), np.uint8).reshape(1, -1)
-    keys, values = _buffers(1, 0, rows.size)
-    first, nameless = np.zeros(1, np.int64), Ids(np.zeros((1, 1), np.uint8), np.zeros(1, np.uint8))
-    codec.write_records(
-        Part(rows, 1, 0, -1, signature), first, np.ones(1, np.uint32), nameless, first, keys, values, 0
-    )
-    return values.data[: values.bounds[1]].tobytes()
+    value = bytearray(bytes([codec.FORMAT]).ljust(codec.HEADER, b"\0") + payload + b"\1")
+    checksum = codec.checksum(np.frombuffer(value, np.uint8), 0, len(value))
+    return bytes(value) + checksum.to_bytes(codec.TRAILER, "little")
 
 
 def unseal(value: bytes) -> bytes:
     return value[codec.HEADER : -codec.TRAILER - 1]
 
 
-def _buffers(records: int, key_bytes: int, payload_bytes: int) -> tuple[Packed, Packed]:
-    value_bytes = payload_bytes + records * (codec.HEADER + codec.TRAILER)
-    keys, values = (
-        Packed(np.empty(size, np.uint8), np.zeros(records + 1, np.int64)) for size in (key_bytes, value_bytes)
-    )
-    return keys, values
+def _after(lead: list[bytes], records: int, size: int) -> Packed:
+    """These strings, with room for so many more that have `size` bytes together."""
+    bounds, text = list(accumulate(map(len, lead), initial=0)), b"".join(lead)
+    room = Packed(np.empty(len(text) + size, np.uint8), np.empty(len(bounds) + records, np.int64))
+    room.data.data[: len(text)], room.bounds[: len(bounds)] = text, bounds
+    return room
 
 
 class Checkpoints:
@@ -133,53 +124,49 @@ class Checkpoints:
                 for row, page in np.argwhere(used).tolist()
             ]
 
-    def take(self, feed: bytes) -> tuple[Packed, Packed]:
+    def take(self, feed: bytes, also: Sequence[tuple[bytes, bytes]] = ()) -> tuple[Packed, Packed]:
         """Keys and values for all that has changed. Tombstones come first, as an id may have come back."""
-        table = self.table
-        slots = np.flatnonzero(table.touched)
+        table, own = self.table, {}
+        slots = table.touched.nonzero()[0]
         table.touched[slots], table.stored[slots] = False, True
-        own = {}
         if self._laid_out is not table.groups:
-            self._laid_out, self._layout = table.groups, head_layout(table)
-            own[LAYOUT_KEY + b"%08x" % self._layout[0]] = msgpack.packb(self._layout[1])
+            self._laid_out, (self._signature, self._fields) = table.groups, head_layout(table)
+            self._head_size = sum(field.size for field in self._fields)
+            own[LAYOUT_KEY + b"%08x" % self._signature] = msgpack.packb(self._fields)
         own[FEED_KEY] = feed
-        own = {key: payload for key, payload in own.items() if self._written.get(key) != payload}
-        self._written |= own
-        lead_keys = pack([*self.tombstones, *own])
-        lead_values = pack([b""] * len(self.tombstones) + [seal(payload) for payload in own.values()])
-        self.tombstones = []
-        return self._write(lead_keys, lead_values, slots, *self._layout)
+        keys, values, self.tombstones = self.tombstones, [b""] * len(self.tombstones), []
+        for key, payload in own.items():
+            if self._written.get(key) != payload:
+                self._written[key] = payload
+                keys.append(key)
+                values.append(seal(payload))
+        for key, value in also:
+            keys.append(key)
+            values.append(value)
+        return self._write(keys, values, slots)
 
-    def _heads(self, slots: Array, fields: list[Field]) -> Array:
-        heads = np.empty((len(slots), sum(field.size for field in fields)), np.uint8)
-        column = 0
-        for field in fields:
-            codec.gather_rows(self.table.groups[field.group].bytes_of(field.array), slots, heads, column)
-            column += field.size
-        return heads
+    def _heads(self, slots: Array) -> Part:
+        heads, groups, column = np.empty((len(slots), self._head_size), np.uint8), self.table.groups, 0
+        for group, _, array, size in self._fields:
+            codec.gather_rows(groups[group].unpaged[array], slots, heads, column)
+            column += size
+        return Part(heads, 1, 0, -1, self._signature)
 
-    def _write(
-        self, lead_keys: Packed, lead_values: Packed, slots: Array, signature: int, fields: list[Field]
-    ) -> tuple[Packed, Packed]:
-        count, ids, parts = len(lead_keys.bounds) - 1, self.table.ids, []
-        records, payload = len(slots), len(slots) * sum(field.size for field in fields)
-        for group, name, part in paged_arrays(*self.table.groups.values()):
-            if pages := int(np.bitwise_count(masks := group.changed[name][slots]).sum()):
-                parts.append((part, masks))
-                records, payload = records + pages, payload + pages * part.rows.shape[1]
-                group.changed[name][slots] = 0
-        key_bytes = records * (ids.text.shape[1] + codec.PAGE_SUFFIX)
-        keys, values = _buffers(
-            count + records, len(lead_keys.data) + key_bytes, len(lead_values.data) + payload
-        )
-        for buffer, lead in ((keys, lead_keys), (values, lead_values)):
-            buffer.data[: len(lead.data)], buffer.bounds[: count + 1] = lead
+    def _write(self, lead_keys: list[bytes], lead_values: list[bytes], slots: Array) -> tuple[Packed, Packed]:
+        count, ids, parts = len(lead_keys), self.table.ids, []
+        records, payload = len(slots), len(slots) * self._head_size
+        for group in self.table.groups.values():
+            for name, part in group.paged.items():
+                masks = np.empty(len(slots), np.uint32)
+                if pages := codec.take_marks(group.changed[name], slots, masks):
+                    parts.append((part, masks))
+                    records, payload = records + pages, payload + pages * part.rows.shape[1]
+        keys = _after(lead_keys, records, records * (ids.text.shape[1] + codec.PAGE_SUFFIX))
+        values = _after(lead_values, records, payload + records * (codec.HEADER + codec.TRAILER))
         for start in range(0, len(slots), _HEADS_AT_ONCE):
             some = slots[start : start + _HEADS_AT_ONCE]
-            heads, whole = Part(self._heads(some, fields), 1, 0, -1, signature), np.ones(len(some), np.uint32)
-            count = codec.write_records(heads, np.arange(len(some)), whole, ids, some, keys, values, count)
+            rows, whole = _ROWS[: len(some)], _WHOLE[: len(some)]
+            count = codec.write_records(self._heads(some), rows, whole, ids, some, keys, values, count)
         for part, masks in parts:
             count = codec.write_records(part, slots, masks, ids, slots, keys, values, count)
-        return Packed(keys.data[: keys.bounds[-1]], keys.bounds), Packed(
-            values.data[: values.bounds[-1]], values.bounds
-        )
+        return keys.trimmed(), values.trimmed()

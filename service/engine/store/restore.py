@@ -18,11 +18,10 @@ from wakeline.service.engine.store.checkpoint import (
     Field,
     NewerFormat,
     head_layout,
-    page_code,
     paged_arrays,
     unseal,
 )
-from wakeline.service.engine.store.track_table import NO_SLOT, STAMP, Group
+from wakeline.service.engine.store.track_table import NO_SLOT, STAMP, Group, page_code
 from wakeline.service.records.fix_batch import MAX_ID_BYTES
 
 _FOREIGN = b"\xfe"  # the first byte of keys that the engine's host keeps for itself
@@ -126,7 +125,7 @@ class Restorer:
             column, heirs = 0, self._heirs(fields, wanted)
             for field in fields:
                 if group := table.groups[field.group] if field in wanted else heirs.get(field.group):
-                    group.bytes_of(field.array)[slots] = heads[:, column : column + field.size]
+                    group.unpaged[field.array][slots] = heads[:, column : column + field.size]
                     if field.group in heirs:
                         group.arrays[STAMP][slots] = field.signature
                 column += field.size

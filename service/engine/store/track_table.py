@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from wakeline.kernels.codecs.checkpoint_pages import Ids, gather_ids
+from wakeline.kernels.codecs.checkpoint_pages import Ids, Part, gather_ids
 from wakeline.kernels.codecs.packed import Packed
 from wakeline.kernels.jit import Array
 from wakeline.kernels.tracks.id_index import NO_SLOT as NO_SLOT
@@ -36,6 +36,9 @@ class Group:
 
     def __post_init__(self) -> None:
         self._memory: dict[str, Array] = {}  # the bytes of each array
+        self.tracks = Tracks(self.arrays, self.changed)
+        self.unpaged: dict[str, Array] = {}  # as (tracks, bytes)
+        self.paged: dict[str, Part] = {}
         shapes = [
             (name, np.dtype(each.dtype).descr, tuple(map(int, each.shape)), each.pages)
             for name, each in self.declared.items()
@@ -50,7 +53,9 @@ class Group:
 
     def take_over(self, old: "Group", slots: Array) -> None:
         """Go on with the rows of the group that this one now stands for."""
-        self.arrays, self._memory = self.arrays | old.arrays, self._memory | old._memory
+        for name, memory in old._memory.items():
+            self.arrays[name] = old.arrays[name]
+            self._hold(name, memory)
         self.arrays[STAMP][slots] = old.signature
         for name, changed in self.changed.items():
             changed[slots] = (1 << self.declared[name].pages) - 1
@@ -63,7 +68,8 @@ class Group:
             memory = zero_bytes((blocks, capacity, size), dense=not self.sparse)
             if name in self._memory:
                 move_rows(self._memory[name], memory)
-            self._memory[name], typed = memory, np.ndarray((blocks, capacity, *shape), each.dtype, memory)
+            self._hold(name, memory)
+            typed = np.ndarray((blocks, capacity, *shape), each.dtype, memory)
             self.arrays[name] = typed.swapaxes(0, 1) if apart else typed[0]
             if each.pages:
                 old = self.changed.get(name, np.empty(0, np.uint32))
@@ -78,19 +84,18 @@ class Group:
         for changed in self.changed.values():
             changed[slots] = 0
 
-    def bytes_of(self, name: str) -> Array:
-        """(tracks, bytes) of an array that has no pages."""
-        return self._memory[name][0]
+    def _hold(self, name: str, memory: Array) -> None:
+        self._memory[name], (blocks, capacity, size), pages = memory, memory.shape, self.declared[name].pages
+        if not pages:
+            self.unpaged[name] = memory[0]
+            return
+        rows, code = memory.reshape(capacity * pages, blocks * size // pages), page_code(self.name, name)
+        track_step, page_step = (1, capacity) if blocks > 1 else (pages, 1)
+        self.paged[name] = Part(rows, track_step, page_step, code, self.signature)
 
-    def pages_of(self, name: str) -> tuple[Array, int, int]:
-        """All pages as rows of bytes, and how many rows apart two tracks are, and two pages of one track."""
-        (blocks, capacity, size), pages = (memory := self._memory[name]).shape, self.declared[name].pages
-        rows = memory.reshape(capacity * pages, blocks * size // pages)
-        return (rows, 1, capacity) if blocks > 1 else (rows, pages, 1)
 
-    @property
-    def tracks(self) -> Tracks:
-        return Tracks(self.arrays, self.changed)
+def page_code(group: str, array: str) -> int:
+    return zlib.crc32(f"{group}.{array}".encode()) & 0xFFFF
 
 
 class TrackTable:
@@ -178,7 +183,7 @@ class TrackTable:
             group.clear(slots)
 
     def pack_ids(self, slots: Array) -> Packed:
-        size = int(self.ids.lengths[slots].sum())
-        packed = Packed(np.empty(size, np.uint8), np.empty(len(slots) + 1, np.int64))
-        gather_ids(self.ids, slots, packed)
+        ids, bounds = self.ids, np.empty(len(slots) + 1, np.int64)
+        data = np.empty(np.add.reduce(ids.lengths[slots]), np.uint8)
+        gather_ids(ids, slots, packed := Packed(data, bounds))
         return packed

@@ -61,6 +61,10 @@ class Columns:
             self._numbers[path] = packed(self[path]) if may_be else None
         return self._numbers[path]
 
+    def is_full(self, path: str) -> bool:
+        """Whether every row has it."""
+        return self.plain_numbers(path) is not None or all(self[path]) or bool(self.present(path).all())
+
     def present(self, path: str) -> Array:
         if path not in self._present:
             if self.lacks(path):

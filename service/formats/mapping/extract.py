@@ -60,9 +60,9 @@ def first_present(columns: Columns, paths: tuple[str, ...], clock_as: str = "hhm
     for path in paths:
         if "+" in path:
             values = either(values, joined_times(columns, path, clock_as))
-        elif columns.present(path).any():
+        elif not columns.lacks(path):
             values = either(values, columns[path])
-            if columns.present(path).all():
+            if columns.is_full(path):
                 break
     return values or [None] * columns.count
 
@@ -120,7 +120,7 @@ class _Extraction:
             lat[static] = lon[static] = np.nan
             fixes.details["static"] = np.where(static, 1.0, np.nan)
             self.open |= static
-        if not self.open.all():
+        if len(self.open.nonzero()[0]) < columns.count:
             fixes = fixes.take(self.open)
         unitless = None if self.unitless is None else self.unitless[self.open]
         return Extracted(fixes, self.faults, columns.count - len(fixes) - len(self.faults), unitless)
@@ -151,6 +151,8 @@ class _Extraction:
         return any(np.isfinite(number(self.columns[path][row])) for path in getattr(self.shape, role))
 
     def _marked(self, if_: dict[str, Any], unless: dict[str, Any]) -> list[tuple[str, Array]]:
+        if not (if_ or unless):
+            return []
         marked = [(path, self.columns.among(path, values)) for path, values in if_.items()]
         return marked + [
             (path, ~self.columns.among(path, (*values, None))) for path, values in unless.items()
@@ -158,9 +160,9 @@ class _Extraction:
 
     def _close(self, rows: Array) -> list[int]:
         """Those of the rows that were still open."""
-        if not rows.any():
+        if not len(closed := rows.nonzero()[0]):
             return []
-        closed = np.flatnonzero(rows & self.open)
+        closed = closed[self.open[closed]]
         self.open[closed] = False
         return closed.tolist()
 
@@ -221,8 +223,7 @@ class _Extraction:
 
     def _times(self) -> Array:
         values = first_present(self.columns, self.shape.time, self.shape.clock)
-        rows = np.flatnonzero(self.open)
-        time = np.full(len(values), np.nan)
+        rows, time = self.open.nonzero()[0], _unknown(len(values))
         if not len(rows):
             return time
         wanted = values if len(rows) == len(values) else picker(rows, len(values))(values)
@@ -262,15 +263,15 @@ class _Extraction:
         """The role in SI units. Rows where it is unreadable are at fault."""
         shape, columns = self.shape, self.columns
         paths = [path for path in getattr(shape, role) if not columns.lacks(path.partition("+")[0])]
-        result = np.full(columns.count, np.nan)
         if not paths or (role == "speed" and self.reading.options.speed_unit == "none"):
-            return result
-        unfilled = np.ones(columns.count, bool)
-        for path in paths:
+            return _unknown(columns.count)
+        for place, path in enumerate(paths):
             values = self._path_numbers(role, path)
             unit = shape.units.get(path, shape.speed_unit) if role == "speed" else "m/s"
-            if len(paths) == 1 and unit in SPEED_UNITS and not np.isinf(values).any():
+            if len(paths) == 1 and unit in SPEED_UNITS and not len(np.isinf(values).nonzero()[0]):
                 return values * SPEED_UNITS[unit]
+            if not place:
+                result, unfilled = _unknown(columns.count), np.ones(columns.count, bool)
             if "+" not in path and np.isinf(values).any():
                 own = with_own_units(role, columns[path], np.isinf(values) & unfilled)
                 np.copyto(result, own, where=np.isfinite(own))
@@ -309,6 +310,12 @@ class _Extraction:
         if shape.ais and role in _AIS_MISSING:
             _blank(values, *_AIS_MISSING[role])
         return values
+
+
+def _unknown(count: int) -> Array:
+    values = np.empty(count)
+    values.fill(np.nan)
+    return values
 
 
 def _blank(values: Array, least: float, greatest: float) -> None:

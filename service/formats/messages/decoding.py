@@ -122,7 +122,7 @@ class RecordDecoder:
             return np.arange(len(values))
         rows, columns = plain
         self._extract(CONTRACT, columns, rows * _ROW, work)
-        return np.delete(np.arange(len(values)), rows)
+        return rows[:0] if len(rows) == len(values) else np.delete(np.arange(len(values)), rows)
 
     def _fast_path(self, values: Sequence[bytes | None], rows: Array, work: _Work) -> list[int]:
         """Returns those of the rows that it could not settle."""

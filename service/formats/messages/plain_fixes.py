@@ -23,37 +23,51 @@ _KEYS, _KINDS = pack([f'"{name}":'.encode() for name in _FIELDS]), np.array(list
 
 def read_plain_fixes(values: Sequence[Any]) -> tuple[Array, Columns] | None:
     """The rows that it could read, and their columns. None if the batch does not look worth a try."""
-    if len(values) < (1 if _warm.is_set() else LEAST_RECORDS) or not any(
-        map(_looks_plain, (values[0], values[-1]))
-    ):
+    if len(values) < (1 if _warm.is_set() else LEAST_RECORDS):
         return None
-    spans, shape = Spans.ended_by_zeros(values), (len(_FIELDS), len(values))
-    found = fix_json.Found(np.empty(len(values), bool), np.full(shape, np.nan), np.zeros(shape, np.uint8))
-    fix_json.read_objects(spans.data, spans.starts, spans.lengths, _KEYS, _KINDS, found)
-    gaps = np.isnan(found.numbers)
-    rows = np.flatnonzero(found.read & ~gaps[:4].any(axis=0))
-    numbers, lengths, absent = (
-        dict(zip(_FIELDS, each if len(rows) == len(values) else each.take(rows, 1), strict=True))
-        for each in (*found[1:], gaps)
+    if not (_looks_plain(values[0]) or _looks_plain(values[-1])):
+        return None
+    spans, count = Spans.ended_by_zeros(values), len(values)
+    read, numbers, lengths = (
+        np.empty(count, bool),
+        np.empty((len(_FIELDS), count)),
+        np.zeros((len(_FIELDS), count), np.uint8),
     )
-    missing = dict(zip(_FIELDS, map(np.count_nonzero, absent.values()), strict=True))
-    held = {path for path in _FIELDS if missing[path] < len(rows)}
+    numbers.fill(np.nan)
+    fix_json.read_objects(
+        spans.data, spans.starts, spans.lengths, _KEYS, _KINDS, fix_json.Found(read, numbers, lengths)
+    )
+    absent = np.isnan(numbers)
+    rows = (read > np.logical_or.reduce(absent[:4])).nonzero()[0]
+    if not len(rows):
+        return None
+    if len(rows) < count:
+        numbers, lengths, absent, count = (
+            numbers.take(rows, 1),
+            lengths.take(rows, 1),
+            absent.take(rows, 1),
+            len(rows),
+        )
+    missing = np.add.reduce(absent, 1).tolist()
+    held = {path: place for place, path in enumerate(_FIELDS) if missing[place] < count}
 
     def column(path: str) -> list[Any]:
-        if path not in held:
-            return [None] * len(rows)
+        if (place := held.get(path)) is None:
+            return [None] * count
         if _FIELDS[path] == TEXT:
-            out = np.empty(int(lengths[path].sum()) + len(rows), np.uint8)
-            size = fix_json.join_texts(spans.data, numbers[path], lengths[path], out)
+            out = np.empty(int(np.add.reduce(lengths[place])) + count, np.uint8)
+            size = fix_json.join_texts(spans.data, numbers[place], lengths[place], out)
             cells: list[Any] = out[: size - 1].tobytes().decode().split("\0")
         else:
-            cells = numbers[path].tolist()
-        for row in np.flatnonzero(absent[path]).tolist():
+            cells = numbers[place].tolist()
+        for row in absent[place].nonzero()[0].tolist() if missing[place] else ():
             cells[row] = None
         return cells
 
-    whole = {path: numbers[path] for path, kind in _FIELDS.items() if kind != TEXT and not missing[path]}
-    return (rows, Columns(len(rows), column, numbers=whole, only=held)) if len(rows) else None
+    whole = {
+        path: numbers[place] for path, place in held.items() if _FIELDS[path] != TEXT and not missing[place]
+    }
+    return rows, Columns(count, column, numbers=whole, only=held)
 
 
 def warm_up() -> None:

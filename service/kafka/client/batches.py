@@ -26,6 +26,7 @@ _ENOUGH_BYTES, _ENOUGH_RECORDS = 8 << 20, 50_000
 _HEADER = struct.Struct(">qiibIhiqqqhii")
 _CHECKED_FROM = 21  # the checksum covers a batch from this byte on
 _SHORTEST_RECORD = 7
+_PLACES_IN_DATA = np.isin(range(layout.END + 1), (layout.KEY, layout.VALUE, layout.END)).astype(np.int64)
 _CODEC_BITS, _STAMPED, _TRANSACTIONAL, _CONTROL = 7, 8, 16, 32
 _ENCODERS = {
     "gzip": (1, codec.gzip_encode),
@@ -51,9 +52,10 @@ def write_batch(
     keys: Packed, values: Packed, rows: Array, stamp: Stamp, limit: int, compression: Compression = "none"
 ) -> tuple[memoryview, int]:
     """A batch of the first rows that fit in `limit` bytes, and how many those are: at least one."""
-    first = sum(int(part.bounds[rows[0] + 1] - part.bounds[rows[0]]) for part in (keys, values))
-    everything = int(keys.bounds[-1] + values.bounds[-1]) + layout.RECORD_OVERHEAD * len(rows)
-    room = max(min(limit - _HEADER.size, everything), first + layout.RECORD_OVERHEAD)
+    room = keys.bounds.item(-1) + values.bounds.item(-1) + layout.RECORD_OVERHEAD * len(rows)
+    if room > limit - _HEADER.size:
+        first = sum(int(part.bounds[rows[0] + 1] - part.bounds[rows[0]]) for part in (keys, values))
+        room = max(limit - _HEADER.size, first + layout.RECORD_OVERHEAD)
     out = np.empty(_HEADER.size + room, np.uint8)
     count, size = layout.write_records(keys, values, rows, out[_HEADER.size :])
     out = out[: _HEADER.size + size]
@@ -62,12 +64,10 @@ def write_batch(
         bits, encode = _ENCODERS[compression]
         attributes |= bits
         out = np.frombuffer(bytearray(_HEADER.size) + encode(out[_HEADER.size :].tobytes()), np.uint8)
-    times = (stamp.timestamp_ms, stamp.timestamp_ms)
-    _HEADER.pack_into(
-        out.data, 0, 0, len(out) - 12, -1, 2, 0, attributes, count - 1, *times, *stamp[:3], count
-    )
-    struct.pack_into(">I", out.data, _CHECKED_FROM - 4, _checksum(_readonly(out.data[_CHECKED_FROM:])))
-    return out.data, count
+    batch, times = out.data, (stamp.timestamp_ms, stamp.timestamp_ms)
+    _HEADER.pack_into(batch, 0, 0, len(out) - 12, -1, 2, 0, attributes, count - 1, *times, *stamp[:3], count)
+    struct.pack_into(">I", batch, _CHECKED_FROM - 4, _checksum(_readonly(batch[_CHECKED_FROM:])))
+    return batch, count
 
 
 def partitions_of(keys: Packed, count: int) -> Array:
@@ -119,7 +119,7 @@ class Records:
         return None if length < 0 else self.data[start : start + length].tobytes()
 
     def timestamp(self, row: int) -> float:
-        return int(self.table[row, layout.TIMESTAMP]) / 1000
+        return self.table.item(row, layout.TIMESTAMP) / 1000
 
     def headers(self, row: int) -> list[tuple[str, bytes]]:
         start, length, end = self.table[row, layout.VALUE :].tolist()
@@ -134,7 +134,8 @@ class Records:
     @property
     def size(self) -> int:
         """In bytes, unpacked."""
-        return int(self.table[-1, layout.END] - self.table[0, layout.KEY]) if len(self) else 0
+        table = self.table
+        return table.item(-1, layout.END) - table.item(0, layout.KEY) if len(table) else 0
 
     def within(self, size: int) -> "Records":
         """The first that fit so many bytes, and at least one."""
@@ -147,8 +148,7 @@ class Records:
         return Records(self.next_offset, self.data, self.table[rows])
 
     def followed_by(self, later: "Records") -> "Records":
-        table = np.concatenate([self.table, later.table])
-        table[len(self) :, (layout.KEY, layout.VALUE, layout.END)] += len(self.data)
+        table = np.concatenate([self.table, later.table + len(self.data) * _PLACES_IN_DATA])
         data = _readonly(b"".join([self.data.data, later.data.data]))
         return Records(later.next_offset, data, table, self.unreadable + later.unreadable)
 
@@ -176,22 +176,21 @@ def read_batches(fetched: bytes, offset: int, aborted: Iterable[tuple[int, int]]
     aborting: set[int] = set()
     parts, batches, unreadable = [], [], []
     at, total, records, next_offset = 0, 0, 0, offset
-    while at + _CHECKED_FROM <= len(data) and total < _ENOUGH_BYTES and records < _ENOUGH_RECORDS:
-        base, length, _, magic = struct.unpack_from(">qiib", view, at)
+    size, header = len(data), _HEADER.size
+    while at + _CHECKED_FROM <= size and total < _ENOUGH_BYTES and records < _ENOUGH_RECORDS:
+        fields = _HEADER.unpack(fetched[at : at + header].ljust(header))
+        base, length, _, magic, checksum, flags, last, first_time, last_time, producer, _, _, count = fields
         start, at = at, at + 12 + max(length, 0)
-        if at > len(data):
+        if at > size:
             break  # a fetch may end in the middle of a batch
-        if magic != 2 or at - start < _HEADER.size:
+        if magic != 2 or at - start < header:
             unreadable.append(Unreadable(base, False, "the message format is older than Kafka 0.11"))
             next_offset = max(next_offset, base + 1)
             continue
-        checksum, flags, last, first_time, last_time, producer, _, _, count = _HEADER.unpack_from(
-            view, start
-        )[4:]
         next_offset = max(next_offset, base + last + 1)
         while to_abort and to_abort[-1][1] <= base + last:
             aborting.add(to_abort.pop()[0])
-        body: Bytes = view[start + _HEADER.size : at]
+        body: Bytes = view[start + header : at]
         if flags & _CONTROL:
             # Compaction can leave a marker's batch empty, and then it ends nothing.
             if producer in aborting and count and _is_abort(body):
@@ -200,7 +199,7 @@ def read_batches(fetched: bytes, offset: int, aborted: Iterable[tuple[int, int]]
         if count <= 0 or (flags & _TRANSACTIONAL and producer in aborting):
             continue
         try:
-            body = _checked_body(data[start:at], body, checksum, flags, count)
+            body = _checked_body(data[start + _CHECKED_FROM : at], body, checksum, flags, count)
         except OverflowError:
             limits = f"{MAX_BATCH_BYTES >> 20} MB or {MAX_BATCH_RECORDS:,} records"
             unreadable.append(Unreadable(base, True, f"a batch holds more than {limits}"))
@@ -223,8 +222,8 @@ def read_batches(fetched: bytes, offset: int, aborted: Iterable[tuple[int, int]]
     return Records(next_offset, unreadable=unreadable)
 
 
-def _checked_body(batch: Array, body: Bytes, checksum: int, flags: int, count: int) -> Bytes:
-    if _checksum(batch[_CHECKED_FROM:]) != checksum:
+def _checked_body(checked: Array, body: Bytes, checksum: int, flags: int, count: int) -> Bytes:
+    if _checksum(checked) != checksum:
         raise ValueError("its checksum is wrong")
     if count > MAX_BATCH_RECORDS:
         raise OverflowError

@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import time
 from collections.abc import Callable
-from functools import partial
 from typing import Any, Self
 
 from wakeline.service.config.kafka_settings import Address, KafkaSettings, parse_addresses
@@ -67,15 +66,17 @@ class Brokers:
         """`wait` is how long the request itself tells the broker that it may take."""
         if (muted := self._connections.muted_for(address, lane)) > 0:
             await asyncio.sleep(muted)
+        loop, known, allowed = asyncio.get_running_loop(), self.brokers, wait + self.settings.request_timeout
+        deadline, watching = loop.time() + allowed, list[asyncio.Task[None]]()
+
+        def overdue() -> None:
+            limit.reschedule(deadline)
+            if lane != _QUESTIONS:  # whoever asks those goes on to another broker anyway
+                watching.append(asyncio.create_task(self._watch(address, known, limit)))
+
         try:
-            async with asyncio.timeout(wait + self.settings.request_timeout) as limit:
-                watching: list[asyncio.Task[None]] = []
-                watch = partial(self._watch, address, self.brokers, limit)
-                alarm = asyncio.get_running_loop().call_later(
-                    OVERDUE, lambda: watching.append(asyncio.create_task(watch()))
-                )
-                if lane == _QUESTIONS:  # whoever asks these goes on to another broker anyway
-                    alarm.cancel()
+            async with asyncio.timeout(None) as limit:
+                alarm = loop.call_later(min(OVERDUE, allowed), overdue)
                 try:
                     return await self._connections.ask(address, request, lane)
                 finally:

@@ -3,11 +3,9 @@
 No other module imports it. When a new version moves something, test_internals.py says what.
 """
 
-import asyncio
 import math
 import struct
 from collections.abc import Awaitable, Mapping
-from functools import partial
 from typing import Any
 
 from aiokafka import codec, errors
@@ -40,12 +38,13 @@ from aiokafka.protocol.types import (
 )
 from aiokafka.record.util import calc_crc32c, decode_varint
 
+from wakeline.service.kafka.client import layouts
+
 __all__ = [
     "AbstractTokenProvider",
     "Assignment",
     "Connection",
     "NextEpochRequest",
-    "ProduceRequest",
     "RightsRequest",
     "Subscription",
     "admin",
@@ -59,6 +58,7 @@ __all__ = [
     "group",
     "metadata",
     "offset",
+    "produce",
     "requests_lacking",
     "transaction",
 ]
@@ -67,6 +67,7 @@ _INIT_PRODUCER_ID, _EPOCH_VERSION = 22, 3
 _IDENTITY = (("producer_id", Int64), ("producer_epoch", Int16), ("tags", TaggedFields))
 _METADATA, _RIGHTS_VERSION = 3, 8
 _NEVER_MS = 10**10
+_NUMBER = struct.Struct(">i")
 _CLIENT_ID = String().encode("wakeline")
 
 
@@ -77,20 +78,25 @@ class Connection(AIOKafkaConnection):
 
     def __init__(self, host: str, port: int, **security: Any) -> None:
         super().__init__(host, port, request_timeout_ms=_NEVER_MS, **security)
+        self._received = bytearray()
+
+    async def connect(self) -> Any:
+        reader, _ = await super().connect()
+        # Answers now skip the library's reading task, which is left to notice the end of the connection.
+        reader.feed_data = self._receive
 
     def send(self, request: Any, expect_response: bool = True) -> Awaitable[Any]:
-        """The library's would copy batches twice more to frame them, and set a timer of its own."""
+        """The library's is slower, copies batches, and sets a timer of its own."""
         if self._writer is None:
             raise errors.KafkaConnectionError("the connection is closed")
         fields, number = request.prepare(self._versions), self._next_correlation_id()
         header = struct.pack(">hhi", fields.API_KEY, fields.API_VERSION, number) + _CLIENT_ID
-        parts = [
-            header + b"\0" * fields.FLEXIBLE_VERSION,
-            *(getattr(fields, "parts", None) or [fields.encode()]),
-        ]
+        parts = [b"", header + b"\0" * fields.FLEXIBLE_VERSION]
+        layouts.writer(fields.SCHEMA)(list(map(vars(fields).__getitem__, fields.SCHEMA.names)), parts)
+        parts[0] = _NUMBER.pack(sum(map(len, parts)))
         # Given bytes, asyncio would copy what it cannot send at once.
-        self._writer.write(memoryview(b"".join([struct.pack(">i", sum(map(len, parts))), *parts])))
-        answer = asyncio.get_running_loop().create_future()
+        self._writer.write(memoryview(b"".join(parts)))
+        answer = self._loop.create_future()
         self._requests.append((number, fields, answer))
         return self._note_session(answer) if type(request) is admin.SaslAuthenticateRequest else answer
 
@@ -100,6 +106,24 @@ class Connection(AIOKafkaConnection):
             self._writer.transport.abort()
         self.close()
 
+    def _receive(self, data: bytes) -> None:
+        received = self._received
+        received += data
+        while len(received) >= 4 and len(received) >= (end := 4 + _NUMBER.unpack_from(received)[0]):
+            frame = bytes(memoryview(received)[4:end])
+            del received[: max(end, 4)]
+            self._answer(frame)
+
+    def _answer(self, frame: bytes) -> None:
+        number, fields, answer = self._requests[0]
+        if fields.FLEXIBLE_VERSION or answer.done() or _NUMBER.unpack_from(frame)[0] != number:
+            return self._handle_frame(frame)
+        kind, values = fields.RESPONSE_TYPE, list[Any]()
+        layouts.reader(kind.SCHEMA)(frame, 4, values)
+        answer.set_result(kind(*values[0]))
+        self._requests.popleft()
+        return None
+
     async def _note_session(self, coming: Awaitable[Any]) -> Any:
         answer = await coming
         if self._sasl_mechanism == "OAUTHBEARER" and answer.sasl_auth_bytes and not answer.error_code:
@@ -107,21 +131,6 @@ class Connection(AIOKafkaConnection):
             raise errors.SaslAuthenticationFailed(answer.sasl_auth_bytes.decode(errors="replace"))
         self.session_seconds = getattr(answer, "session_lifetime_ms", 0) / 1000 or math.inf
         return answer
-
-
-class ProduceRequest(produce.ProduceRequest):
-    """The library's own encoder copies each batch six times on its way into the request."""
-
-    def build(self, request_struct_class: Any) -> Any:
-        request = super().build(request_struct_class)
-        parts = [String().encode(request.transactional_id)]
-        parts.append(struct.pack(">hii", request.required_acks, request.timeout, len(request.topics)))
-        for topic, batches in request.topics:
-            parts += [String().encode(topic), struct.pack(">i", len(batches))]
-            for number, batch in batches:
-                parts += [struct.pack(">ii", number, len(batch)), batch]
-        request.parts, request.encode = parts, partial(b"".join, parts)
-        return request
 
 
 class _NextEpoch(Response):

@@ -15,11 +15,10 @@ from wakeline.service.config.kafka_settings import Address
 from wakeline.service.kafka.client import wire
 from wakeline.service.kafka.client.batches import Stamp, write_batch
 from wakeline.service.kafka.client.cluster import GROUP, TRANSACTION, Cluster, Partition, by_topic
-from wakeline.service.kafka.client.internals import NextEpochRequest, ProduceRequest, transaction
+from wakeline.service.kafka.client.internals import NextEpochRequest, produce, transaction
 
 BATCH_BYTES = 900_000  # a broker takes 1 MB unless told otherwise
 TRANSACTION_SECONDS = 30.0
-_SMALL = 200_000  # bytes of values, below which copying costs less than another request
 _NO_IDENTITY = (-1, -1)
 _SEQUENCES = 2**31  # sequence numbers wrap to zero here
 
@@ -39,7 +38,8 @@ class Outgoing:
 
     @classmethod
     def listed(cls, partition: Partition, records: Sequence[tuple[bytes, bytes]]) -> Self:
-        return cls.of(partition, pack([key for key, _ in records]), pack([value for _, value in records]))
+        keys, values = zip(*records, strict=True) if records else ((), ())
+        return cls(partition, pack(keys), pack(values), np.arange(len(records)))
 
     @classmethod
     def dealt(cls, topic: str, numbers: Array, keys: Packed, values: Packed) -> list[Self]:
@@ -48,36 +48,6 @@ class Outgoing:
             cls(Partition(topic, number), keys, values, np.flatnonzero(numbers == number))
             for number in np.unique(numbers).tolist()
         ]
-
-
-def _fewer(outgoing: Sequence[Outgoing]) -> list[Outgoing]:
-    """Copies, with small neighbours for one partition joined, as each would take a request of its own."""
-    parts: list[Outgoing] = []
-    for part in outgoing:
-        both = (*parts[-1:], part)
-        if (
-            parts
-            and parts[-1].partition == part.partition
-            and sum(len(each.values.data) for each in both) < _SMALL
-        ):
-            first = parts.pop()
-            rows = np.concatenate([first.rows, part.rows + len(first.keys.bounds) - 1])
-            parts.append(
-                Outgoing(
-                    part.partition, _joined(first.keys, part.keys), _joined(first.values, part.values), rows
-                )
-            )
-        else:
-            parts.append(Outgoing(part.partition, part.keys, part.values, part.rows))
-    return parts
-
-
-def _joined(first: Packed, second: Packed) -> Packed:
-    end = first.bounds[-1]
-    return Packed(
-        np.concatenate([first.data[:end], second.data]),
-        np.concatenate([first.bounds, second.bounds[1:] + end]),
-    )
 
 
 class _Batch(NamedTuple):
@@ -151,7 +121,7 @@ class Producer:
 
     async def send(self, outgoing: Sequence[Outgoing]) -> None:
         """Returns once every batch has been acknowledged by all in-sync replicas."""
-        left = _fewer(outgoing)
+        left = [Outgoing(part.partition, part.keys, part.values, part.rows) for part in outgoing]
         while left := [part for part in left if len(part.rows)]:
             # A request takes one batch for each partition, and the first listed goes first.
             parts = {part.partition: part for part in reversed(left)}
@@ -178,7 +148,7 @@ class Producer:
         entries = by_topic({partition: (batch.data,) for partition, batch in batches.items()})
         replicating_ms = int(self.cluster.settings.request_timeout * 750)
         answer = await self.cluster.ask(
-            leader, ProduceRequest(self.transactional_id, -1, replicating_ms, entries)
+            leader, produce.ProduceRequest(self.transactional_id, -1, replicating_ms, entries)
         )
         failed = {}
         for topic, results in answer.topics:

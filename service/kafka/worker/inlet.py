@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Self
 
 from wakeline.service.config.read_options import ReadOptions
@@ -81,28 +82,27 @@ class Inlet:
             headers=records.headers,
             arrival=records.timestamp,
         )
-        decoded.rejects.extend(
-            self.source.reject("too_large" if lost.too_large else "malformed", lost.detail, lost.offset, b"")
-            for lost in records.unreadable
-        )
+        for offset, too_large, detail in records.unreadable:
+            decoded.rejects.append(
+                self.source.reject("too_large" if too_large else "malformed", detail, offset, b"")
+            )
         return decoded
 
     def decode_each(self, fetches: Sequence[Records]) -> list[Decoded]:
-        """Two small ones are decoded as one and parted again, since most of their cost is fixed."""
-        if len(fetches) != 2 or not all(0 < len(each) < _FEW_RECORDS for each in fetches):
-            return [
-                self.decode(each)
-                if len(each) or each.unreadable
-                else Decoded(FixBatch.concatenate([]), [], 0)
-                for each in fetches
-            ]
-        (fixes, rejects, skipped), cut = (
-            self.decode(fetches[0].followed_by(fetches[1])),
-            fetches[0].next_offset,
-        )
-        first, early = fixes.position < cut, [each for each in rejects if (each.offset or 0) < cut]
-        late = [each for each in rejects if (each.offset or 0) >= cut]
-        return [Decoded(fixes.take(first), early, skipped), Decoded(fixes.take(~first), late, 0)]
+        """Small ones are decoded as one and parted again, since most of their cost is fixed."""
+        if len(fetches) > 1 and sum(map(len, fetches)) > _FEW_RECORDS:
+            return [self.decode(each) for each in fetches]
+        records = reduce(Records.followed_by, fetches)
+        if not (len(records) or records.unreadable):
+            return [Decoded(FixBatch.concatenate([]), [], 0)] * len(fetches)
+        (fixes, rejects, skipped), parts, start = self.decode(records), [], 0
+        for fetch in fetches[:-1]:
+            stop = int(fixes.position.searchsorted(fetch.next_offset))
+            early = [each for each in rejects if (each.offset or 0) < fetch.next_offset]
+            rejects = [each for each in rejects if (each.offset or 0) >= fetch.next_offset]
+            parts.append(Decoded(fixes.take(slice(start, stop)), early, skipped))
+            start, skipped = stop, 0
+        return [*parts, Decoded(fixes.take(slice(start, None)) if start else fixes, rejects, skipped)]
 
     async def _find_offset(self) -> None:
         earliest = await self._cluster.offset_at(self.partition, EARLIEST)

@@ -2,7 +2,6 @@
 
 import logging
 import time
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -60,7 +59,6 @@ class Stage:
         self._check_keys_at = 0.0
         self._sparse = SparseFixes(engine)
         self._complaints = Complaints()
-        self._seconds: dict[str, float] = {}
         self._share_feed_time()
 
     def has_work(self, fetch: Fetch) -> bool:
@@ -152,25 +150,22 @@ class Stage:
                 outgoing.append(Outgoing.of(self._beside(topic), *encode_records(records, value_format)))
         if statistics := self.engine.take_statistics():
             outgoing.append(Outgoing.listed(Partition(topics.stats, 0), [(b"", statistics)]))
-        checkpoints = Partition(topics.checkpoints, self.inlet.partition.number)
-        saved = [
-            Outgoing.of(checkpoints, *self.engine.checkpoint()),
-            Outgoing.listed(checkpoints, self._own_records(released)),
-        ]
-        seconds, self._seconds = self._seconds, dict(self.engine.seconds)
+        keys, values = self.engine.checkpoint(self._own_records(released))
+        outgoing.append(Outgoing.of(Partition(topics.checkpoints, self.inlet.partition.number), keys, values))
         tally = Tally(
-            states=0 if states is None else len(states),
-            skipped=sum(arrival.skipped for arrival in released.arrivals),
-            rejects=Counter(reject.reason for reject in rejects),
-            alerts=Counter(alert.kind for alert in alerts),
-            annotator_seconds={
-                name: max(0, now - seconds.get(name, 0)) for name, now in self._seconds.items()
-            },
-            checkpoint_bytes=sum(int(part.keys.bounds[-1] + part.values.bounds[-1]) for part in saved),
+            0 if states is None else len(states), checkpoint_bytes=len(keys.data) + len(values.data)
         )
-        produced = next((arrival.produced for arrival in released.arrivals if arrival.produced), None)
-        size = sum(arrival.size for arrival in released.arrivals)
-        return Transaction(outgoing + saved, self.progress.offset, size, tally, produced)
+        for reject in rejects:
+            tally.rejects[reject.reason] += 1
+        for alert in alerts:
+            tally.alerts[alert.kind] += 1
+        tally.annotator_seconds = dict(self.engine.seconds)
+        self.engine.seconds.clear()
+        size, produced = 0, None
+        for arrival in released.arrivals:
+            size, produced = size + arrival.size, produced or arrival.produced
+            tally.skipped += arrival.skipped
+        return Transaction(outgoing, self.progress.offset, size, tally, produced)
 
     def _own_records(self, released: Released) -> list[tuple[bytes, bytes]]:
         progress, records = self.progress, []

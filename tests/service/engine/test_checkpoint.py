@@ -79,7 +79,7 @@ def test_a_sound_record_under_another_key_costs_at_most_one_track(stored):
 def test_a_newer_format_is_refused(stored):
     topic = Topic(stored[0])
     body = bytes([codec.FORMAT + 1]) + topic[TRACKS[0].encode()][1 : -codec.TRAILER]
-    checksum = codec._checksum(np.frombuffer(body, np.uint8), 0, len(body))
+    checksum = codec.checksum(np.frombuffer(body, np.uint8), 0, len(body))
     topic[TRACKS[0].encode()] = body + checksum.to_bytes(4, "little")
     with pytest.raises(NewerFormat, match="format 2"):
         Engine(vessel()).restore(topic)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from tests.service.kafka.harness import fix
-from wakeline.kernels.codecs.packed import pack, unpack
+from wakeline.kernels.codecs.packed import pack
 from wakeline.service import logs
 from wakeline.service.config.kafka_settings import KafkaSettings
 from wakeline.service.config.read_options import ReadOptions
@@ -17,7 +17,6 @@ from wakeline.service.errors import InputError
 from wakeline.service.kafka.client.batches import Stamp, read_batches, write_batch
 from wakeline.service.kafka.client.cluster import Partition
 from wakeline.service.kafka.client.group import share_out
-from wakeline.service.kafka.client.producer import Outgoing, _fewer
 from wakeline.service.kafka.feed import NOTABLE_GAP, FeedGaps
 from wakeline.service.kafka.ingest import Ingest
 from wakeline.service.kafka.worker.inlet import Inlet
@@ -118,21 +117,6 @@ def test_a_flood_of_one_log_line_is_cut_and_counted(monkeypatch):
 def test_a_track_id_cannot_forge_a_log_line(formatter):
     record = logging.LogRecord("wakeline", logging.ERROR, "", 1, "track %s", ("a\nb\x1b[2J",), None)
     assert formatter.format(record).isprintable()
-
-
-def test_small_parts_for_one_partition_are_joined_in_order():
-    here, there = Partition("topic", 0), Partition("topic", 1)
-    parts = [
-        Outgoing.listed(place, [(b"key %d" % number, b"x" * size), (b"", b"y")])
-        for number, (place, size) in enumerate([(here, 1), (here, 0), (there, 2), (there, 300_000)])
-    ]
-    parts[0].rows = parts[0].rows[1:]
-
-    def flat(parts):
-        return [(p.partition, unpack(p.keys)[row], unpack(p.values)[row]) for p in parts for row in p.rows]
-
-    assert flat(_fewer(parts)) == flat(parts)
-    assert [len(part.rows) for part in _fewer(parts)] == [3, 2, 2]
 
 
 @pytest.mark.parametrize("cut", range(1, 6))

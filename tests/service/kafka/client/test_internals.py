@@ -79,22 +79,13 @@ def test_a_request_keeps_its_arguments_and_its_newest_version(internals, name):
     assert found == REQUESTS[name], f"aiokafka has changed {name}: check each use of it and of its answer"
 
 
-def test_the_quick_produce_encoder_writes_what_the_library_does(internals):
-    fields = "id", -1, 1000, [("a", [(0, b"one"), (3, b"two")]), ("b", [(1, b"")])]
-    ours, theirs = (
-        kind(*fields).prepare({0: (3, 99)}).encode()
-        for kind in (internals.ProduceRequest, internals.produce.ProduceRequest)
-    )
-    assert ours == theirs, f"aiokafka has changed the Produce request that {MODULE} encodes"
-
-
 def test_the_connection_keeps_what_its_subclass_reaches_for(internals):
     async def make():
         return internals.Connection("127.0.0.1", 1)
 
     parent = internals.AIOKafkaConnection
     connection = asyncio.run(make())
-    for name in ("_writer", "_versions", "_requests", "_next_correlation_id"):
+    for name in ("_writer", "_versions", "_requests", "_next_correlation_id", "_handle_frame", "_loop"):
         assert hasattr(connection, name), f"Connection needs the attribute {name}"
     assert "self.send(SaslAuthenticateRequest" in inspect.getsource(parent), (
         "Connection learns a session's lifetime by seeing the sign-in pass through send"
