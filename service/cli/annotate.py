@@ -24,6 +24,7 @@ from wakeline.service.cli.common.flags import (
     refuse_training_flags,
 )
 from wakeline.service.cli.common.reading_flags import with_read_options
+from wakeline.service.formats.helper_processes import start_early
 
 
 @with_read_options
@@ -63,6 +64,7 @@ def command(
     """Run files through the engine in time order. With no --model, train on them first."""
     gc.set_threshold(200_000)  # imports, the compiler and batches all make many objects, and little garbage
     sys.setswitchinterval(0.0002)  # after each kernel, a thread waits this long for Python's lock
+    start_early(files)
     from wakeline.service.cli.common.inputs import Inputs
     from wakeline.service.cli.common.overwriting import check_outputs
     from wakeline.service.compile_helper import compile_helper
@@ -70,6 +72,7 @@ def command(
     from wakeline.service.config.sections import Sources
     from wakeline.service.engine.core import Result
     from wakeline.service.engine.sets.model_set import newly_trained
+    from wakeline.service.formats.threads import map_ahead
     from wakeline.service.formats.writers.outputs import open_output
     from wakeline.service.offline import model_files
     from wakeline.service.offline.annotation import Run
@@ -124,11 +127,9 @@ def command(
             results = [(run.process_all(fixes, hindsight), unread)]
         else:
             results = exits.enter_context(closing(run.process_each(inputs.batches())))
-        for result, unread in results:
-            if state_file.takes_json:
-                state_file.write_packed(result.states.json())
-            else:
-                state_file.write_frame(result.states.frame())
+        spelt = map_ahead(lambda done: (*done, state_file.spell(done[0].states)), results, threads=2, ahead=2)
+        for result, unread, write_states in exits.enter_context(closing(spelt)):
+            write_states()
             keep(result.alerts)
             if reject_file:
                 reject_file.write_records(unread + result.rejects)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from wakeline.kernels.jit import Array
 from wakeline.service.config.read_options import ReadOptions
 from wakeline.service.errors import InputError
+from wakeline.service.formats.helper_processes import Helpers
 from wakeline.service.formats.values.times import TimeReader
 from wakeline.service.records.fix_batch import FixBatch
 from wakeline.service.records.reject import Reject
@@ -13,6 +14,7 @@ from wakeline.service.records.reject import Reject
 MAX_RECORD_BYTES = 65_536
 MAX_NESTING = 64
 MAX_RECORDS_IN_PAGE = 1_000
+_MOST_LAYOUTS = 8
 
 
 class NotFixes(InputError):
@@ -42,11 +44,15 @@ class Reading:
     presumed_speed_unit: str | None = None  # holds unless the positions speak against it
     # In a table taken for one track: the columns that could be ids, and what each held at first.
     constants: dict[str, set[Any]] = field(default_factory=dict)
-    cores: int = 1  # that a large table may be read on
+    helpers: Helpers | None = None  # that may read some blocks of a large file
 
     def note(self, text: str) -> None:
         """Say once, in the account, what was inferred."""
         self.notes[text] = None
+
+    def name_layout(self, name: str) -> None:
+        if len(self.layouts) < _MOST_LAYOUTS:
+            self.layouts[name] = None
 
     @classmethod
     def start(cls, options: ReadOptions) -> "Reading":

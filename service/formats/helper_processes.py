@@ -1,4 +1,4 @@
-"""Other processes that take some calls of one function, since parsing holds Python's lock throughout.
+"""Other processes that take some calls of a function, since parsing holds Python's lock throughout.
 
 They are only a saving: whatever a helper fails at, or is too busy for, its owner does itself.
 Unlike `multiprocessing`, this never imports the user's script, and leaves nothing behind if it is killed.
@@ -6,35 +6,58 @@ Unlike `multiprocessing`, this never imports the user's script, and leaves nothi
 
 import contextlib
 import gc
+import importlib
 import os
 import pickle
 import subprocess
 import sys
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, BinaryIO, Generic, TypeVar
+from pathlib import Path
+from typing import Any, BinaryIO
 
-T = TypeVar("T")
-_CALLS_EACH = 6  # in hand or waiting: enough to go on with while the owner sorts
+_MOST_HELPERS = 3  # the owner, which sorts, could keep no more of them busy
+_BLOCKS_ALONE, _BYTES_ALONE = 3, 4 << 20  # a small input is not worth starting a helper for
+_CALLS_EACH = 5  # in hand or waiting: enough to go on with while the owner sorts
 _PIPE_BYTES = 1 << 20  # each read of a pipe waits for the owner's lock, so there should be few
+_READERS = "wakeline.service.formats.files.file_kinds"
+_started_early: list["_Helper"] = []
 
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-class Helpers(Generic[T]):
-    def __init__(self, function: Callable[..., T], count: int) -> None:
-        self._helpers: list[_Helper] = []
-        with contextlib.suppress(OSError):
-            for _ in range(count):
-                self._helpers.append(_Helper(function))
+def start_early(files: Iterable[Path]) -> None:
+    """If these are large, helpers do their imports while the command does its own."""
+    with contextlib.suppress(OSError):
+        if sum(file.stat().st_size for file in files) > _BYTES_ALONE:
+            _started_early.extend(_Helper() for _ in range(min(usable_cores() - 1, _MOST_HELPERS)))
 
-    def offer(self, arguments: Callable[[], tuple[Any, ...]]) -> Future[T | None] | None:
-        """None if no helper has room, as while they start. The result is None if the call failed."""
+
+class Helpers:
+    """Those of one input, however many files it has."""
+
+    def __init__(self, cores: int) -> None:
+        self.count = min(cores - 1, _MOST_HELPERS)
+        self._helpers = [_started_early.pop() for _ in _started_early[: self.count]]
+        self._blocks = 0
+
+    def note_block(self) -> None:
+        """They start once the input has proved large."""
+        self._blocks += 1
+        if self._blocks == _BLOCKS_ALONE:
+            with contextlib.suppress(OSError):
+                self._helpers += (_Helper() for _ in range(self.count - len(self._helpers)))
+
+    def offer(self, function: Callable[..., Any], *arguments: Any) -> Future[Any] | None:
+        """None if no helper has room, as while they start. The result is None if the call failed.
+
+        A helper gets its copy of `function` once, and keeps it until it is offered another.
+        """
         helper = next((each for each in self._helpers if each.has_room()), None)
-        return helper.ask(arguments()) if helper else None
+        return helper.ask(function, arguments) if helper else None
 
     def close(self) -> None:
         for helper in self._helpers:
@@ -44,7 +67,7 @@ class Helpers(Generic[T]):
 class _Helper:
     """One thread writes to it and another reads, so that its next call is always waiting."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self) -> None:
         self._process: Any = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__],
             stdin=subprocess.PIPE,
@@ -54,14 +77,17 @@ class _Helper:
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
         )
         self._writer, self._reader = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
-        self._answers = deque[Future[Any]](maxlen=_CALLS_EACH)
-        self._answers.extend([self.ask(function)] * _CALLS_EACH)  # no room until it has imported that
+        self._function: Callable[..., Any] | None = None
+        # There is no room until it has said that it is ready.
+        self._answers = deque([self._reader.submit(self._receive)] * _CALLS_EACH, _CALLS_EACH)
 
     def has_room(self) -> bool:
         return self._answers[0].done() and self._process.poll() is None
 
-    def ask(self, message: object) -> Future[Any]:
-        self._writer.submit(_send, pickle.dumps(message), self._process.stdin)
+    def ask(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Future[Any]:
+        message = pickle.dumps((None if function is self._function else function, arguments))
+        self._function = function
+        self._writer.submit(_send, message, self._process.stdin)
         self._answers.append(self._reader.submit(self._receive))
         return self._answers[-1]
 
@@ -87,10 +113,13 @@ def _send(data: bytes, pipe: BinaryIO) -> None:
 def _serve() -> None:
     """Until the owner closes the pipe, or dies."""
     gc.set_threshold(200_000)  # a block makes many objects, and little garbage
-    function, answer = pickle.load(sys.stdin.buffer), None
+    importlib.import_module(_READERS)
+    function: Any = None
+    answer = None
     while True:
         _send(pickle.dumps(answer, pickle.HIGHEST_PROTOCOL), sys.stdout.buffer)
-        arguments, answer = pickle.load(sys.stdin.buffer), None
+        another, arguments = pickle.load(sys.stdin.buffer)
+        function, answer = another or function, None
         with contextlib.suppress(Exception):  # the owner will meet the same error, and report it
             answer = function(*arguments)
 

@@ -2,9 +2,8 @@
 
 import time
 import warnings
-from collections import deque
 from collections.abc import Generator, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
 
 from wakeline.service.config.engine_settings import EngineSettings
 from wakeline.service.engine.core import Engine, Result
@@ -12,7 +11,7 @@ from wakeline.service.engine.learning import Learner
 from wakeline.service.engine.pairs.feed import PairFeed, interleaved
 from wakeline.service.engine.pairs.positions import positions_of
 from wakeline.service.engine.sets.model_set import AnyModel, is_auto
-from wakeline.service.formats.helper_processes import usable_cores
+from wakeline.service.formats.threads import map_ahead
 from wakeline.service.offline.hindsight import smoothed
 from wakeline.service.offline.model_files import load_model
 from wakeline.service.offline.sparse_fixes import SparseFixes
@@ -28,7 +27,7 @@ from wakeline.service.records.states import States
 BATCH = 20_000
 # A version can only follow a whole batch, so learning takes small ones.
 _LEARNING_BATCH = 500
-_BATCHES_AHEAD = 2
+_BATCHES_AHEAD = 4
 
 
 class Run:
@@ -49,20 +48,15 @@ class Run:
         self, reads: Iterable[tuple[FixBatch, list[Reject]]]
     ) -> Generator[tuple[Result, list[Reject]], None, None]:
         """`process` for each batch, with its unread records. Meanwhile the engine goes on, on a thread."""
-        ahead = deque[tuple[Future[Result], list[Reject]]]()
-        threaded = False
-        with ThreadPoolExecutor(1) as thread:
-            for fixes, unread in reads:
-                if threaded:
-                    ahead.append((thread.submit(self._through_engine, fixes), unread))
-                else:  # the first fixes may compile kernels, and Ctrl-C would have to wait for the thread
-                    threaded = len(fixes) > 0 and usable_cores() > 1
-                    yield self.process(fixes), unread
-                if len(ahead) > _BATCHES_AHEAD:
-                    result, unread = ahead.popleft()
-                    yield self._with_pairs(result.result()), unread
+        rest = iter(reads)
+        for fixes, unread in rest:
+            yield self.process(fixes), unread
+            if len(fixes):  # the first fixes may compile kernels, and Ctrl-C would have to wait for a thread
+                break
+        ahead = map_ahead(lambda read: (self._through_engine(read[0]), read[1]), rest, 1, _BATCHES_AHEAD)
+        with closing(ahead):
             for result, unread in ahead:
-                yield self._with_pairs(result.result()), unread
+                yield self._with_pairs(result), unread
 
     def _through_engine(self, fixes: FixBatch) -> Result:
         result = self._process(fixes)

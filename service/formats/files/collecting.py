@@ -14,7 +14,7 @@ from wakeline.kernels.jit import Array
 from wakeline.service.config.shape import SPEED_UNITS
 from wakeline.service.formats.context import Chunk
 from wakeline.service.formats.files.null_island import NO_FIX, NullIsland
-from wakeline.service.formats.files.sorting import Sorter, blank_rows
+from wakeline.service.formats.files.sorting import Sorter, blank_rows, joined
 from wakeline.service.formats.mapping.static_rows import StaticFold
 from wakeline.service.formats.messages.known_ais import NO_SOG
 from wakeline.service.records.fix_batch import NUMBER_COLUMNS, TEXT_DETAILS, FixBatch
@@ -118,12 +118,13 @@ def _input_of(
 
 
 def _resized(pieces: Iterator[Array], size: int) -> Iterator[Array]:
-    rest = np.empty(0, _ROW)
+    held, room = list[Array](), size
     for piece in pieces:
-        first = size - len(rest)
-        rest = np.concatenate([rest, piece[:first]]) if len(rest) else piece[:first]
-        for start in range(first, len(piece) + 1, size):
-            yield rest
-            rest = piece[start : start + size]
-    if len(rest):
-        yield rest
+        while len(piece) >= room:
+            yield joined([*held, piece[:room]]) if held else piece[:room]
+            piece, held, room = piece[room:], [], size
+        if len(piece):
+            held.append(piece)
+            room -= len(piece)
+    if held:
+        yield joined(held) if len(held) > 1 else held[0]

@@ -1,13 +1,16 @@
 """Files of messages, cut into records: lines, a JSON document of any size, or a run of msgpack."""
 
 import json
+import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property
 from typing import IO, TextIO
 
 from wakeline.service.formats.context import MAX_RECORD_BYTES, Chunk, Reading
-from wakeline.service.formats.files.lines import BLOCK_CHARACTERS, TextFile, as_bytes
+from wakeline.service.formats.files.lines import BLOCK_CHARACTERS, Block, TextFile, as_bytes
 from wakeline.service.formats.files.opening import Part
+from wakeline.service.formats.files.sharing import shared
 from wakeline.service.formats.messages.decoding import Envelope, RecordDecoder
 from wakeline.service.formats.messages.known_messages import PAGE_KEYS
 from wakeline.service.records.reject import Source
@@ -29,10 +32,43 @@ def is_document(lines: list[str]) -> bool:
 
 
 def read_lines(file: TextFile, reading: Reading) -> Iterator[Chunk]:
-    decoder, source = RecordDecoder(reading), Source(file.part.name)
-    for first, lines, _ in file.blocks():
-        numbers = [n for n, line in enumerate(lines, first) if line[:1] == "{" or not is_filler(line)]
-        yield decoder.decode([as_bytes(lines[n - first]) for n in numbers], numbers, source, Envelope())
+    reader = _LineReader(Source(file.part.name), reading)
+    for block, helped in shared(file.blocks(), reading, reader.for_helper):
+        if helped:
+            reader.decoder.date_static_rows(helped.fixes)
+        chunk = helped or reader.read(block)
+        chunk.fixes.raw = block.inputs(chunk.fixes.position)
+        yield chunk
+
+
+class _LineReader:
+    def __init__(self, source: Source, reading: Reading) -> None:
+        self._source, self._reading = source, reading
+
+    @cached_property
+    def decoder(self) -> RecordDecoder:
+        """Made in the process that uses it."""
+        return RecordDecoder(self._reading)
+
+    def read(self, block: Block) -> Chunk:
+        lines = as_bytes(block.text).split(b"\n")
+        numbers: Sequence[int] = range(block.first, block.first + len(lines))
+        if not block.text.startswith("{") or block.text.count("\n{") < len(lines) - 1:
+            numbers = [n for n, line in enumerate(block.lines(), block.first) if not is_filler(line)]
+            lines = [lines[n - block.first] for n in numbers]
+        return self.decoder.decode(lines, numbers, self._source, Envelope())
+
+    def for_helper(self, reading: Reading) -> Callable[[Block], Chunk | None] | None:
+        """An NMEA sentence may depend on those before it, so they all stay with one decoder."""
+        if not reading.layouts or self.decoder.heard_nmea:
+            return None
+        return _LineReader(self._source, reading)._help
+
+    def _help(self, block: Block) -> Chunk | None:
+        self.decoder.heard_nmea, self.decoder.last_time = False, math.nan
+        chunk = self.read(block)
+        chunk.fixes.raw = None  # the owner has the lines
+        return None if self.decoder.heard_nmea else chunk
 
 
 def is_filler(line: str) -> bool:

@@ -13,6 +13,7 @@ from wakeline.service.formats.files import documents
 from wakeline.service.formats.files.gpx import read_gpx
 from wakeline.service.formats.files.lines import BLOCK_CHARACTERS, TextFile, as_bytes, choose_encoding
 from wakeline.service.formats.files.opening import Part
+from wakeline.service.formats.helper_processes import Helpers
 from wakeline.service.formats.messages.nmea import looks_like_nmea
 from wakeline.service.formats.tables.text_blocks import read_delimited
 from wakeline.service.formats.tables.text_tables import HEADER_WITHIN, find_header
@@ -36,9 +37,9 @@ _OTHER_KINDS = (
 )
 
 
-def start_reading(part: Part, options: ReadOptions, cores: int = 1) -> Reading:
+def start_reading(part: Part, options: ReadOptions, helpers: Helpers | None = None) -> Reading:
     reading = _reading(part, options, TimeReader(options.time_zone, options.date_order))
-    reading.cores = cores
+    reading.helpers = helpers
     reading.times.find_order = lambda: _survey_dates(part, reading)
     return reading
 
@@ -63,7 +64,7 @@ def read_part(part: Part, reading: Reading) -> Iterator[Chunk]:
         if re.match(start, head):
             raise NotFixes(f"{part.name} is {kind}")
     file = TextFile(part, choose_encoding(head, reading))
-    first = [line for block in itertools.islice(file.blocks(), 2) for line in block.lines]
+    first = [line for block in itertools.islice(file.blocks(), 2) for line in block.lines()]
     lines = [text for line in first[: 10 * HEADER_WITHIN] if (text := line.strip())][:HEADER_WITHIN]
     if not lines:
         raise NotFixes(f"{part.name} is empty")

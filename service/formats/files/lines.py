@@ -3,11 +3,14 @@
 import codecs
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple, TextIO
 
+import numpy as np
+
+from wakeline.kernels.jit import Array
 from wakeline.service.errors import InputError
 from wakeline.service.formats.context import MAX_RECORD_BYTES, Reading
 from wakeline.service.formats.files.opening import Part
@@ -30,9 +33,21 @@ _NOT_WESTERN = re.compile(
 
 
 class Block(NamedTuple):
+    """One or more whole lines."""
+
     first: int  # the number of its first line
-    lines: list[str]
+    text: str  # with no line end after the last
+    is_last: bool = False
     unterminated: bool = False  # its last line ends the file with no line end
+
+    def lines(self) -> list[str]:
+        return self.text.split("\n")
+
+    def inputs(self, numbers: Array) -> Callable[[int], bytes]:
+        """The lines with these numbers, by their place among them. It holds no object for each."""
+        data, first = as_bytes(f"\n{self.text}\n"), self.first
+        ends = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n"))
+        return lambda row: data[ends[numbers[row] - first] + 1 : ends[numbers[row] - first + 1]]
 
 
 @dataclass(frozen=True)
@@ -57,16 +72,13 @@ class TextFile:
             first, rest = 1, ""
             following = text.read(BLOCK_CHARACTERS)
             while following:
-                lines = following.split("\n")
-                lines[0] = rest + lines[0]
-                following = text.read(BLOCK_CHARACTERS)
-                rest = lines.pop()[: MAX_RECORD_BYTES + 1]
-                unterminated = not following and bool(rest.strip("\x1a"))  # DOS marks the end of a file
-                if unterminated:
-                    lines.append(rest)
-                if lines:
-                    yield Block(first, lines, unterminated)
-                first += len(lines)
+                whole, end, rest = (rest + following).rpartition("\n")
+                following, rest = text.read(BLOCK_CHARACTERS), rest[: MAX_RECORD_BYTES + 1]
+                if not following and rest.strip("\x1a"):  # DOS marks the end of a file
+                    yield Block(first, whole + end + rest, is_last=True, unterminated=True)
+                elif end:
+                    yield Block(first, whole, is_last=not (rest + following).strip("\x1a"))
+                    first += whole.count("\n") + 1
 
 
 def choose_encoding(head: bytes, reading: Reading) -> str:

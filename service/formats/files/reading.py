@@ -20,6 +20,7 @@ from wakeline.service.formats.files.collecting import Collection
 from wakeline.service.formats.files.file_kinds import read_part, start_reading
 from wakeline.service.formats.files.opening import Part, check_readable, open_parts
 from wakeline.service.formats.files.sorting import Sorter
+from wakeline.service.formats.helper_processes import Helpers
 from wakeline.service.formats.tables.columns.speed_check import SpeedCheck, Verdict
 from wakeline.service.formats.values.ids import look_alikes
 from wakeline.service.formats.values.text import counted
@@ -87,9 +88,10 @@ def stream_fixes(
             check_readable(name)
         with closing(Sorter()) as sorter:
             collection, before = Collection(sorter), account.fixes
-            for name in names:
-                for rejects in _collect_path(name, options, collection, account, cores):
-                    yield FixBatch.concatenate([]), rejects
+            with closing(Helpers(cores)) as helpers:
+                for name in names:
+                    for rejects in _collect_path(name, options, collection, account, helpers):
+                        yield FixBatch.concatenate([]), rejects
             if names and account.fixes == before:
                 raise InputError(f"{names[0]} describes ships, but holds no ship's or tracker's position")
             if names and collection.null_island.only_zeros:
@@ -106,13 +108,13 @@ def stream_fixes(
 
 
 def _collect_path(
-    name: str, options: ReadOptions, collection: Collection, account: Account, cores: int
+    name: str, options: ReadOptions, collection: Collection, account: Account, helpers: Helpers
 ) -> Iterator[list[Reject]]:
     with open_parts(name) as parts:
         refusals = []
         for part in parts:
             try:
-                reading = start_reading(part, options, cores)
+                reading = start_reading(part, options, helpers)
                 yield from collect_part(part, reading, SpeedCheck(), collection, account)
             except NotFixes as refusal:
                 refusals.append(refusal)

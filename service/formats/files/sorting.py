@@ -1,21 +1,35 @@
 """A stable sort by time of more rows than fit in memory."""
 
-import os
+import bisect
+import contextlib
 import tempfile
+from collections import deque
 from collections.abc import Container, Iterator
-from typing import IO, Any
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from wakeline.kernels.jit import Array
 from wakeline.service.errors import ServiceError
 
-RUN_ROWS = 1_000_000
+RUN_ROWS = 200_000  # few enough that no other core has long to wait while one is sorted
+_BYTES_IN_MEMORY = 120_000_000  # a million fixes with every detail
 _LEAST_WINDOW = 16
+_WINDOWS_IN_RUN = 256  # at most
+
+
+@dataclass
+class _Run:
+    offset: int  # in the file; of two equal times, that of the earlier run comes first
+    kind: np.dtype[Any]
+    first: float
+    unread: range
+    held: Array
 
 
 class Sorter:
-    """Takes structured rows with a field `time`. Past `run_rows`, sorted runs wait in a nameless file.
+    """Takes structured rows with a field `time`. Sorted runs wait in memory, and then in a nameless file.
 
     Later rows may have more fields than earlier ones, which then get NaN or 0 in those.
     """
@@ -24,9 +38,8 @@ class Sorter:
         self._run_rows = run_rows
         self._waiting: list[Array] = []
         self._count = 0
-        self._runs: list[range] = []
-        self._stored: list[tuple[int, np.dtype[Any]]] = []  # each run's offset in the file, and its fields
-        self._file: IO[bytes] | None = None
+        self._runs: list[_Run] = []
+        self._file = tempfile.SpooledTemporaryFile(_BYTES_IN_MEMORY, prefix="wakeline-")  # noqa: SIM115
 
     def add(self, rows: Array) -> None:
         self._kind = rows.dtype
@@ -36,36 +49,39 @@ class Sorter:
             self._spill()
 
     def close(self) -> None:
-        if self._file is not None:
+        with contextlib.suppress(OSError):  # a full disk has been reported
             self._file.close()
 
     def sorted(self) -> Iterator[Array]:
         """Every row, in pieces of any size."""
-        if not self._runs:
+        if self._runs:
             if self._count:
-                yield self._take_waiting()
-            return
-        if self._count:
-            self._spill()
-        window = max(self._run_rows // 2 // len(self._runs), _LEAST_WINDOW)
-        unread = list(self._runs)
-        held = [np.empty(0, self._kind) for _ in unread]
-        while True:
-            for place, run in enumerate(unread):
-                if run and 2 * len(held[place]) <= window:
-                    held[place] = _joined([held[place], self._read(place, run[:window])])
-                    unread[place] = run[window:]
-            # Nothing unread can come before the earliest last row in hand. Ties go to the earlier run.
-            lasts = [(rows["time"][-1], place) for place, rows in enumerate(held) if unread[place]]
-            bound, bounding = min(lasts, default=(np.inf, len(held)))
-            cuts = [
-                np.searchsorted(rows["time"], bound, "right" if place <= bounding else "left")
-                for place, rows in enumerate(held)
-            ]
-            yield _in_order([rows[:cut] for rows, cut in zip(held, cuts, strict=True)])
-            if not lasts:
-                return
-            held = [rows[cut:] for rows, cut in zip(held, cuts, strict=True)]
+                self._spill()
+            yield from self._merged()
+        elif self._count:
+            yield self._take_waiting()
+
+    def _merged(self) -> Iterator[Array]:
+        """A run joins in when its first time is reached, so that input in order costs little."""
+        later, runs = deque(sorted(self._runs, key=lambda run: run.first)), list[_Run]()
+        while later or runs:
+            window = max(self._run_rows // min(2 * len(runs) or 1, _WINDOWS_IN_RUN), _LEAST_WINDOW)
+            for run in runs:
+                if run.unread and 2 * len(run.held) <= window:
+                    self._read(run, window)
+            # Nothing unread can come before the earliest last row in hand.
+            lasts = ((run.held["time"][-1], run.offset) for run in runs if run.unread)
+            bound, bounding = min(lasts, default=(np.inf, np.inf))
+            if later and not later[0].first > bound:
+                bisect.insort(runs, later.popleft(), key=lambda run: run.offset)
+                continue
+            pieces = []
+            for run in runs:
+                cut = np.searchsorted(run.held["time"], bound, "right" if run.offset <= bounding else "left")
+                pieces.append(run.held[:cut])
+                run.held = run.held[cut:]
+            yield _in_order(pieces)
+            runs = [run for run in runs if run.unread or len(run.held)]
 
     def _take_waiting(self) -> Array:
         waiting, self._waiting, self._count = self._waiting, [], 0
@@ -75,9 +91,8 @@ class Sorter:
 
     def _spill(self) -> None:
         rows = self._take_waiting()
+        self._runs.append(_Run(self._file.tell(), rows.dtype, rows["time"][0], range(len(rows)), np.empty(0)))
         try:
-            self._file = self._file or tempfile.TemporaryFile(prefix="wakeline-")  # noqa: SIM115
-            self._stored.append((self._file.tell(), rows.dtype))
             self._file.write(rows.view(np.uint8).data)
             self._file.flush()
         except OSError as error:
@@ -85,13 +100,12 @@ class Sorter:
                 f"cannot sort the input in {tempfile.gettempdir()}: {error.strerror}."
                 " TMPDIR names another folder"
             ) from None
-        self._runs.append(range(len(rows)))
 
-    def _read(self, run: int, rows: range) -> Array:
-        assert self._file is not None
-        start, kind = self._stored[run]
-        data = os.pread(self._file.fileno(), len(rows) * kind.itemsize, start + rows.start * kind.itemsize)
-        return _widened(np.frombuffer(data, kind), self._kind)
+    def _read(self, run: _Run, count: int) -> None:
+        rows, run.unread = run.unread[:count], run.unread[count:]
+        self._file.seek(run.offset + rows.start * run.kind.itemsize)
+        more = _widened(np.frombuffer(self._file.read(len(rows) * run.kind.itemsize), run.kind), self._kind)
+        run.held = joined([run.held, more]) if len(run.held) else more
 
 
 def blank_rows(count: int, kind: np.dtype[Any], but: Container[str]) -> Array:
@@ -112,12 +126,13 @@ def _widened(rows: Array, kind: np.dtype[Any]) -> Array:
     return wide
 
 
-def _joined(pieces: list[Array]) -> Array:
+def joined(pieces: list[Array]) -> Array:
     # numpy copies structured rows field by field, and plain bytes all at once.
     return np.concatenate([piece.view(np.uint8) for piece in pieces]).view(pieces[0].dtype)
 
 
 def _in_order(pieces: list[Array]) -> Array:
-    rows = _joined(pieces)
+    rows = joined(pieces)
     pieces.clear()
-    return rows.take(np.argsort(rows["time"], kind="stable"))
+    times = rows["time"].copy()
+    return rows if (times[:-1] <= times[1:]).all() else rows.take(np.argsort(times, kind="stable"))

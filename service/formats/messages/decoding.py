@@ -31,7 +31,6 @@ _ROW = 1 << 16
 _FEED_GAP = ("feed_gap.0", "feed_gap.1")
 _MISSES_BEFORE_CHANGE = 16
 _LEAST_SHARE = 0.02  # of records, for a shape to have a part in the fast path
-_MOST_LAYOUTS = 8
 
 
 @dataclass
@@ -74,7 +73,8 @@ class RecordDecoder:
         self._nmea = NmeaReader(reading.times)
         self._seen: Counter[int] = Counter()
         self._misses = 0
-        self._last_time = np.nan
+        # All that one record's result can owe to earlier ones.
+        self.last_time, self.heard_nmea = np.nan, False
         self._choose_fast_path([place for place, s in enumerate(self._shapes) if s.name == CONTRACT.name])
 
     def decode(
@@ -90,16 +90,16 @@ class RecordDecoder:
             least = _LEAST_SHARE * self._seen.total()
             self._choose_fast_path(sorted(place for place, count in self._seen.items() if count >= least))
         chunk = _gather(work, values, np.asarray(positions, np.int64))
-        self._date_static_rows(chunk.fixes)
+        self.date_static_rows(chunk.fixes)
         return chunk
 
-    def _date_static_rows(self, fixes: FixBatch) -> None:
+    def date_static_rows(self, fixes: FixBatch) -> None:
         """One with no time takes that of the row before it, so that sorting leaves it in its place."""
         if "static" in fixes.details:
             for row in np.flatnonzero(np.isnan(fixes.time)).tolist():
-                fixes.time[row] = fixes.time[row - 1] if row else self._last_time
+                fixes.time[row] = fixes.time[row - 1] if row else self.last_time
         if len(fixes):
-            self._last_time = fixes.time[-1]
+            self.last_time = fixes.time[-1]
 
     def _choose_fast_path(self, places: list[int]) -> None:
         """Generate a decoder that can extract these shapes, and recognise them and all that come first."""
@@ -216,14 +216,11 @@ class RecordDecoder:
         if len(fixes):
             work.batches.append(fixes)
             work.unitless.append(unitless)
-            self._name_layout(shape.name)
-
-    def _name_layout(self, name: str) -> None:
-        if len(self._reading.layouts) < _MOST_LAYOUTS:
-            self._reading.layouts[name] = None
+            self._reading.name_layout(shape.name)
 
     def _sentences(self, value: bytes, row: int, work: _Work) -> None:
-        self._name_layout("NMEA")
+        self._reading.name_layout("NMEA")
+        self.heard_nmea = True
         given = self._reading.options.track_id or self._reading.default_track
         receiver = given or work.envelope.value("@key", row) or work.source.name or "gps"
         receiver = receiver.encode(errors="replace")[:MAX_ID_BYTES].decode(errors="ignore")
@@ -235,7 +232,7 @@ class RecordDecoder:
             _read_sentences(self._nmea, [line], receiver, work.envelope.value("@arrival", row), place, work)
 
     def _enclosed_sentences(self, shape: Shape, columns: Columns, places: Array, work: _Work) -> None:
-        self._name_layout(shape.name)
+        self._reading.name_layout(shape.name)
         times = self._reading.times.read_all(first_present(columns, shape.time), shape.time_unit).tolist()
         for row, place in enumerate(places.tolist()):
             parts = (columns[path][row] for path in shape.nmea)

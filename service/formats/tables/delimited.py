@@ -44,21 +44,21 @@ def _parse(texts: list[str], separator: str) -> list[list[str]] | None:
     return rows[:-1] if len(rows) == len(texts) + 1 else None
 
 
-def split_rows(block: Block, separator: str, width: int, is_last: bool) -> tuple[Rows, list[str]]:
+def split_rows(block: Block, separator: str, width: int) -> tuple[Rows, list[str]]:
     """Rows of `width` cells, and the lines that must wait for the next block.
 
     A row may leave out cells at its end, or have more that are empty.
     """
-    first, texts, carried = block.first, block.lines, list[str]()
-    joined = separator.join(texts)
+    first, texts, carried = block.first, block.lines(), list[str]()
     fits = max(map(len, texts), default=0) <= MAX_RECORD_BYTES
     counts = set(map(str.count, texts, itertools.repeat(separator)))
-    if fits and separator != " " and counts == {width - 1} and '"' not in joined:
-        return Rows(_strided(joined.split(separator), width), range(first, first + len(texts)), texts, []), []
+    if fits and separator != " " and counts == {width - 1} and '"' not in block.text:
+        cells = block.text.replace("\n", separator).split(separator)
+        return Rows(_strided(cells, width), range(first, first + len(texts)), texts, []), []
     lines = list(range(first, first + len(texts)))
     parsed: list[list[str] | None] = list(_parse(texts, separator) or ()) if fits else []
     if not parsed:
-        lines, texts, parsed, carried = _one_by_one(first, texts, separator, width, is_last)
+        lines, texts, parsed, carried = _one_by_one(first, texts, separator, width, block.is_last)
     return _evened(lines, texts, parsed, width, block.unterminated), carried
 
 

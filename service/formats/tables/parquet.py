@@ -1,21 +1,26 @@
 """Parquet, read as any other table."""
 
+import itertools
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 import msgspec
 import numpy as np
 import polars as pl
 
+from wakeline.kernels.jit import Array
 from wakeline.service.errors import InputError
 from wakeline.service.formats.context import Chunk, Reading
 from wakeline.service.formats.files.opening import Part, spooled
+from wakeline.service.formats.files.sharing import shared
 from wakeline.service.formats.tables.text_tables import Table
 from wakeline.service.records.reject import Source
 
 _READ_ROWS, BLOCK_ROWS = 250_000, 10_000
+_Block = tuple[pl.DataFrame, int]  # with the number of its first row
 
 
 def read_parquet(part: Part, reading: Reading) -> Iterator[Chunk]:
@@ -26,23 +31,47 @@ def read_parquet(part: Part, reading: Reading) -> Iterator[Chunk]:
         path = path or stack.enter_context(spooled(stack.enter_context(part.open())))
         try:
             scan = pl.scan_parquet(path.absolute(), glob=False, hive_partitioning=False)
-            table = None
-            for start in range(0, scan.select(pl.len()).collect().item(), _READ_ROWS):
-                frame = flattened(scan.slice(start, _READ_ROWS).collect())
-                table = table or Table(Source(part.name), frame.columns, "Parquet", reading)
-                for first in range(0, frame.height, BLOCK_ROWS):
-                    yield read_block(table, frame.slice(first, BLOCK_ROWS), start + first + 1)
+            blocks = _blocks(scan)
+            if first := next(blocks, None):
+                table = Table(Source(part.name), first[0].columns, "Parquet", reading)
+                yield from _chunks(table, itertools.chain([first], blocks))
         except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
             why = str(error).partition("\n")[0]
             raise InputError(f"{part.name} is a Parquet file that cannot be read: {why}") from None
 
 
-def read_block(table: Table, block: pl.DataFrame, first: int) -> Chunk:
-    def raw(row: int) -> bytes:
-        return msgspec.json.encode({column.name: _cells(column)[0] for column in block.slice(row, 1)})
+def _blocks(scan: pl.LazyFrame) -> Iterator[_Block]:
+    for start in range(0, scan.select(pl.len()).collect().item(), _READ_ROWS):
+        frame = flattened(scan.slice(start, _READ_ROWS).collect())
+        for first in range(0, frame.height, BLOCK_ROWS):
+            yield frame.slice(first, BLOCK_ROWS), start + first + 1
 
-    rows = np.arange(first, first + block.height)
-    return table.read(lambda place: _cells(block.to_series(place)), rows, raw)
+
+def _chunks(table: Table, blocks: Iterator[_Block]) -> Iterator[Chunk]:
+    def for_helper(reading: Reading) -> Callable[[_Block], Chunk] | None:
+        settled = table.settled_copy(reading)
+        return partial(_help, settled) if settled else None
+
+    for (block, first), helped in shared(blocks, table.reading, for_helper):
+        if helped:
+            helped.fixes.raw = partial(_input_of, block, helped.fixes.position - first)
+        yield helped or read_block(table, block, first)
+
+
+def _help(table: Table, block: _Block) -> Chunk:
+    chunk = read_block(table, *block)
+    chunk.fixes.raw = None  # the owner has the rows
+    return chunk
+
+
+def read_block(table: Table, block: pl.DataFrame, first: int) -> Chunk:
+    rows = np.arange(block.height)
+    raw = partial(_input_of, block, rows)
+    return table.read(lambda place: _cells(block.to_series(place)), rows + first, raw)
+
+
+def _input_of(block: pl.DataFrame, rows: Array, row: int) -> bytes:
+    return msgspec.json.encode({column.name: _cells(column)[0] for column in block.slice(int(rows[row]), 1)})
 
 
 def flattened(frame: pl.DataFrame) -> pl.DataFrame:

@@ -1,5 +1,6 @@
 """The header of CSV and its kin, and the columns under it as fixes."""
 
+import copy
 import itertools
 import re
 from collections.abc import Callable, Sequence
@@ -73,6 +74,12 @@ class Table:
         fixes.position, fixes.sources = lines[rows], (self.source,)
         fixes.raw = lambda row: raw(int(rows[row]))
         return Chunk(fixes, rejects_of(faults, self.source, lines, raw), skipped, unitless)
+
+    def settled_copy(self, reading: Reading) -> "Table | None":
+        """For a helper, once the columns' meanings are known."""
+        table = copy.copy(self)
+        table.reading = reading
+        return None if self.shape is None else table
 
     def _label(self, path: str) -> str:
         return self.header[self._places[path]] if path in self._places else path

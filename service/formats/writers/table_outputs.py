@@ -1,18 +1,21 @@
 """CSV and Parquet output. A late batch can bring a new column, so rows wait on disk until the end."""
 
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, TypeVar
 
 import msgspec
 import polars as pl
 
+from wakeline.service.formats.threads import map_ahead
 from wakeline.service.formats.values.text import FORMULA
 from wakeline.service.formats.writers.writer import Output
 from wakeline.service.records.record_list import series_of
 
 PART_ROWS = 50_000
+T = TypeVar("T")
 
 
 class _TableOutput(Output):
@@ -50,14 +53,19 @@ class _TableOutput(Output):
         _stack(self._waiting).write_ipc(self._parts[-1], compression="lz4")
         self._waiting, self._waiting_rows = [], 0
 
-    def _frames(self) -> Iterator[pl.DataFrame]:
-        """All rows under the same columns, in at least one frame."""
+    def _map_parts(self, function: Callable[[int, pl.DataFrame], T]) -> Generator[T, None, None]:
+        """The function gets each part's number, and its rows under all columns. There is at least one."""
         if not self._columns.width and self._record_type is not None:
             self._columns = pl.DataFrame(schema=dict.fromkeys(self._record_type.__struct_fields__, pl.String))
-        for part in self._parts:
-            yield _stack([self._columns, pl.read_ipc(part.read_bytes())])
-            part.unlink()
-        yield _stack([self._columns, *self._waiting])
+
+        def of_part(number: int) -> T:
+            frames = self._waiting
+            if number < len(self._parts):
+                frames = [pl.read_ipc(self._parts[number].read_bytes())]
+                self._parts[number].unlink()
+            return function(number, _stack([self._columns, *frames]))
+
+        return map_ahead(of_part, range(len(self._parts) + 1), threads=2, ahead=2)
 
 
 class CsvOutput(_TableOutput):
@@ -67,21 +75,28 @@ class CsvOutput(_TableOutput):
         super().write_frame(frame)
 
     def finish(self) -> None:
-        for number, frame in enumerate(self._frames()):
-            if frame.width:
-                text = pl.col(pl.String, pl.Categorical, pl.Enum).cast(pl.String)
-                frame = frame.with_columns(text.str.replace(f"^({FORMULA})", "'${1}"))
-                table = frame.write_csv(include_header=number == 0, datetime_format="%Y-%m-%dT%H:%M:%S%.fZ")
-                self.file.write(table.encode())
+        with closing(self._map_parts(_as_csv)) as tables:
+            for table in tables:
+                self.file.write(table)
 
 
 class ParquetOutput(_TableOutput):
     def finish(self) -> None:
-        parts = []
-        for number, frame in enumerate(self._frames()):
-            parts.append(Path(self._folder.name) / f"{number}.parquet")
-            frame.write_parquet(parts[-1], compression="lz4")
+        parts = list(self._map_parts(self._saved))
         pl.scan_parquet(parts, glob=False).sink_parquet(self.file, row_group_size=PART_ROWS)
+
+    def _saved(self, number: int, frame: pl.DataFrame) -> Path:
+        path = Path(self._folder.name) / f"{number}.parquet"
+        frame.write_parquet(path, compression="lz4")
+        return path
+
+
+def _as_csv(number: int, frame: pl.DataFrame) -> bytes:
+    if not frame.width:
+        return b""
+    text = pl.col(pl.String, pl.Categorical, pl.Enum).cast(pl.String)
+    frame = frame.with_columns(text.str.replace(f"^({FORMULA})", "'${1}"))
+    return frame.write_csv(include_header=number == 0, datetime_format="%Y-%m-%dT%H:%M:%S%.fZ").encode()
 
 
 def _stack(frames: list[pl.DataFrame]) -> pl.DataFrame:

@@ -1,10 +1,14 @@
-"""A table reads the same on several cores as on one, whatever becomes of the helpers."""
+"""A file reads the same on several cores as on one, whatever becomes of the helpers."""
 
+import io
+import json
 import os
 import random
 import signal
 
 import numpy as np
+import polars as pl
+import pyais
 import pytest
 
 from wakeline.service.errors import InputError
@@ -20,9 +24,10 @@ def answers(monkeypatch):
     """What helpers answered. A block waits for room, so that they get their share of a small file."""
     offer, asked = helper_processes.Helpers.offer, []
 
-    def patiently(self, arguments):
-        self._helpers[0]._answers[0].result()
-        if answer := offer(self, arguments):
+    def patiently(self, *call):
+        for helper in self._helpers:
+            helper._answers[0].result()
+        if answer := offer(self, *call):
             asked.append(answer)
         return answer
 
@@ -45,9 +50,9 @@ def untidy_table(seed):
     return "\n".join([*lines, "t1,13/02/2024 10:00:00,50,4.5,Ada", "t1,2024-02"])
 
 
-def everything(path, cores):
+def everything(path, cores, times=1):
     account, rows, rejects = Account(), [], []
-    for fixes, unread in stream_fixes([path], account=account, cores=cores):
+    for fixes, unread in stream_fixes([path] * times, account=account, cores=cores):
         columns = fixes.track, fixes.time, fixes.lat, fixes.position, fixes.detail("name")
         rows += zip(*map(np.asarray, columns), map(fixes.input_of, range(len(fixes))), strict=True)
         rejects += unread
@@ -64,11 +69,57 @@ def test_fixes_their_inputs_rejects_and_notes_are_those_of_one_core(write, answe
     assert any(answer.result() is None for answer in answers)  # the date that needs a second look
 
 
+def test_messages_that_lean_on_earlier_ones_read_as_on_one_core(write, answers):
+    """A description with no time takes that of the line before, and NMEA may come in parts."""
+    chance, lines = random.Random(0), []
+    for row in range(900):
+        mmsi, time = 219999001 + row % 5, 1_700_000_000 + row
+        fix = {"track": str(mmsi), "time": time, "lat": 50 + row / 1e4, "lon": 4}
+        other = {
+            "mmsi": mmsi,
+            "msgtime": f"2023-11-14T22:{row // 60 + 14}:00",
+            "latitude": 50,
+            "longitude": 4,
+        }
+        name = {"class": "AIS", "type": 5, "mmsi": mmsi, "shipname": f"SHIP {row}"}
+        lines.append(
+            json.dumps(chance.choice([fix, fix, fix | {"lat": "north"}, name, other if row > 300 else fix]))
+        )
+        lines += chance.choice([[]] * 60 + [[""], ["# a note"], ["{"]])
+        if row > 700:
+            parts = pyais.encode_dict(
+                {"type": 5, "mmsi": mmsi, "shipname": f"PARTS {row}"}, sentence_type="VDM"
+            )
+            lines += [f"{part},{time}" for part in parts]
+    path = write("\n".join(lines))
+    rows, rejects, notes = alone = everything(path, 1)
+    assert {row[4][:4] for row in rows if row[4]} == {"SHIP", "PART"} and rejects
+    assert "BarentsWatch" in notes[0] and "times name no zone" in notes[1]
+    assert everything(path, 2) == alone
+    assert sum(answer.result()[0] is not None for answer in answers) > 50
+
+
+def test_one_helper_reads_parquet_for_several_files(write, answers, monkeypatch):
+    monkeypatch.setattr("wakeline.service.formats.tables.parquet.BLOCK_ROWS", 20)
+    rows, file = np.arange(300), io.BytesIO()
+    lats = np.where(rows % 9 == 8, np.nan, 50 + rows / 1e4)
+    pl.DataFrame({"mmsi": 219999001 + rows % 5, "time": 1.7e9 + rows, "lat": lats, "lon": 4.0}).write_parquet(
+        file
+    )
+    path = write(file.getvalue())
+    monkeypatch.setattr(helper_processes, "usable_cores", lambda: 2)
+    monkeypatch.setattr(helper_processes, "_BYTES_ALONE", 100)
+    helper_processes.start_early([path])
+    monkeypatch.setattr("sys.executable", "/no/such/python")
+    assert everything(path, 2, times=2) == everything(path, 1, times=2)
+    assert sum(answer.result() is not None for answer in answers) > 20
+
+
 def test_a_helper_that_is_killed_loses_nothing(write, answers, monkeypatch):
     ask = helper_processes._Helper.ask
 
-    def ask_and_kill(self, message):
-        answer = ask(self, message)
+    def ask_and_kill(self, *call):
+        answer = ask(self, *call)
         if len(answers) == 10:
             os.kill(self._process.pid, signal.SIGKILL)
         return answer

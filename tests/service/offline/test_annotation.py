@@ -4,6 +4,7 @@ import threading
 
 import pytest
 
+from wakeline.service.formats import threads as threads_module
 from wakeline.service.formats.files.reading import stream_fixes
 from wakeline.service.offline import annotation
 from wakeline.service.offline.model_files import DATA, load_model
@@ -11,7 +12,7 @@ from wakeline.service.offline.model_files import DATA, load_model
 
 @pytest.mark.parametrize("learn", [False, True])
 def test_batches_worked_ahead_give_what_they_give_in_turn(monkeypatch, learn):
-    monkeypatch.setattr(annotation, "usable_cores", lambda: 2)
+    monkeypatch.setattr(threads_module, "usable_cores", lambda: 2)
     reads = list(stream_fixes([DATA / "new-york-demo.csv.gz"], batch_size=1000))
     in_turn, ahead = (annotation.Run(load_model("vessel"), None, learn) for _ in range(2))
     threads, kinds = threading.active_count(), set()
