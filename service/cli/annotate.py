@@ -6,32 +6,21 @@ from collections import Counter
 from collections.abc import Iterable
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
-from wakeline.service.cli.common.flags import (
-    Config,
-    Files,
-    ModelName,
-    Off,
-    ProfileName,
-    Seed,
-    Set,
-    StateCount,
-    Step,
-    ZoneFiles,
-    refuse_training_flags,
-)
-from wakeline.service.cli.common.reading_flags import with_read_options
+from wakeline.service.cli.common import flags
+from wakeline.service.cli.common.given import Given, with_settings
 from wakeline.service.formats.helper_processes import start_early
 
+_LEARN = flags.LEARN._replace(help="Keep learning from the fixes. [default: with auto]")
 
-@with_read_options
+
+@with_settings(flags.MODEL, _LEARN, *flags.TRAINING, flags.OFF, flags.ZONES, *flags.READING)
 def command(
-    files: Files,
-    read_flags: dict[str, Any],
-    model: ModelName = None,
+    given: Given,
+    files: flags.Files,
     out: Annotated[
         Path | None,
         Option(
@@ -42,21 +31,10 @@ def command(
         Path | None, Option(metavar="FILE", help="Alerts, in the same formats or .gpx.")
     ] = None,
     rejects: Annotated[Path | None, Option(metavar="FILE", help="Rejects, in the same formats.")] = None,
-    learn: Annotated[
-        bool | None, Option("--learn/--no-learn", help="Keep learning from the fixes. [default: with auto]")
-    ] = None,
     save_model: Annotated[Path | None, Option(metavar="MODEL", help="Write the model as it ends up.")] = None,
     hindsight: Annotated[
         bool, Option("--hindsight", help="Smooth states with later fixes too. Holds the input in memory.")
     ] = False,
-    profile: ProfileName = None,
-    step: Step = None,
-    states: StateCount = None,
-    seed: Seed = None,
-    off: Off = None,
-    config: Config = None,
-    assignments: Set = None,
-    zones: ZoneFiles = None,
     clusters: Annotated[
         Path | None, Option(metavar="FILE", help="Animals' clusters, one a row, in the formats of --alerts.")
     ] = None,
@@ -66,10 +44,8 @@ def command(
     sys.setswitchinterval(0.0002)  # after each kernel, a thread waits this long for Python's lock
     start_early(files)
     from wakeline.service.cli.common.inputs import Inputs
-    from wakeline.service.cli.common.overwriting import check_outputs
     from wakeline.service.compile_helper import compile_helper
     from wakeline.service.config.engine_settings import RunSettings
-    from wakeline.service.config.sections import Sources
     from wakeline.service.engine.core import Result
     from wakeline.service.engine.sets.model_set import newly_trained
     from wakeline.service.formats.threads import map_ahead
@@ -81,27 +57,9 @@ def command(
     from wakeline.service.records.cluster import Cluster, fold_clusters
     from wakeline.service.records.reject import Reject
 
-    check_outputs(
-        [*files, *(zones or ()), config],  # --save-model may well replace --model
-        {
-            "--out": out,
-            "--alerts": alerts,
-            "--rejects": rejects,
-            "--save-model": save_model,
-            "--clusters": clusters,
-        },
-    )
-    refuse_training_flags(model, profile, step, states, seed)
-    flags = {
-        "model": model,
-        "learn": learn,
-        "profile": profile,
-        "step": step,
-        "states": states,
-        "seed": seed,
-        "off": off,
-    }
-    sources = Sources(config, flags | {"zones": zones} | read_flags, assignments)
+    written_to = {"--out": out, "--alerts": alerts, "--rejects": rejects, "--clusters": clusters}
+    given.check_outputs(files, written_to | {"--save-model": save_model})  # which may well replace --model
+    sources = given.sources()
     kinds = Counter[str]()
     cluster_alerts: list[Alert] = []
     written = 0

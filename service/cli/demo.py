@@ -5,24 +5,22 @@ from typing import Annotated
 
 from typer import Option
 
-from wakeline.service.cli.common.flags import Config, Set, ZoneFiles
-from wakeline.service.cli.common.map_flags import Browser, MapPort
+from wakeline.service.cli.common import flags
+from wakeline.service.cli.common.given import Given, with_settings
 
 
+@with_settings(flags.MAP_PORT, flags.ZONES)
 def command(
+    given: Given,
     wildlife: Annotated[bool, Option("--wildlife", help="Show a simulated herd instead of ships.")] = False,
     speed: Annotated[
         float | None,
         Option(metavar="X", help="Seconds of data a second. [default: 60 for ships, 28800 for the herd]"),
     ] = None,
-    port: MapPort = None,
-    browser: Browser = True,
+    browser: flags.Browser = True,
     exit_at_end: Annotated[
         bool, Option("--exit-at-end", help="Stop when the data ends, rather than start again.")
     ] = False,
-    config: Config = None,
-    assignments: Set = None,
-    zones: ZoneFiles = None,
     min_severity: Annotated[
         str, Option(metavar="info|warning|critical", help="The least alert that is printed.")
     ] = "warning",
@@ -37,8 +35,6 @@ def command(
         print(*save_examples(save), sep="\n")
         return
 
-    from wakeline.service.config.sections import Sources
     from wakeline.service.local.demo import run_demo
 
-    sources = Sources(config, {"port": port, "zones": zones}, assignments)
-    run_demo(sources, wildlife, speed, browser, exit_at_end, min_severity)
+    run_demo(given.sources(), wildlife, speed, browser, exit_at_end, min_severity)

@@ -6,41 +6,18 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from wakeline.service.cli.common.flags import (
-    Config,
-    Files,
-    ModelName,
-    Off,
-    ProfileName,
-    Seed,
-    Set,
-    StateCount,
-    Step,
-    ZoneFiles,
-    refuse_training_flags,
-)
-from wakeline.service.cli.common.reading_flags import with_read_options
+from wakeline.service.cli.common import flags
+from wakeline.service.cli.common.given import Given, with_settings
 
 
-@with_read_options
+@with_settings(flags.MODEL, *flags.TRAINING, flags.OFF, flags.ZONES, *flags.READING)
 def command(
-    files: Files,
-    read_flags: dict[str, Any],
+    given: Given,
+    files: flags.Files,
     out: Annotated[Path, Option(metavar="FILE.html", help="The page to write.")],
-    model: ModelName = None,
-    profile: ProfileName = None,
-    step: Step = None,
-    states: StateCount = None,
-    seed: Seed = None,
-    off: Off = None,
-    config: Config = None,
-    assignments: Set = None,
-    zones: ZoneFiles = None,
 ) -> None:
     """Write one HTML page of warnings, tracks and methods. With no --model, train on them first."""
     from wakeline.service.cli.common.inputs import Inputs
-    from wakeline.service.cli.common.overwriting import check_outputs
-    from wakeline.service.config.sections import Sources
     from wakeline.service.engine.sets.model_set import ModelSet
     from wakeline.service.formats.writers.atomic import atomic_file
     from wakeline.service.progress import say, showing_progress
@@ -48,12 +25,9 @@ def command(
     from wakeline.service.web.report.mixed import found_in, survey_set
     from wakeline.service.web.report.page import render
 
-    check_outputs([*files, *(zones or ()), config, model], {"--out": out})
-    refuse_training_flags(model, profile, step, states, seed)
-    flags = {"model": model, "profile": profile, "step": step, "states": states, "seed": seed, "off": off}
-    sources = Sources(config, flags | {"zones": zones} | read_flags, assignments)
+    given.check_outputs([*files, given.flags["model"]], {"--out": out})
     with showing_progress() as progress, ExitStack() as exits:
-        inputs = Inputs(files, sources, progress, exits)
+        inputs = Inputs(files, given.sources(), progress, exits)
         page = exits.enter_context(atomic_file(out))
         chosen, settings = inputs.model(), inputs.settings
         if isinstance(chosen, ModelSet) and chosen.auto:

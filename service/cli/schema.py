@@ -2,15 +2,15 @@
 
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
-from wakeline.service.cli.common.flags import ModelName
+from wakeline.service.cli.common.flags import MODEL
 from wakeline.service.errors import InputError
 
 
 def command(
     record: Annotated[str, Argument(metavar="RECORD", help="fix, state, alert or reject.")],
-    model: ModelName = None,
+    model: Annotated[str | None, Option(metavar=MODEL.takes, help=MODEL.help)] = None,
 ) -> None:
     """Print the JSON Schema of a record."""
     import json

@@ -9,6 +9,11 @@ from aiohttp import web
 from wakeline.service.errors import InputError, cause_of
 
 
+async def healthy(_: web.Request) -> web.Response:
+    """Always. A restart would not mend an absent broker, and a process that cannot go on exits by itself."""
+    return web.Response(text="ok\n")
+
+
 @contextlib.asynccontextmanager
 async def listening(app: web.Application, host: str, port: int | None, usual: int) -> AsyncIterator[int]:
     """Yields the port. Given none, it takes the usual one or, if that is in use, any that is free."""

@@ -1,23 +1,12 @@
 """`wakeline dashboard`"""
 
-from wakeline.service.cli.common.flags import Config, Set, ZoneFiles
-from wakeline.service.cli.common.kafka_flags import Bootstrap, Prefix
-from wakeline.service.cli.common.map_flags import MapHost, MapPort, TokenFile
+from wakeline.service.cli.common import flags
+from wakeline.service.cli.common.given import Given, with_settings
 
 
-def command(
-    bootstrap: Bootstrap = None,
-    prefix: Prefix = None,
-    host: MapHost = None,
-    port: MapPort = None,
-    token_file: TokenFile = None,
-    config: Config = None,
-    assignments: Set = None,
-    zones: ZoneFiles = None,
-) -> None:
+@with_settings(*flags.KAFKA, *flags.MAP, flags.ZONES)
+def command(given: Given) -> None:
     """Serve a live map of the states and alerts on Kafka."""
-    from wakeline.service.config.sections import Sources
     from wakeline.service.web.map.dashboard import run_dashboard
 
-    flags = {"bootstrap": bootstrap, "prefix": prefix, "host": host, "port": port, "token_file": token_file}
-    run_dashboard(Sources(config, flags | {"zones": zones}, assignments))
+    run_dashboard(given.start_logging())

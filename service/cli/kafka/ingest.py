@@ -1,17 +1,17 @@
 """`wakeline ingest`"""
 
 import sys
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
-from wakeline.service.cli.common.flags import Config, Set
-from wakeline.service.cli.common.kafka_flags import Bootstrap, Partitions, Prefix
-from wakeline.service.cli.common.reading_flags import with_read_options
+from wakeline.service.cli.common import flags
+from wakeline.service.cli.common.given import Given, with_settings
 
 
-@with_read_options
+@with_settings(*flags.KAFKA, flags.PARTITIONS, *flags.READING)
 def command(
+    given: Given,
     names: Annotated[
         list[str],
         Argument(
@@ -21,30 +21,17 @@ def command(
             "http://HOST:PORT to receive posts, or kafka://TOPIC.",
         ),
     ],
-    bootstrap: Bootstrap = None,
-    prefix: Prefix = None,
-    partitions: Partitions = None,
     speed: Annotated[
         float | None, Option(metavar="X", help="Replay X times faster than real time. [default: at once]")
     ] = None,
-    config: Config = None,
-    assignments: Set = None,
-    *,
-    read_flags: dict[str, Any],
 ) -> None:
     """Send files or live feeds to the fixes topic, keyed by track."""
     import asyncio
 
-    from wakeline.service.config.live.log_settings import LogSettings
-    from wakeline.service.config.sections import Sources
     from wakeline.service.kafka.ingest import Ingest
-    from wakeline.service.logs import start_logging
     from wakeline.service.tasks import exit_now, until_signalled
 
-    flags = {"bootstrap": bootstrap, "prefix": prefix, "partitions": partitions}
-    sources = Sources(config, flags | read_flags, assignments)
-    start_logging(sources.build(LogSettings))
-    ingest = Ingest(names, sources, speed)
+    ingest = Ingest(names, given.start_logging(), speed)
     interrupted = asyncio.run(until_signalled(ingest.run()))
     if feed := ingest.feed:
         ending = " before it was stopped" if interrupted else ""

@@ -6,8 +6,8 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from wakeline.service.cli.common.flags import Config, Set
-from wakeline.service.cli.common.kafka_flags import Bootstrap, Prefix
+from wakeline.service.cli.common import flags
+from wakeline.service.cli.common.given import Given, with_settings
 from wakeline.service.errors import ServiceError
 
 command = Typer(
@@ -16,51 +16,45 @@ command = Typer(
 
 
 @command.command()
+@with_settings(*flags.KAFKA)
 def export(
+    given: Given,
     out: Annotated[Path, Option("--out", metavar="FILE", help="The model file to write.")],
     learnt: Annotated[
         bool, Option("--learnt/--no-learnt", help="With what has been learnt, or as it was last published.")
     ] = True,
-    bootstrap: Bootstrap = None,
-    prefix: Prefix = None,
-    config: Config = None,
-    assignments: Set = None,
 ) -> None:
     """Write the workers' current model to a file."""
     import asyncio
 
     from wakeline.service.config.kafka_settings import KafkaSettings
-    from wakeline.service.config.sections import Sources
     from wakeline.service.kafka.worker.model_topic import fetch_model
     from wakeline.service.offline.model_files import save_model
 
-    kafka = Sources(config, {"bootstrap": bootstrap, "prefix": prefix}, assignments).build(KafkaSettings)
+    kafka = given.sources().build(KafkaSettings)
     model = asyncio.run(fetch_model(kafka, learnt=learnt))
     save_model(model, out)
     print(f"Wrote {model.label} to {out}.", file=sys.stderr)
 
 
 @command.command()
+@with_settings(*flags.KAFKA)
 def publish(
+    given: Given,
     name: Annotated[
         str, Argument(metavar="MODEL", help="A model file, auto, or the bundled vessel or wildlife.")
     ],
-    bootstrap: Bootstrap = None,
-    prefix: Prefix = None,
-    config: Config = None,
-    assignments: Set = None,
 ) -> None:
     """Make every worker use this model, with no restart. Learning goes on from it."""
     import asyncio
 
     from wakeline.service.config.engine_settings import RunSettings
     from wakeline.service.config.kafka_settings import KafkaSettings
-    from wakeline.service.config.sections import Sources
     from wakeline.service.kafka.worker.model_topic import publish_model
     from wakeline.service.offline.model_files import load_model
     from wakeline.service.printable import printable
 
-    sources = Sources(config, {"bootstrap": bootstrap, "prefix": prefix}, assignments)
+    sources = given.sources()
     kafka, model = sources.build(KafkaSettings), load_model(name, sources.build(RunSettings).models)
     served, refused = asyncio.run(publish_model(kafka, model))
     caution = "" if served else " No worker has started there yet; check --prefix."

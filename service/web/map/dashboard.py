@@ -6,13 +6,11 @@ import time
 from importlib import import_module
 
 from wakeline.service.config.kafka_settings import KafkaSettings
-from wakeline.service.config.live.log_settings import LogSettings
 from wakeline.service.config.live.map_settings import MapSettings
 from wakeline.service.config.sections import Sources
 from wakeline.service.config.zone_settings import ZoneSettings
 from wakeline.service.errors import InputError, ServiceError
 from wakeline.service.kafka.reader import Reader
-from wakeline.service.logs import start_logging
 from wakeline.service.notify.kafka.acks_topic import AcksTopic
 from wakeline.service.tasks import in_background, run_until_stopped, until_one_ends
 from wakeline.service.web.map.scene import Scene
@@ -27,7 +25,6 @@ _DESCRIBE_SECONDS = 60.0  # between readings of the model, which learning change
 
 
 def run_dashboard(sources: Sources) -> None:
-    start_logging(sources.build(LogSettings))
     settings, kafka = sources.build(MapSettings), sources.build(KafkaSettings)
     scene = Scene(settings, kafka.topics.states)
     scene.zones = sources.build(ZoneSettings).zones

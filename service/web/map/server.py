@@ -14,7 +14,7 @@ from wakeline.service.config.live.map_settings import MapSettings
 from wakeline.service.errors import ServiceError
 from wakeline.service.formats.writers.outputs import DOWNLOADS
 from wakeline.service.web import coastline, colours
-from wakeline.service.web.listening import listening
+from wakeline.service.web.listening import healthy, listening
 from wakeline.service.web.map import acknowledging, listings
 from wakeline.service.web.map.access import Access, Handler
 from wakeline.service.web.map.memory.shown import whole_state
@@ -100,9 +100,6 @@ async def _coast(request: web.Request) -> web.Response:
 class _Api:
     def __init__(self, scene: Scene, pace: Pace | None) -> None:
         self._scene, self._pace = scene, pace
-
-    async def healthy(self, _: web.Request) -> web.Response:
-        return web.Response(text="ok\n")
 
     async def setup(self, _: web.Request) -> web.Response:
         settings = self._scene.settings
@@ -203,7 +200,7 @@ def build_app(scene: Scene, pace: Pace | None = None) -> web.Application:
     app.add_routes(web.get(route, _file(path)) for route, path in files.items())
     app.add_routes(
         [
-            web.get("/healthz", api.healthy),
+            web.get("/healthz", healthy),
             web.get("/coastline.json", _coast),
             web.get(r"/api/coast/{z:\d{1,2}}/{x:\d{1,7}}/{y:\d{1,7}}", _coast),
             web.get("/api/setup", api.setup),

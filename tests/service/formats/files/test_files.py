@@ -19,9 +19,9 @@ import zstandard
 from typer.testing import CliRunner
 
 from tests.service.formats.examples import FIX, ISO, KNOWN, T, read, rows
-from wakeline.service.cli.common.reading_flags import with_read_options
+from wakeline.service.cli.common.flags import READING
+from wakeline.service.cli.common.given import with_settings
 from wakeline.service.config.read_options import ReadOptions
-from wakeline.service.config.sections import Sources
 from wakeline.service.errors import InputError
 from wakeline.service.formats.files import collecting, reading
 from wakeline.service.formats.files.sorting import Sorter
@@ -194,12 +194,14 @@ def test_flags_variables_and_the_settings_file_reach_the_options(write, monkeypa
     app, built = typer.Typer(), []
 
     @app.command()
-    @with_read_options
-    def command(*, read_flags: dict):
-        built.append(Sources(config, read_flags).build(ReadOptions))
+    @with_settings(*READING)
+    def command(given):
+        built.append(given.sources().build(ReadOptions))
 
     CliRunner().invoke(
-        app, ["--column", "track=a, b", "--column", "lat=y", "--speed-unit", "KPH"], catch_exceptions=False
+        app,
+        ["--config", str(config), "--column", "track=a, b", "--column", "lat=y", "--speed-unit", "KPH"],
+        catch_exceptions=False,
     )
     (options,) = built
     assert (options.columns, options.speed_unit) == ({"track": "a, b", "lat": "y"}, "km/h")
