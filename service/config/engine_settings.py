@@ -8,11 +8,11 @@ from wakeline.models.annotator import Profile, Saved, Severity
 from wakeline.models.registry import annotators
 from wakeline.models.rules.conditions import UserRule, refuse_unknown
 from wakeline.models.units import DAY, Duration
+from wakeline.service.config.fields import Span
 from wakeline.service.config.pair_settings import PAIRS, SEVERITIES, PairSettings
 from wakeline.service.config.sections import Section, explain
 from wakeline.service.config.zone_settings import ZoneSettings
 
-Span = Annotated[Duration, Field(gt=0)]
 Positive = Annotated[float, Field(gt=0)]
 
 

@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, Field, SecretStr
 
 from wakeline.models.units import DAY, Duration
+from wakeline.service.config.fields import ReorderWindow, readable_by
 from wakeline.service.config.secrets import read_file
 from wakeline.service.config.sections import Section
 from wakeline.service.errors import InputError
@@ -26,11 +27,6 @@ def parse_addresses(text: str) -> list[Address]:
     return addresses
 
 
-def _check_addresses(text: str) -> str:
-    parse_addresses(text)
-    return text
-
-
 def check_name(text: str) -> str:
     if not re.fullmatch(r"[A-Za-z0-9._-]{1,200}", text) or text in (".", ".."):
         raise ValueError("Kafka allows letters, digits, dots, dashes and underscores in a name, 200 at most")
@@ -38,6 +34,9 @@ def check_name(text: str) -> str:
 
 
 Name = Annotated[str, AfterValidator(check_name)]
+OtherName = Annotated[
+    Name | None, Field(description="Another name for that topic. Default: `<prefix>.<role>`.")
+]
 
 
 def parse_extensions(text: str) -> dict[str, str]:
@@ -48,11 +47,6 @@ def parse_extensions(text: str) -> dict[str, str]:
             "write NAME=VALUE with commas between, such as logicalCluster=lkc-1,identityPoolId=p"
         )
     return {pair[1]: pair[2] for pair in pairs if pair}
-
-
-def _check_extensions(text: str) -> str:
-    parse_extensions(text)
-    return text
 
 
 def _check_token_url(text: str) -> str:
@@ -79,48 +73,24 @@ class Topics(NamedTuple):
 class KafkaSettings(Section):
     """Where Kafka is, how to get in, and what the topics are."""
 
-    bootstrap: Annotated[str, AfterValidator(_check_addresses)] = Field(
+    bootstrap: Annotated[str, readable_by(parse_addresses)] = Field(
         default="127.0.0.1:9092", description="The brokers, with commas between."
     )
     prefix: Name = Field(
         default="wakeline", description="Names the topics, the consumer group and the transactional ids."
     )
-    fixes_topic: Name | None = Field(
-        default=None, description="Another name for that topic. Default: `<prefix>.<role>`."
-    )
-    states_topic: Name | None = Field(
-        default=None, description="Another name for that topic. Default: `<prefix>.<role>`."
-    )
-    alerts_topic: Name | None = Field(
-        default=None, description="Another name for that topic. Default: `<prefix>.<role>`."
-    )
-    rejects_topic: Name | None = Field(
-        default=None, description="Another name for that topic. Default: `<prefix>.<role>`."
-    )
-    checkpoints_topic: Name | None = Field(
-        default=None, description="Another name for that topic. Default: `<prefix>.<role>`."
-    )
-    models_topic: Name | None = Field(
-        default=None, description="Another name for that topic. Default: `<prefix>.<role>`."
-    )
-    stats_topic: Name | None = Field(
-        default=None, description="Another name for that topic. Default: `<prefix>.<role>`."
-    )
-    acks_topic: Name | None = Field(
-        default=None, description="Another name for that topic. Default: `<prefix>.<role>`."
-    )
-    sources_topic: Name | None = Field(
-        default=None, description="Another name for that topic. Default: `<prefix>.<role>`."
-    )
-    deliveries_topic: Name | None = Field(
-        default=None, description="Another name for that topic. Default: `<prefix>.<role>`."
-    )
-    positions_topic: Name | None = Field(
-        default=None, description="Another name for that topic. Default: `<prefix>.<role>`."
-    )
-    pairs_topic: Name | None = Field(
-        default=None, description="Another name for that topic. Default: `<prefix>.<role>`."
-    )
+    fixes_topic: OtherName = None
+    states_topic: OtherName = None
+    alerts_topic: OtherName = None
+    rejects_topic: OtherName = None
+    checkpoints_topic: OtherName = None
+    models_topic: OtherName = None
+    stats_topic: OtherName = None
+    acks_topic: OtherName = None
+    sources_topic: OtherName = None
+    deliveries_topic: OtherName = None
+    positions_topic: OtherName = None
+    pairs_topic: OtherName = None
     value_format: Literal["json", "msgpack"] = Field(
         default="json", description="How output is written. Input may be either."
     )
@@ -179,7 +149,7 @@ class KafkaSettings(Section):
     oauth_ca_file: Path | None = Field(
         default=None, description="The token server's authority, as PEM. Default: the system's authorities."
     )
-    oauth_extensions: Annotated[str, AfterValidator(_check_extensions)] | None = Field(
+    oauth_extensions: Annotated[str, readable_by(parse_extensions)] | None = Field(
         default=None, description="SASL extensions for the brokers, as `NAME=VALUE` with commas between."
     )
     oauth_provider: str | None = Field(
@@ -286,12 +256,7 @@ class WorkerSettings(Section):
     port: int | None = Field(
         None, ge=0, le=65_535, description="Their port. Default: 9464, or a free one if that is taken."
     )
-    reorder_window: Duration | None = Field(
-        None,
-        le=3600,
-        description="How long a fix waits for earlier ones of its track. Default: 40 ms for ships, 5 s for "
-        "animals.",
-    )
+    reorder_window: ReorderWindow = None
     commit_interval: Duration = Field(
         0.15,
         le=10,

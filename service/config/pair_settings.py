@@ -8,12 +8,12 @@ from pydantic import BeforeValidator, Field
 from wakeline.models.annotator import Severity
 from wakeline.models.rules.conditions import Speed, spelt
 from wakeline.models.units import DAY, HOUR, MINUTE, Duration
+from wakeline.service.config.fields import Span
 from wakeline.service.config.sections import Section
 
 PAIRS = "pairs"  # its name in `off`
 SEVERITIES: dict[str, Severity] = {"encounter": "warning", "close_quarters": "warning", "proximity": "info"}
 MOST_WORDS = 32  # each is a bit
-Span = Annotated[Duration, Field(gt=0)]
 
 
 def _read_couples(given: Any) -> list[tuple[str, ...]]:

@@ -3,13 +3,14 @@
 import codecs
 import json
 import re
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
-from wakeline.service.config.reference_systems import find_zone, transformer
+from wakeline.service.config.fields import readable_by
+from wakeline.service.config.reference_systems import find_zone
 from wakeline.service.config.sections import Section
-from wakeline.service.config.shape import DETAILS, ROLES, Shape, SpeedUnit, TimeUnit
+from wakeline.service.config.shape import DETAILS, ROLES, Crs, Shape, SpeedUnit, TimeUnit
 
 
 class ReadOptions(Section):
@@ -34,14 +35,14 @@ class ReadOptions(Section):
         description="The unit of times that are written as numbers. `days` counts as a spreadsheet does. "
         "Default: inferred.",
     )
-    time_zone: str | None = Field(
+    time_zone: Annotated[str, readable_by(find_zone)] | None = Field(
         default=None,
         description="The zone of times that name none, such as `Europe/Oslo` or `+03:00`. Default: UTC.",
     )
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
         default=None, description="How to read a date such as 01/02/2025. Default: inferred."
     )
-    crs: str | None = Field(
+    crs: Crs | None = Field(
         default=None, description="The system of projected coordinates, such as `EPSG:32633`."
     )
     encoding: str | None = Field(
@@ -74,13 +75,6 @@ class ReadOptions(Section):
         given = json.loads(given) if isinstance(given, str) else given
         return [given] if isinstance(given, dict) else given
 
-    @field_validator("shapes")
-    @classmethod
-    def _known_systems(cls, shapes: tuple[Shape, ...]) -> tuple[Shape, ...]:
-        for shape in shapes:
-            cls._known_crs(shape.crs)
-        return shapes
-
     @field_validator("track_id", "crs", mode="before")
     @classmethod
     def _as_text(cls, given: Any) -> Any:
@@ -90,20 +84,6 @@ class ReadOptions(Section):
     @classmethod
     def _lower_case(cls, given: Any) -> Any:
         return given.lower() if isinstance(given, str) else given
-
-    @field_validator("time_zone")
-    @classmethod
-    def _known_zone(cls, name: str | None) -> str | None:
-        if name is not None:
-            find_zone(name)
-        return name
-
-    @field_validator("crs")
-    @classmethod
-    def _known_crs(cls, name: str | None) -> str | None:
-        if name is not None:
-            transformer(name)
-        return name
 
     @field_validator("encoding")
     @classmethod

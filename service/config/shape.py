@@ -3,9 +3,11 @@
 import re
 from typing import Annotated, Any, Literal, get_args
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from wakeline.models.units import KNOT
+from wakeline.service.config.fields import ONE_OR_MORE, readable_by
+from wakeline.service.config.reference_systems import transformer
 
 ROLES = ("track", "time", "lat", "lon", "speed", "course", "accuracy")
 # `type` is a ship's class or a species, where `ship_type` and `species` can be only one of them.
@@ -45,14 +47,11 @@ def _pattern(text: str) -> str:
     return text
 
 
-def _listed(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else (value,)
-
-
 SpeedUnit = Annotated[str, AfterValidator(_speed_unit)]
+Crs = Annotated[str, readable_by(transformer)]
 TimeUnit = Literal["s", "ms", "us", "ns", "days"]
-Paths = Annotated[tuple[Annotated[str, Field(min_length=1)], ...], BeforeValidator(_listed)]
-Values = dict[str, Annotated[tuple[bool | int | float | str, ...], BeforeValidator(_listed)]]
+Paths = Annotated[tuple[Annotated[str, Field(min_length=1)], ...], ONE_OR_MORE]
+Values = dict[str, Annotated[tuple[bool | int | float | str, ...], ONE_OR_MORE]]
 
 
 class Shape(BaseModel):
@@ -100,7 +99,7 @@ class Shape(BaseModel):
     spare_times: Paths = ()  # tried where it is not
     fullest_wins: bool = False  # among one track's records for one time
     speed_unit: SpeedUnit | None = None  # None: unknown
-    crs: str | None = None
+    crs: Crs | None = None
     ais: bool = False  # AIS's "not available" values hold, and the id is an MMSI
     lon_to_360: bool = False
     packed_minutes: bool = False  # 5615.5 is 56 degrees and 15.5 minutes

@@ -26,12 +26,7 @@ _INTERVAL = 8.0  # seconds between one showing and the next
 
 
 def run_demo(
-    sources: Sources,
-    wildlife: bool,
-    speed: float | None,
-    browser: bool,
-    exit_at_end: bool,
-    least: str = "warning",
+    sources: Sources, wildlife: bool, speed: float | None, browser: bool, exit_at_end: bool, least: str
 ) -> None:
     severity = check_severity(least)
     if speed is not None and not SLOWEST <= speed <= FASTEST:

@@ -9,7 +9,8 @@ MANY = (
     *("#117733", "#88ccee", "#882255", "#ddcc77", "#ee7733"),
 )
 EMBC = {"LL": "#bb5566", "LH": "#ddaa33", "HL": "#004488", "HH": "#44aa99"}
-EMBC_MEANINGS = {"LL": "slow, straight", "LH": "slow, turning", "HL": "fast, straight", "HH": "fast, turning"}
+_MEANINGS = {"LL": "slow, straight", "LH": "slow, turning", "HL": "fast, straight", "HH": "fast, turning"}
+EMBC_LEGEND = [(f"{name}: {_MEANINGS[name]}", colour) for name, colour in EMBC.items()]
 # Red is kept for what needs a person.
 SHIP_ACTIVITIES = {
     **{"under_way": "#004488", "manoeuvring": "#ddaa33", "fishing": "#aa4499", "drifting": "#cc3311"},

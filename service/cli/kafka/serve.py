@@ -18,7 +18,6 @@ DEFAULT_PORT = 9464
 )
 def command(given: Given) -> None:
     """Annotate the fixes on a Kafka topic, exactly once. Start more to scale out."""
-
     from wakeline.service.config.engine_settings import EngineSettings, RunSettings
     from wakeline.service.config.kafka_settings import KafkaSettings, WorkerSettings
     from wakeline.service.config.read_options import ReadOptions

@@ -7,12 +7,9 @@ from pydantic import BeforeValidator, Field, SecretStr, model_validator
 
 from wakeline.models.annotator import Severity
 from wakeline.models.units import HOUR, MINUTE, Duration
+from wakeline.service.config.fields import ONE_OR_MORE
 from wakeline.service.config.secrets import secret_of
 from wakeline.service.config.sections import Section
-
-
-def _listed(given: Any) -> Any:
-    return [given] if isinstance(given, str) else given
 
 
 def _urls(given: Any) -> Any:
@@ -20,7 +17,7 @@ def _urls(given: Any) -> Any:
     return given.split() if isinstance(given, str) else given
 
 
-Words = Annotated[tuple[str, ...], BeforeValidator(_listed), Field(min_length=1)]
+Words = Annotated[tuple[str, ...], ONE_OR_MORE, Field(min_length=1)]
 
 
 class Route(Section):

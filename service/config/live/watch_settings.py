@@ -5,6 +5,7 @@ from pathlib import Path
 from pydantic import Field
 
 from wakeline.models.units import DAY, Duration
+from wakeline.service.config.fields import ReorderWindow
 from wakeline.service.config.sections import Section
 
 
@@ -28,12 +29,7 @@ class WatchSettings(Section):
     commit_interval: Duration = Field(
         0.25, le=10, description="The time between commits. A longer one writes less to the disk."
     )
-    reorder_window: Duration | None = Field(
-        None,
-        le=3600,
-        description="How long a fix waits for earlier ones of its track. Default: 40 ms for ships, 5 s for "
-        "animals.",
-    )
+    reorder_window: ReorderWindow = None
     learn_interval: Duration = Field(
         5.0, ge=0.1, le=3600, description="The least time between two learnt versions of the model."
     )

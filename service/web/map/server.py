@@ -35,12 +35,6 @@ def _json(document: Any) -> web.Response:
     return web.Response(body=msgspec.json.encode(document), content_type="application/json")
 
 
-async def _slow_json(make: Callable[[], Any]) -> web.Response:
-    """Off the loop, so that a large fleet's list does not hold up the feed or other viewers."""
-    body = await asyncio.to_thread(lambda: msgspec.json.encode(make()))
-    return web.Response(body=body, content_type="application/json")
-
-
 async def _json_array(request: web.Request, pages: Iterator[list[bytes]]) -> web.StreamResponse:
     """A page at a time and off the loop, so that a long list takes little memory and holds nothing up."""
     response, comma = web.StreamResponse(headers={"Content-Type": "application/json"}), b""
@@ -109,7 +103,7 @@ class _Api:
                 "attribution": settings.tiles_attribution,
                 "coastCredit": coastline.CREDIT,
                 "mostTrails": MOST_TRAILS,
-                "embc": [(f"{name}: {colours.EMBC_MEANINGS[name]}", c) for name, c in colours.EMBC.items()],
+                "embc": colours.EMBC_LEGEND,
                 "activities": list(colours.ACTIVITIES.items()),
                 "colours": {"many": colours.MANY, "unknown": colours.UNKNOWN}
                 | {"water": colours.WATER, "land": colours.LAND, "shore": colours.SHORE},
@@ -143,7 +137,9 @@ class _Api:
         )
 
     async def zones(self, _: web.Request) -> web.Response:
-        return await _slow_json(self._scene.zones.geojson)
+        """Off the loop, so that many zones do not hold up the feed or other viewers."""
+        body = await asyncio.to_thread(lambda: msgspec.json.encode(self._scene.zones.geojson()))
+        return web.Response(body=body, content_type="application/json")
 
     async def animals(self, _: web.Request) -> web.Response:
         return _json(listings.morning_view(self._scene))

@@ -125,6 +125,10 @@ class Findings:
         return vitals.status(track.activity, kinds + ["silent"] * self.gone(track))
 
 
+def without_pairs(settings: EngineSettings) -> EngineSettings:
+    return settings.model_copy(update={"off": (*settings.off, PAIRS)})
+
+
 def run_through(
     model: AnyModel,
     settings: EngineSettings,
@@ -164,7 +168,7 @@ def survey(
     names = annotators["walk"].names if "walk" in annotators else ()
     limits = limits_for(model.profile, model.step, settings)
     totals, episodes, sample = run_through(model, settings, reads, on_rejects, progress)
-    states, alerts, _ = annotate(sample, model, settings.model_copy(update={"off": (*settings.off, PAIRS)}))
+    states, alerts, _ = annotate(sample, model, without_pairs(settings))
     # A sample can hold a fix that was rejected in the whole, and so a track that the totals lack.
     fixes = _fix_table(states).filter(pl.col("track").is_in(list(totals.tracks)))
     passage = whole_tracks(sample, limits)

@@ -7,20 +7,19 @@ from dataclasses import replace
 import polars as pl
 
 from wakeline.service.config.engine_settings import EngineSettings
-from wakeline.service.config.pair_settings import PAIRS
 from wakeline.service.engine.profiles import limits_for
 from wakeline.service.engine.sets.model_set import ModelSet
 from wakeline.service.offline.annotation import Run
 from wakeline.service.offline.sampling import of_tracks
 from wakeline.service.records.reject import Reject
-from wakeline.service.web.report.findings import Findings, Reads, run_through, survey
+from wakeline.service.web.report.findings import Findings, Reads, run_through, survey, without_pairs
 
 
 def found_in(
     reads: Reads, models: ModelSet, settings: EngineSettings, progress: Callable[[str], None]
 ) -> ModelSet:
     """What `auto` has found by the end of the input. A report describes all of it under those models."""
-    run, count = Run(models, _without_pairs(settings), learn=True), 0
+    run, count = Run(models, without_pairs(settings), learn=True), 0
     for fixes, _ in reads:
         count += len(run.process(fixes).states)
         progress(f"Looked for models in {count:,} fixes")
@@ -38,7 +37,7 @@ def survey_set(
     """Lists come from one run of the set. A model's figures draw on the tracks that it ended with."""
     totals, episodes, sample = run_through(models, settings, reads, on_rejects, progress)
     # A rule may ask about the states of another model, and adds nothing to these figures.
-    plain, members = _without_pairs(settings).model_copy(update={"rules": ()}), dict[str, Findings]()
+    plain, members = without_pairs(settings).model_copy(update={"rules": ()}), dict[str, Findings]()
     for name, model in sorted(models.members.items(), key=lambda each: each[1].profile):
         tracks = {id for id, track in totals.tracks.items() if track.model == model.id}
         if tracks or (not totals.tracks and not members):
@@ -67,10 +66,6 @@ def survey_set(
             replace(whole, model=each.model, max_gap=each.max_gap), ids, settings
         )
     return replace(whole, members=members, by_profile=by_profile)
-
-
-def _without_pairs(settings: EngineSettings) -> EngineSettings:
-    return settings.model_copy(update={"off": (*settings.off, PAIRS)})
 
 
 def _with_activities(findings: Findings, activities: Iterable[str]) -> pl.DataFrame:

@@ -52,5 +52,4 @@ def figures(findings: Findings) -> list[Figure]:
             " Colours cross them where clusters overlap, and because each track is refitted as it goes."
         )
     reading += thinning_note(len(shown), len(steps), "steps")
-    legend = [(f"{name}: {colours.EMBC_MEANINGS[name]}", colour) for name, colour in colours.EMBC.items()]
-    return [Figure("Speed against turn", reading, [("", plot)], legend, wide=True)]
+    return [Figure("Speed against turn", reading, [("", plot)], colours.EMBC_LEGEND, wide=True)]

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from wakeline.service.web import colours
+from wakeline.service.web.report.episodes import seconds
 from wakeline.service.web.report.findings import Findings
 from wakeline.service.web.report.parts import INK, Figure, Plot, compact, new_plot, speed_unit
 
@@ -53,7 +54,7 @@ def phases(findings: Findings, track: str) -> pl.DataFrame:
     )
     for before, run in pairwise(runs):
         if alert := breaks.get(run["segment"]):
-            start = datetime.fromisoformat(alert.time).timestamp()
+            start = seconds(alert.time)
             if before["start"] <= start <= run["start"]:
                 before["end"] = run["start"] = start
                 before["cluster"] = alert.before["segment_cluster"]
