@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 from pydantic import Field
 
-from wakeline.kernels.jit import Record
+from wakeline.kernels.jit import Array, Record
 from wakeline.kernels.rules.episodes import EPISODE
 from wakeline.kernels.ships import stays, watch
 from wakeline.kernels.ships.motion import MOTION, SMOOTHED, smooth_motion
@@ -51,9 +51,9 @@ class ShipRule(Rule[ShipOptions]):
         fixes, own, who, heading = batch.fixes, tracks.arrays, batch.known["who"], batch.known["heading"]
         motion, (shore, port) = np.empty(len(fixes), MOTION), np.empty((2, len(fixes)))
         smooth_motion(fixes, heading, own["motion"], motion)
-        rows = np.flatnonzero(motion["look"])
-        lat, lon = fixes["lat"][rows], fixes["lon"][rows]
-        shore[rows], port[rows] = distance_to_land(lat, lon), nearest_ports(lat, lon, _PORT_REACH)[1]
+        if len(rows := motion["look"].nonzero()[0]):
+            lat, lon = fixes["lat"][rows], fixes["lon"][rows]
+            shore[rows], port[rows] = distance_to_land(lat, lon), nearest_ports(lat, lon, _PORT_REACH)[1]
 
         activities, news = np.empty(len(fixes), np.int32), np.empty(watch.MOST_NEWS * len(fixes), watch.NEWS)
         count = watch.watch_ships(
@@ -63,16 +63,18 @@ class ShipRule(Rule[ShipOptions]):
             activities,
             news,
         )
-        news = news[:count]
-        centres = [destination(*each) for each in news[["lat", "lon", "east", "north"]].tolist()]
-        lat, lon = np.reshape(centres, (-1, 2)).T
-        ports = nearest_ports(lat, lon, _PORT_REACH)[0].tolist()
-        items: Iterator[Record] = starmap(_News, news.tolist())
-        events = [
-            _stay(item, *centre, port) if item.kind == watch.STAY else _trouble(item)
-            for item, centre, port in zip(items, centres, ports, strict=True)
-        ]
-        return Annotation({"activity": activities}, events)
+        return Annotation({"activity": activities}, _events(news[:count]) if count else [])
+
+
+def _events(news: Array) -> list[Event]:
+    centres = [destination(*each) for each in news[["lat", "lon", "east", "north"]].tolist()]
+    lat, lon = np.array(centres).T
+    ports = nearest_ports(lat, lon, _PORT_REACH)[0].tolist()
+    items: Iterator[Record] = starmap(_News, news.tolist())
+    return [
+        _stay(item, *centre, port) if item.kind == watch.STAY else _trouble(item)
+        for item, centre, port in zip(items, centres, ports, strict=True)
+    ]
 
 
 def _stay(news: Record, lat: float, lon: float, port: int) -> Event:

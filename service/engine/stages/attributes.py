@@ -38,16 +38,17 @@ def _intern(column: Array | None, size: int, texts: list[bytes]) -> Array:
     return np.fromiter(map(places.__getitem__, values), np.int32, len(values))
 
 
-def _said(fixes: FixBatch) -> Said:
+def _said(details: dict[str, Array]) -> Said:
     texts: list[bytes] = []
-    types = _intern(fixes.details.get("type"), TYPE_BYTES, texts)
+    types = _intern(details.get("type"), TYPE_BYTES, texts)
     classes = np.array([_CLASS_CODES.get(text.lower(), 0) for text in texts], np.uint8)
-    names = _intern(fixes.details.get("name"), NAME_BYTES, texts)
-    lengths, statuses = (
-        np.array(fixes.details.get(name, _NO_NUMBERS), float) for name in ("length", "status")
-    )
+    names = _intern(details.get("name"), NAME_BYTES, texts)
+    lengths, statuses = (np.array(details.get(name, _NO_NUMBERS), float) for name in ("length", "status"))
     table = np.array(texts, f"S{NAME_BYTES}").view(np.uint8).reshape(-1, NAME_BYTES)
     return Said(names, types, lengths, statuses, table, classes)
+
+
+_NOTHING_SAID = _said({})
 
 
 class Attributes:
@@ -63,13 +64,19 @@ class Attributes:
         held, changed = own.arrays["who"], own.changed["who"]
         if self._profile == "vessel":
             passed = slots[passage.order]
-            self._read_ids(np.unique(passed[held["flag"][passed] == 0]), held, changed)
-        carry_attributes(passage.order, slots, passage.verdicts, _said(fixes), held, changed, out)
-        known = {name: fixes.detail(name)[passage.rows] for name in ("heading", "dop", "dead")}
-        heading = known["heading"]
-        heading[heading == 360] = 0
-        heading[(heading < 0) | (heading > 360)] = np.nan
-        return known | {"who": out.take(passage.rows)}
+            if len(unread := passed[held["flag"][passed] == 0]):
+                self._read_ids(np.unique(unread), held, changed)
+        details, rows = fixes.details, passage.rows
+        said = _said(details) if details else _NOTHING_SAID
+        carry_attributes(passage.order, slots, passage.verdicts, said, held, changed, out)
+        known, missing = {"who": out.take(rows)}, np.full(len(rows), np.nan)
+        for name in ("heading", "dop", "dead"):
+            known[name] = details[name][rows] if name in details else missing
+        if "heading" in details:
+            heading = known["heading"]
+            heading[heading == 360] = 0
+            heading[(heading < 0) | (heading > 360)] = np.nan
+        return known
 
     def _read_ids(self, slots: Array, held: Array, changed: Array) -> None:
         read = [read_mmsi(self._table.names[slot]) for slot in slots.tolist()]
