@@ -14,15 +14,30 @@ _ATANH_SERIES = tuple(1.0 / power for power in range(17, 0, -2))
 
 
 @inline
-def fast_exp(x: float) -> float:
-    """exp(x), with x held to [-700, 700]. Not for NaN."""
+def _split_exp(x: float) -> tuple[float, float]:
+    """exp(x) is the first, a power of two, times the exponential of the second, which is small."""
     x = min(max(x, -700.0), 700.0)
     twos = np.floor(x * 1.4426950408889634 + 0.5)
     rest = x - twos * _LN2_HIGH - twos * _LN2_LOW
-    total = 0.0
+    return np.int64((np.int64(np.int32(twos)) + 1023) << 52).view(np.float64), rest
+
+
+@inline
+def fast_exp(x: float) -> float:
+    """exp(x), with x held to [-700, 700]. Not for NaN."""
+    (power, rest), total = _split_exp(x), 0.0
     for coefficient in _EXP_SERIES:
         total = total * rest + coefficient
-    return total * np.int64((np.int64(np.int32(twos)) + 1023) << 52).view(np.float64)
+    return total * power
+
+
+@inline
+def fast_exps(x: float, y: float) -> tuple[float, float]:
+    """Two at once. Each term of a series waits for the last, so the processor has time for another series."""
+    (x_power, x_rest), (y_power, y_rest), x_total, y_total = _split_exp(x), _split_exp(y), 0.0, 0.0
+    for coefficient in _EXP_SERIES:
+        x_total, y_total = x_total * x_rest + coefficient, y_total * y_rest + coefficient
+    return x_total * x_power, y_total * y_power
 
 
 @inline

@@ -10,6 +10,7 @@ from numpy.typing import DTypeLike
 from pydantic import BaseModel, ConfigDict
 
 from wakeline.kernels.jit import Array
+from wakeline.kernels.tracks.window import WINDOW, Ring
 
 Profile = Literal["vessel", "wildlife"]
 Severity = Literal["info", "warning", "critical"]
@@ -36,7 +37,7 @@ class Batch(NamedTuple):
 
     fixes: Array  # FIX
     steps: Array  # STEP
-    ring: Array  # for `kernels.tracks.window.recent_steps`
+    ring: Ring  # for `kernels.tracks.window.recent_steps`
     # Live, a row for each fix: "who" (WHO), "heading", "dop" and "dead" (floats, NaN for missing), and
     # the columns of the annotators of lower rank that are on.
     known: Mapping[str, Array] = {}
@@ -147,6 +148,8 @@ class Annotator(ABC, Generic[P, O]):
     profiles: ClassVar[tuple[Profile, ...]] = ("vessel", "wildlife")  # those that it is for
     fitted: ClassVar[bool] = True  # it runs only under a model that has its section
     given: ClassVar[tuple[str, ...]] = ()  # engine settings that its constructor also takes, by name
+    # The steps whose time and position it reads with `recent_steps`. Up to 60 saves memory.
+    positions_back: int = WINDOW
     Parameters: type[P]  # the saved form
     Options: type[O]  # what a user may set; every field has a default and a description
 

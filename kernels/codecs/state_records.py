@@ -34,9 +34,10 @@ def _put_spelt(out: Array, at: int, texts: Packed, number: int) -> int:
     """A copy of a fixed size is a few instructions, and what it spills is written over."""
     start = texts.bounds[np.uint64(number)]
     size = texts.bounds[np.uint64(number + 1)] - start
-    if size > SPILL:
-        return copy_bytes(out, at, texts.data, start, size)
-    return copy_bytes(out, at, texts.data, start, SPILL) - SPILL + size
+    copy_bytes(out, at, texts.data, start, SPILL)
+    if size > SPILL:  # not an `else`, which the compiler would merge into one call of any size
+        copy_bytes(out, at, texts.data, start, size)
+    return at + size
 
 
 @inline
@@ -98,7 +99,8 @@ def write_states(
     It stops when `out` has less than `longest` bytes left, and returns how many records it wrote.
     """
     (fixes, who, matrix), (fields, texts, flags, binary), (data, bounds) = rows, form, out
-    at = bounds[0] = int64(0)
+    at = bounds[0] = time_at = time_size = int64(0)
+    time = math.nan  # the latest that was spelt, which in a busy feed many fixes share
     for row in range(len(fixes)):
         if at + longest > len(data):
             return row
@@ -118,7 +120,11 @@ def write_states(
                 else:
                     at = put_units(data, at, units_of(value, field.decimals), field.decimals, binary)
             elif kind == TIME:
-                at = put_time(data, at, fix.time, binary)
+                if fix.time != time:
+                    time, time_at, time_size = fix.time, at, put_time(data, at, fix.time, binary) - at
+                else:
+                    copy_bytes(data, at, data, time_at, SPILL)
+                at += time_size
             else:
                 text, start, size = ids.data, int64(0), int64(0)
                 if kind == TRACK:

@@ -8,9 +8,9 @@ import math
 import numpy as np
 
 from wakeline.kernels.embc import tuning
-from wakeline.kernels.fastmath import fast_exp
-from wakeline.kernels.jit import Array, Record, inline, kernel, vector_kernel
-from wakeline.kernels.tracks.window import WINDOW, recent_steps
+from wakeline.kernels.fastmath import fast_exps
+from wakeline.kernels.jit import Array, Record, exact_lean_kernel, inline, kernel, vector_kernel
+from wakeline.kernels.tracks.window import WINDOW, Ring, recent_moves
 
 PARAMETERS = 8
 # The edges are the two delimiters that bound the cluster's region.
@@ -66,8 +66,9 @@ def _posterior(
     hl, hl_exponent = _density(gaussians[2], speed, turn, known)
     hh, hh_exponent = _density(gaussians[3], speed, turn, known)
     peak = max(max(ll_exponent, lh_exponent), max(hl_exponent, hh_exponent))
-    ll, lh = ll * fast_exp(max(ll_exponent - peak, -100.0)), lh * fast_exp(max(lh_exponent - peak, -100.0))
-    hl, hh = hl * fast_exp(max(hl_exponent - peak, -100.0)), hh * fast_exp(max(hh_exponent - peak, -100.0))
+    slow = fast_exps(max(ll_exponent - peak, -100.0), max(lh_exponent - peak, -100.0))
+    fast = fast_exps(max(hl_exponent - peak, -100.0), max(hh_exponent - peak, -100.0))
+    ll, lh, hl, hh = ll * slow[0], lh * slow[1], hl * fast[0], hh * fast[1]
     share = 1.0 / (ll + lh + hl + hh)
     return ll * share, lh * share, hl * share, hh * share
 
@@ -169,9 +170,9 @@ def _label(held: Record, gaussians: tuple[tuple[float, ...], ...], step: Record)
     held.label = best + 1
 
 
-@kernel
+@exact_lean_kernel
 def advance_labels(
-    batch: tuple[Array, Array, Array],
+    batch: tuple[Array, Array, Ring],
     tracks: tuple[Array, Array, Array],
     population: Array,
     settings: Array,
@@ -201,7 +202,7 @@ def advance_labels(
                             fits[slot, cluster, place] if held.refitted else population[cluster, place]
                         )
                 held.refitted = refit(
-                    fit, population, past, recent_steps(ring, steps, index, past), rules, work
+                    fit, population, past, recent_moves(ring, steps, index, past), rules, work
                 )
                 if held.refitted:
                     changed[slot] |= 1

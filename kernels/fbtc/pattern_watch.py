@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wakeline.kernels.fbtc.curve_measures import MEASURES, WORK_ROWS, measure_curve
-from wakeline.kernels.jit import Array, kernel, vector_kernel
-from wakeline.kernels.tracks.window import recent_steps
+from wakeline.kernels.jit import Array, inline, int64, kernel, vector_kernel
+from wakeline.kernels.tracks.window import NEAR, Ring, foresee, recent_steps
 
 STILL = 0  # the pattern of a profile that never rises above the noise
 
@@ -66,31 +66,42 @@ def nearest_pattern(exemplars: Exemplars, measured: Array, distances: Array) -> 
     return exemplars.pattern[best]
 
 
+@inline
+def _next_due(steps: Array, start: int, ring: Ring, window: Window) -> int:
+    """The next step at which a pattern is assigned. Its window is fetched meanwhile."""
+    for index in range(start, len(steps)):
+        step = steps[index]
+        if (step.number + step.stagger) % window.every == 0:
+            foresee(ring.moves, step, window.steps)
+            foresee(ring.near, step, min(window.steps, NEAR))
+            return index
+    return len(steps)
+
+
 @kernel
 def assign_patterns(
-    fixes: Array, steps: Array, ring: Array, window: Window, exemplars: Exemplars, past: Array, held: Array
+    fixes: Array, steps: Array, ring: Ring, window: Window, exemplars: Exemplars, past: Array, held: Array
 ) -> Array:
     """Each fix's pattern, or -1. `held` keeps each track's pattern plus one; `past` is room for a window."""
-    patterns = np.empty(len(fixes), np.int32)
+    patterns, due = np.empty(len(fixes), np.int32), _next_due(steps, int64(0), ring, window)
     speeds, times, work = np.empty(window.steps), np.empty(window.steps), np.empty((WORK_ROWS, window.steps))
     measured, distances = np.empty(MEASURES), np.empty(len(exemplars.pattern), np.float32)
     for row in range(len(fixes)):
         fix = fixes[row]
         if fix.starts_burst and fix.interval > window.longest_pause:
             held[fix.slot] = 0
-        if fix.step >= 0:
-            step = steps[fix.step]
-            if (step.number + step.stagger) % window.every == 0:
-                count = speed_profile(window, past, recent_steps(ring, steps, fix.step, past), speeds, times)
-                moved = False
-                for i in range(count):
-                    moved |= speeds[i] > 0.0
-                if count < window.least_steps or (moved and not len(distances)):
-                    held[fix.slot] = 0
-                elif moved:
-                    measure_curve(speeds[:count], times[:count], 0.5 * times[count - 1], work, measured)
-                    held[fix.slot] = 1 + nearest_pattern(exemplars, measured, distances)
-                else:
-                    held[fix.slot] = 1 + STILL
+        if fix.step == due:
+            due = _next_due(steps, due + 1, ring, window)
+            count = speed_profile(window, past, recent_steps(ring, steps, fix.step, past), speeds, times)
+            moved = False
+            for i in range(count):
+                moved |= speeds[i] > 0.0
+            if count < window.least_steps or (moved and not len(distances)):
+                held[fix.slot] = 0
+            elif moved:
+                measure_curve(speeds[:count], times[:count], 0.5 * times[count - 1], work, measured)
+                held[fix.slot] = 1 + nearest_pattern(exemplars, measured, distances)
+            else:
+                held[fix.slot] = 1 + STILL
         patterns[row] = held[fix.slot] - 1
     return patterns

@@ -204,6 +204,7 @@ def filter_modes(
 ) -> None:
     """Move each track's `stored` probabilities and velocity estimate on, over its fixes."""
     modes, probs, surprise, oddness, kept = out
+    places = stored.shape[1]  # PLACES. Loops of a known length would be unrolled, and not vectorised.
     for row in range(len(fixes)):
         fix = fixes[row]
         slot, held = fix.slot, estimates[fix.slot]
@@ -215,17 +216,17 @@ def filter_modes(
             for k in range(PLACES):
                 probs[row, k] = np.nan
             continue
-        for k in range(PLACES):
+        for k in range(places):
             bits = np.int32((np.int32(stored[slot, k]) << _STORED_SHIFT) + _STORED_BASE)
             work[_PROBS, k] = bits.view(np.float32)
         likelihood, oddness[row] = _update(bank, work, held, x, y, noise, fix.interval)
         surprise[row] = -math.log(likelihood)
         best = 0
-        for k in range(PLACES):
+        for k in range(places):
             probs[row, k] = work[_PROBS, k] if work[_PROBS, k] > 1e-30 else 0.0  # subnormals are slow
             bits = np.float32(min(max(work[_PROBS, k], _STORED_LEAST), _STORED_MOST)).view(np.int32)
             stored[slot, k] = (bits - _STORED_BASE + (1 << (_STORED_SHIFT - 1))) >> _STORED_SHIFT
-        for k in range(PLACES):
+        for k in range(places_used(bank)):
             # Non-negative floats sort as their bits do, so one integer maximum finds the first best place.
             best = max(best, int(np.float32(work[_PROBS, k]).view(np.int32)) * 32 | (31 - k))
         modes[row] = 31 - (best & 31)

@@ -216,8 +216,9 @@ def follow_routes(
         for c in range(ROUTES):
             if scores[slot, c] + log_weights[c] > top:
                 best, top = c, scores[slot, c] + log_weights[c]
-        for c in range(ROUTES):
+        for c in range(len(log_weights)):  # of a known length, it would be unrolled and not vectorised
             total += fast_exp(scores[slot, c] + log_weights[c] - top)
+        for c in range(ROUTES):
             # A route that is founded later starts level with the track's best.
             scores[slot, c] = scores[slot, best] if log_weights[c] == NO_ROUTE else scores[slot, c]
         route[row], route_prob[row] = best, 1.0 / total

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wakeline.kernels.codecs.byte_moves import prefetch
 from wakeline.kernels.jit import Array, exact_lean_kernel, inline, int64
 from wakeline.kernels.pairs.keys import stir
 from wakeline.kernels.sphere import EARTH_RADIUS
@@ -96,7 +97,18 @@ def _cell(x: int, y: int, z: int) -> int:
 
 @inline
 def _bucket(grid: Grid, cell: int) -> int:
-    return stir(cell ^ cell >> 29) & (len(grid.buckets) - 1)
+    """The cells of a block of 2 by 2 by 2 have neighbouring buckets, so a search reads few cache lines."""
+    block, within = (
+        cell & ~_cell(1, 1, 1),
+        cell & 1 | cell >> _AXIS_BITS - 1 & 2 | cell >> 2 * _AXIS_BITS - 2 & 4,
+    )
+    return (stir(block ^ block >> 29) ^ within) & (len(grid.buckets) - 1)
+
+
+@inline
+def foresee_cell(grid: Grid, number: int) -> None:
+    """Start fetching the bucket that this point was last in."""
+    prefetch(grid.buckets, _bucket(grid, grid.points[number].cell) * grid.buckets.itemsize)
 
 
 @exact_lean_kernel

@@ -3,9 +3,22 @@
 import math
 from typing import NamedTuple
 
+from wakeline.kernels.codecs.byte_moves import prefetch
 from wakeline.kernels.jit import Array, Record, exact_lean_kernel, float64, inline, int64
 from wakeline.kernels.pairs import tuning
-from wakeline.kernels.pairs.grid import CROWDED, Grid, Search, Vector, along, apart, dot, find, in_space, put
+from wakeline.kernels.pairs.grid import (
+    CROWDED,
+    Grid,
+    Search,
+    Vector,
+    along,
+    apart,
+    dot,
+    find,
+    foresee_cell,
+    in_space,
+    put,
+)
 from wakeline.kernels.pairs.rows import (
     CLOSE_QUARTERS,
     ENCOUNTER,
@@ -16,6 +29,8 @@ from wakeline.kernels.pairs.rows import (
     Contacts,
     note,
 )
+
+_AHEAD = 4  # positions
 
 
 class Fleet(NamedTuple):
@@ -141,6 +156,20 @@ def _together(
     return count
 
 
+@inline
+def _foresee(batch: Batch, fleet: Fleet, done: int) -> None:
+    """Positions come in no order of slots, so start fetching the rows that the next few will need."""
+    last = len(batch.slots) - 1
+    later, soon = min(done + 2 * _AHEAD, last), min(done + _AHEAD, last)
+    for at in range(0, fleet.latest.itemsize + 63, 64):
+        prefetch(fleet.latest, batch.slots[later] * fleet.latest.itemsize + at)
+    for grid, role in ((fleet.under_way, UNDER_WAY), (fleet.lingering, LINGERING)):
+        if batch.rows[batch.numbers[later]].role & role:
+            prefetch(grid.points, batch.slots[later] * grid.points.itemsize)
+        if batch.rows[batch.numbers[soon]].role & role:
+            foresee_cell(grid, batch.slots[soon])
+
+
 @exact_lean_kernel
 def compare_ships(batch: Batch, fleet: Fleet, limits: Limits, out: Contacts, room: int) -> tuple[int, int]:
     """Returns how many rows were judged, and how many contacts they made. It stops beyond `room` of those."""
@@ -149,6 +178,7 @@ def compare_ships(batch: Batch, fleet: Fleet, limits: Limits, out: Contacts, roo
         if count > room:
             return done, count
         own, slot = batch.rows[row], batch.slots[done]
+        _foresee(batch, fleet, done)
         roles = int64(own.role | fleet.latest[slot].role)
         place, velocity = _located(own)
         if own.role & UNDER_WAY:

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wakeline.kernels.codecs.byte_moves import prefetch
 from wakeline.kernels.jit import Array, inline, int64, kernel, lean_kernel
 from wakeline.kernels.sphere import EARTH_RADIUS
 
 # What joins a point to the next: nothing, as its ring has ended; the tile's edge; or real shore.
 NOTHING, SEAM, SHORE = 0, 1, 2
 RUN = 8  # edges in a small box, and small boxes in a large one
-_METRE_BITS = 16
+_METRE_BITS, _AHEAD = 16, 16
 
 
 class Shores(NamedTuple):
@@ -148,6 +149,11 @@ def _to_shore(shores: Shores, east: int, north: int, reach: float) -> float:
     return math.sqrt(least)
 
 
+@inline
+def _slot_in(memo: Array, square: int) -> int:
+    return (square * 0x1E35A7BD >> 20) & (len(memo) - 1)
+
+
 @lean_kernel
 def metres_to_land(
     land: Shores, water: Shores, memo: Array, lat: Array, lon: Array, cap: float, out: Array
@@ -158,16 +164,23 @@ def metres_to_land(
     """
     height = land.side * land.solid.shape[0]
     metres_a_unit = EARTH_RADIUS * math.radians(land.unit)
+    for place in range(len(lat)):  # the squares come first, so that their entries can be fetched ahead
+        out[place] = math.nan
+        if math.isfinite(lat[place]) and math.isfinite(lon[place]):
+            column = math.floor((lon[place] + 180.0) / land.unit) % (2 * height)
+            row = min(max(math.floor((lat[place] + 90.0) / land.unit), 0), height - 1)
+            out[place] = row * 2 * height + column
     for place in range(len(lat)):
-        if not (math.isfinite(lat[place]) and math.isfinite(lon[place])):
-            out[place] = math.nan
+        soon = out[min(place + _AHEAD, len(lat) - 1)]
+        if soon >= 0.0:
+            prefetch(memo, _slot_in(memo, int64(soon)) * memo.itemsize)
+        if math.isnan(out[place]):
             continue
-        east = math.floor((lon[place] + 180.0) / land.unit) % (2 * height)
-        north = min(max(math.floor((lat[place] + 90.0) / land.unit), 0), height - 1)
-        square = north * 2 * height + east
-        slot = (square * 0x1E35A7BD >> 20) & (len(memo) - 1)
+        square = int64(out[place])
+        slot = _slot_in(memo, square)
         entry = memo[slot]
         if entry >> _METRE_BITS != square:
+            north, east = divmod(square, 2 * height)
             reach = cap / metres_a_unit
             units = 0.0 if _covered(land, east, north) else _to_shore(land, east, north, reach)
             if units < reach and _covered(water, east, north):

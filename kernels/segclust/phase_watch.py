@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from wakeline.kernels.fastmath import fast_log
-from wakeline.kernels.jit import Array, Record, inline, kernel, vector_kernel
+from wakeline.kernels.jit import Array, Record, exact_lean_kernel, inline, kernel, vector_kernel
 from wakeline.kernels.segclust import tuning
 from wakeline.kernels.segclust.window_search import FIRST, SECOND, accumulate, best_cut, moments, partition
-from wakeline.kernels.tracks.window import recent_steps
+from wakeline.kernels.tracks.window import Ring, recent_moves, recent_steps
 
 RULES = np.dtype(
     [
@@ -143,9 +143,9 @@ def _end_phase(phase: Record, past: Array, work: Array, cut: int, end: int, foun
     phase.count, phase.since, phase.length = phase.count + 1, last.time, phase.length - cut
 
 
-@kernel
+@exact_lean_kernel
 def advance_phases(
-    batch: tuple[Array, Array, Array],
+    batch: tuple[Array, Array, Ring],
     phases: Array,
     settings: Array,
     clusters: Array,
@@ -169,7 +169,7 @@ def advance_phases(
             pace, bend = _signals(step.speed, step.turn, rules.speed_noise)
             phase.scatter += (pace - phase.pace) ** 2 + (bend - phase.bend) ** 2
             if size <= rules.hold or phase.scatter > rules.price:
-                size = recent_steps(ring, steps, index, past[:size])
+                size = recent_moves(ring, steps, index, past[:size])
                 load_signals(past, size, rules.speed_noise, work)
                 second_look = (step.number + step.stagger) % tuning.SECOND_LOOK == 0
                 cut, end = _first_break(work, size, rules, second_look, bounds)
@@ -177,6 +177,7 @@ def advance_phases(
                 phase.pace, phase.bend, pace_variance, bend_variance = moments(work, cut, size)
                 phase.scatter = (size - cut) * (pace_variance + bend_variance)
                 if cut:
+                    recent_steps(ring, steps, index, past[:size])
                     found = breaks[count]
                     found.fix, found.new_cluster = row, phase.cluster - 1
                     found.old_cluster = _likeliest_cluster(work, 0, cut, clusters)

@@ -7,7 +7,7 @@ import numpy as np
 from wakeline.kernels.jit import Array, Record, inline, kernel
 from wakeline.kernels.lottery import lottery
 from wakeline.kernels.rows import PAST_STEP
-from wakeline.kernels.tracks.window import recent_steps
+from wakeline.kernels.tracks.window import Ring, recent_moves
 
 # An example: its track, the time of its last step, then each step's speed, turn and duration.
 TRACK, TIME, STEPS = range(3)
@@ -27,7 +27,7 @@ def _note(row: Array, at: int, step: Record) -> None:
 
 
 @kernel
-def cut_stretches(steps: Array, ring: Array, chance: float, fillings: Array, held: Array, out: Array) -> int:
+def cut_stretches(steps: Array, ring: Ring, chance: float, fillings: Array, held: Array, out: Array) -> int:
     """Returns the rows of `out` filled.
 
     A stretch is kept with `chance` times its mean weight. `held` is (tracks, LENGTH * NUMBERS), or has no
@@ -48,7 +48,7 @@ def cut_stretches(steps: Array, ring: Array, chance: float, fillings: Array, hel
             out[count, TRACK], out[count, TIME] = step.stagger, step.time
             for place in range(held.shape[1]):
                 out[count, STEPS + place] = held[step.slot, place]
-            for place in range(0 if held.shape[1] else recent_steps(ring, steps, index, past)):
+            for place in range(0 if held.shape[1] else recent_moves(ring, steps, index, past)):
                 _note(out[count], STEPS + place * NUMBERS, past[place])
             count += 1
     return count

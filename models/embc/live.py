@@ -62,6 +62,7 @@ class EmbcOptions(Saved):
 class Embc(Annotator[EmbcParameters, EmbcOptions]):
     name = "embc"
     rank = 20
+    positions_back = 0
     fields = ("embc", "embc_probs")
     Parameters = EmbcParameters
     Options = EmbcOptions

@@ -68,6 +68,7 @@ class Fbtc(Annotator[FbtcParameters, FbtcOptions]):
     def __init__(self, parameters: FbtcParameters, options: FbtcOptions, scale: Scale) -> None:
         super().__init__(parameters, options, scale)
         self._window = _window(parameters.window, parameters.noise, options, scale)
+        self.positions_back = max(parameters.window, options.window)  # `auto` may yet train with the option
         patterns = parameters.patterns
         points = np.array([point for each in patterns for point in each.exemplars], np.float32)
         low, high, centre, weight = np.array(

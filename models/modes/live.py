@@ -84,6 +84,7 @@ class ModesOptions(Saved):
 class Modes(Annotator[ModesParameters, ModesOptions]):
     name = "modes"
     rank = 30
+    positions_back = 0
     kinds = ("anomaly",)
     fields = ("mode", "mode_probs", "route", "route_prob", "surprise")
     Parameters = ModesParameters

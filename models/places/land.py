@@ -26,8 +26,7 @@ def _coast() -> tuple[Shores, Shores]:
 
 @lru_cache(4)
 def _memo(farthest: float) -> Array:
-    """A short search is as quick as a look into a large table."""
-    return np.full(_REMEMBERED if farthest == FARTHEST else 2**13, -1, np.int64)
+    return np.full(_REMEMBERED, -1, np.int64)
 
 
 def distance_to_land(lat: Array, lon: Array, farthest: float = FARTHEST) -> Array:

@@ -9,6 +9,7 @@ class Rule(Annotator[Saved, O]):
     """It runs under every model of its `profiles`, and has no section in a model file."""
 
     fitted = False
+    positions_back = 0
     Parameters = Saved
 
     @classmethod

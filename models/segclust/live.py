@@ -131,7 +131,7 @@ class Segments(Annotator[SegmentParameters, SegmentOptions]):
     def __init__(self, parameters: SegmentParameters, options: SegmentOptions, scale: Scale) -> None:
         super().__init__(parameters, options, scale)
         hold = _hold_steps(options, scale)
-        reach = min(max(tuning.LEAST_REACH, 4 * hold), WINDOW)
+        self.positions_back = reach = min(max(tuning.LEAST_REACH, 4 * hold), WINDOW)
         self._rules = np.array([(parameters.speed_noise, _price(options, scale), hold, reach)], phases.RULES)
         self._clusters = np.array(
             [

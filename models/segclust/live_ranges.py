@@ -41,6 +41,7 @@ class RangeOptions(Saved):
 class Ranges(Annotator[RangeParameters, RangeOptions]):
     name = "ranges"
     rank = 60
+    positions_back = 0
     kinds = ("range_shift",)
     profiles = ("wildlife",)
     Parameters = RangeParameters

@@ -51,6 +51,7 @@ _SLOWEST_MANOEUVRE, _FASTEST_MANOEUVRE = 0.25, 4.0
 class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
     name, rank, fields, kinds = "walk", 10, ("state", "probs"), ("state_change",)
     Parameters, Options = WalkParameters, WalkOptions
+    positions_back = 0
 
     def __init__(self, parameters: WalkParameters, options: WalkOptions, scale: Scale) -> None:
         super().__init__(parameters, options, scale)

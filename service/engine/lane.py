@@ -92,7 +92,7 @@ class Lane:
         self.collector = None
         if common.learn:
             self.collector = Collector(model.id, running, self._tracks, former.collector if former else None)
-        self._gate = Gate(table, self.limits)
+        self._gate = Gate(table, self.limits, max((each.positions_back for each in running), default=0))
         self._attributes = Attributes(table, model.profile)
         self.alerts = Alerts(table, settings, running, model.label)
         self.silence = Silence(table, clock, common.coverage, self.limits, model.profile, self.alerts.zone_at)

@@ -6,6 +6,7 @@ import numpy as np
 
 from wakeline.kernels.jit import Array
 from wakeline.kernels.row_sums import LANES
+from wakeline.kernels.tracks.window import Ring
 from wakeline.kernels.walk import step_sums, stretches, tuning
 from wakeline.kernels.walk.step_filter import LiveWalk
 from wakeline.kernels.walk.von_mises import consensus_score
@@ -53,7 +54,7 @@ def untagged(sums: Mapping[str, Array], refits: int) -> dict[str, Array]:
     return {plain: sums[name] for name, (plain, _, tag) in parts.items() if int(tag or 0) == refits}
 
 
-def examples(steps: Array, ring: Array, tracks: Tracks) -> Array:
+def examples(steps: Array, ring: Ring, tracks: Tracks) -> Array:
     out = np.empty((2 * _USUAL_STRETCHES, stretches.COLUMNS))
     chance = min(_USUAL_STRETCHES * stretches.LENGTH / len(steps), 1.0)
     count = stretches.cut_stretches(

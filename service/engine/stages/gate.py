@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from wakeline.kernels.jit import Array, Record
-from wakeline.kernels.rows import FIX, PAST_STEP, STEP
+from wakeline.kernels.rows import FIX, STEP
 from wakeline.kernels.tracks import gate, gate_table, steps, window
 from wakeline.models.annotator import Batch, Event, TrackArray
 from wakeline.models.units import say_distance, say_duration
 from wakeline.service.engine.profiles import Limits
 from wakeline.service.engine.stages.admission import Refusal
 from wakeline.service.engine.store.track_table import Group, TrackTable
+from wakeline.service.engine.store.windows import STORED_RING, ring_of, window_groups
 from wakeline.service.records.fix_batch import NUMBER_COLUMNS, FixBatch
 
 _numbers_of = attrgetter(*NUMBER_COLUMNS)
@@ -30,16 +31,17 @@ class Passage(NamedTuple):
 
 
 class Gate:
-    def __init__(self, table: TrackTable, limits: Limits) -> None:
-        self._table, self._limits = table, limits
+    def __init__(self, table: TrackTable, limits: Limits, positions_back: int = 0) -> None:
+        self._table, self._limits, self._positions_back = table, limits, positions_back
         self._gate_limits = gate.GateLimits(*(getattr(limits, name) for name in gate.GateLimits._fields))
 
     def groups(self) -> list[Group]:
-        ring = TrackArray(PAST_STEP, (window.RING,), pages=window.RING // window.PAGE)
+        stepping = {"open": TrackArray(steps.OPEN_STEP), "ring": STORED_RING}
         return [
             Group("gate", {"last": TrackArray(gate.LAST_FIX), "rival": TrackArray(gate.RIVAL, pages=1)}),
             Group("clock", {"earlier": TrackArray(gate.EARLIER_FIX)}, optional=True),
-            Group("steps", {"open": TrackArray(steps.OPEN_STEP), "ring": ring}, repr(self._limits.step)),
+            Group("steps", stepping, repr(self._limits.step), window="ring"),
+            *window_groups(self._positions_back),
         ]
 
     def run(self, fixes: FixBatch, slots: Array, rows: Array) -> Passage:
@@ -85,7 +87,7 @@ class Gate:
         own = self._table["steps"].arrays
         closed = np.empty(len(fixes), STEP)
         count = steps.build_steps(fixes, own["open"], self._table.staggers, self._limits.step, closed)
-        return Batch(fixes, closed[:count], own["ring"])
+        return Batch(fixes, closed[:count], ring_of(self._table))
 
     def _refusal(self, row: int, verdict: int, measure: float) -> Refusal:
         if verdict == gate_table.DUPLICATE:

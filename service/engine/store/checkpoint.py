@@ -4,7 +4,7 @@ Each track has a small head, rewritten whenever it changes, and pages, written o
 """
 
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from wakeline.kernels.codecs import checkpoint_pages as codec
 from wakeline.kernels.codecs.checkpoint_pages import Part
 from wakeline.kernels.codecs.packed import Packed
 from wakeline.kernels.jit import Array
+from wakeline.service.engine.store.pages import Paged, paged_arrays
 from wakeline.service.engine.store.track_table import Group, TrackTable
 from wakeline.service.errors import ServiceError
 
@@ -38,20 +39,6 @@ class Field(NamedTuple):
     size: int
 
 
-class Paged(NamedTuple):
-    group: Group
-    array: str
-    part: Part
-
-    @property
-    def pages(self) -> int:
-        return self.group.declared[self.array].pages
-
-    def places(self, slots: Array, pages: Array) -> Array:
-        """The rows of `part` that hold these pages."""
-        return slots * self.part.track_step + pages * self.part.page_step
-
-
 def head_layout(table: TrackTable) -> tuple[int, list[Field]]:
     """The signature of heads, and what they hold in order."""
     fields = [
@@ -61,10 +48,6 @@ def head_layout(table: TrackTable) -> tuple[int, list[Field]]:
         if group.stored and not declared.pages
     ]
     return zlib.crc32(msgpack.packb(fields)), fields
-
-
-def paged_arrays(*groups: Group) -> Iterator[Paged]:
-    return (Paged(group, *each) for group in groups for each in group.paged.items())
 
 
 def seal(payload: bytes) -> bytes:
@@ -114,10 +97,9 @@ class Checkpoints:
     def _forget_pages(self, slots: Array, *groups: Group) -> None:
         if not len(slots):
             return
-        for paged in paged_arrays(*groups):
-            (group, name, part), pages = paged, np.arange(paged.pages)
-            used = part.rows[paged.places(slots[:, None], pages)].any(axis=2)
-            used |= (group.changed[name][slots, None] >> pages & 1).astype(bool)
+        for paged in paged_arrays(self.table, *groups):
+            (_, group, name, part), pages = paged, np.arange(paged.pages)
+            used = paged.used(slots) | (group.changed[name][slots, None] >> pages & 1).astype(bool)
             suffix = MARK + part.code.to_bytes(2, "little")
             self.tombstones += [
                 self.table.names[slots[row]].encode() + suffix + bytes([page])
@@ -159,7 +141,7 @@ class Checkpoints:
             for name, part in group.paged.items():
                 masks = np.empty(len(slots), np.uint32)
                 if pages := codec.take_marks(group.changed[name], slots, masks):
-                    parts.append((part, masks))
+                    parts.append(Paged(self.table, group, name, part).to_write(slots, masks, pages))
                     records, payload = records + pages, payload + pages * part.rows.shape[1]
         keys = _after(lead_keys, records, records * (ids.text.shape[1] + codec.PAGE_SUFFIX))
         values = _after(lead_values, records, payload + records * (codec.HEADER + codec.TRAILER))
@@ -167,6 +149,6 @@ class Checkpoints:
             some = slots[start : start + _HEADS_AT_ONCE]
             rows, whole = _ROWS[: len(some)], _WHOLE[: len(some)]
             count = codec.write_records(self._heads(some), rows, whole, ids, some, keys, values, count)
-        for part, masks in parts:
-            count = codec.write_records(part, slots, masks, ids, slots, keys, values, count)
+        for part, rows, masks, owners in parts:
+            count = codec.write_records(part, rows, masks, ids, owners, keys, values, count)
         return keys.trimmed(), values.trimmed()

@@ -18,9 +18,9 @@ from wakeline.service.engine.store.checkpoint import (
     Field,
     NewerFormat,
     head_layout,
-    paged_arrays,
     unseal,
 )
+from wakeline.service.engine.store.pages import paged_arrays
 from wakeline.service.engine.store.track_table import NO_SLOT, STAMP, Group, page_code
 from wakeline.service.records.fix_batch import MAX_ID_BYTES
 
@@ -161,8 +161,8 @@ class Restorer:
         codes, pages = suffixes >> 8 & 0xFFFF, suffixes >> 24
         self._damaged.update(tracks[index] for index in np.flatnonzero(signatures == codec.DAMAGED))
         unused = np.ones(len(keys), bool)
-        for paged in paged_arrays(*self._table.groups.values()):
-            group, name, part = paged
+        for paged in paged_arrays(self._table, *self._table.groups.values()):
+            _, group, name, part = paged
             possible = (slots != NO_SLOT) & (pages < paged.pages)
             fits = possible & (codes == part.code) & (signatures == part.signature)
             unused[fits] = False
@@ -175,5 +175,5 @@ class Restorer:
                 np.bitwise_or.at(group.changed[name], slots[old], (1 << pages[old]).astype(np.uint32))
                 fits |= old
             chosen = np.flatnonzero(fits)
-            codec.read_payloads(values, chosen, part.rows, paged.places(slots[chosen], pages[chosen]))
+            paged.read(values, chosen, slots[chosen], pages[chosen])
         self._checkpoints.tombstones += [keys[index] for index in np.flatnonzero(unused).tolist()]

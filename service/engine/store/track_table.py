@@ -31,6 +31,7 @@ class Group:
     shares: str = ""  # the name of the group that it stands for under several models
     # Few tracks use more than the first page, so each page is kept apart: arrays are (tracks, pages, any).
     sparse: bool = False
+    window: str = ""  # an array that it only stores, and that the groups of `windows.py` hold
     arrays: dict[str, Array] = field(default_factory=dict)
     changed: dict[str, Array] = field(default_factory=dict)
 
@@ -49,7 +50,8 @@ class Group:
     def shared(self, keep_name: bool) -> "Group":
         """A group for the rows of every model that has one of this name and shape."""
         name = self.name if keep_name else f"{self.name} {Group('', self.declared).signature:08x}"
-        return Group(name, {STAMP: TrackArray("u4"), **self.declared}, "", self.stored, True, self.name)
+        declared = {STAMP: TrackArray("u4"), **self.declared}
+        return Group(name, declared, "", self.stored, True, self.name, window=self.window)
 
     def take_over(self, old: "Group", slots: Array) -> None:
         """Go on with the rows of the group that this one now stands for."""
@@ -62,19 +64,23 @@ class Group:
 
     def resize(self, capacity: int) -> None:
         for name, each in self.declared.items():
+            if each.pages:
+                old = self.changed.get(name, np.empty(0, np.uint32))
+                self.changed[name] = np.zeros(capacity, np.uint32)
+                self.changed[name][: len(old)] = old
             apart = self.sparse and each.pages > 1
             blocks, shape = (each.pages, (math.prod(each.shape) // each.pages,)) if apart else (1, each.shape)
             size = math.prod(shape) * np.dtype(each.dtype).itemsize
+            if name == self.window:
+                no_pages = np.empty((0, size // each.pages), np.uint8)
+                self.paged[name] = Part(no_pages, 1, 0, page_code(self.name, name), self.signature)
+                continue
             memory = zero_bytes((blocks, capacity, size), dense=not self.sparse)
             if name in self._memory:
                 move_rows(self._memory[name], memory)
             self._hold(name, memory)
             typed = np.ndarray((blocks, capacity, *shape), each.dtype, memory)
             self.arrays[name] = typed.swapaxes(0, 1) if apart else typed[0]
-            if each.pages:
-                old = self.changed.get(name, np.empty(0, np.uint32))
-                self.changed[name] = np.zeros(capacity, np.uint32)
-                self.changed[name][: len(old)] = old
 
     def clear(self, slots: Array) -> None:
         for memory in self._memory.values():

@@ -6,7 +6,7 @@ from wakeline.kernels.rows import FIX, PAST_STEP, STEP
 from wakeline.kernels.segclust import phase_watch as phases
 from wakeline.kernels.segclust.range_watch import _evidence
 from wakeline.kernels.segclust.window_search import SECOND, accumulate, best_cut, partition, scratch
-from wakeline.kernels.tracks.window import RING
+from wakeline.kernels.tracks.window import blank_ring
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -37,7 +37,7 @@ def test_live_breaks_equal_those_of_a_twin_that_skips_nothing(seed):
     steps["time"], steps["speed"], steps["turn"] = number + 1, speeds, turns
     breaks, rules = np.zeros(240, phases.BREAK), np.array([(0.25, 20.0, 3, 40)], phases.RULES)
     count = phases.advance_phases(
-        (fixes, steps, np.zeros((1, RING), PAST_STEP)),
+        (fixes, steps, blank_ring(1)),
         np.zeros(1, phases.PHASE),
         rules,
         np.zeros(1, phases.CLUSTER),

@@ -10,8 +10,8 @@ import pytest
 from benchmarks.accuracy.quality import WALK_ONLY
 from benchmarks.learning.voyages import learnt
 from tests.simulated import START, Gaits, fleet
-from wakeline.kernels.rows import PAST_STEP, STEP
-from wakeline.kernels.tracks.window import RING, push_steps
+from wakeline.kernels.rows import STEP
+from wakeline.kernels.tracks.window import blank_ring, push_steps
 from wakeline.kernels.walk import stretches
 from wakeline.models.walk.learning.review import keeps_names
 from wakeline.service import Engine, FixBatch, InputError, Model, load_model, train
@@ -129,7 +129,7 @@ def test_stretches_are_cut_as_a_plain_loop_would(seed):
             expected.append([step["slot"], step["time"], *np.ravel(held)])
     fillings, out = np.zeros(3, stretches.FILLING), np.empty((99, stretches.COLUMNS))
     held = np.zeros((3, stretches.LENGTH * stretches.NUMBERS), "f4")
-    ring = np.zeros((3, RING), PAST_STEP)
+    ring = blank_ring(3)
     assert out[: stretches.cut_stretches(steps, ring, 1.0, fillings, held, out)].tolist() == expected
 
     fillings[:], found = 0, []

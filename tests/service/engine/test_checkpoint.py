@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.service.engine.driving import Topic, only, vessel
+from tests.service.engine.driving import Topic, only, run, vessel
 from tests.simulated import START, fleet, one_track
 from wakeline.kernels.codecs import checkpoint_pages as codec
-from wakeline.service import Engine, train
+from wakeline.service import Engine, EngineSettings, train
 from wakeline.service.engine.store.checkpoint import NewerFormat
 
 FIXES = fleet(4, 200).fixes
@@ -31,6 +31,13 @@ def test_a_fix_costs_a_small_record_and_an_idle_track_nothing():
         written += topic.write(engine)
     assert written / 2500 < 640
     assert topic.write(engine) == 0
+
+
+def test_a_hold_that_looks_back_over_the_whole_window_survives_restarts():
+    settings, fixes = EngineSettings(methods={"segments": {"hold": "40m"}}), fleet(12, 400).fixes
+    whole = run(vessel(), fixes, settings)
+    assert any(b"change_point" in record for records in whole.values() for record in records)
+    assert run(vessel(), fixes, settings, cuts=range(500, len(fixes), 500), restart=True) == whole
 
 
 def test_expired_tracks_leave_the_topic():

@@ -69,7 +69,7 @@ def test_a_track_takes_no_more_room_for_there_being_more_models():
         return sum(array[0].nbytes for group in groups for array in group.arrays.values())
 
     many = load_model("auto", {f"class {number}": ("vessel", "wildlife")[number % 2] for number in range(20)})
-    assert bytes_a_track(many) == bytes_a_track(auto()) < 1.5 * bytes_a_track(vessel())
+    assert bytes_a_track(many) == bytes_a_track(auto()) < bytes_a_track(vessel()) + 3200
 
 
 def test_a_set_is_saved_and_a_bad_one_is_explained(tmp_path):
