@@ -5,14 +5,17 @@ from typing import Any
 import numpy as np
 
 from wakeline.kernels.codecs.byte_moves import copy_bytes
+from wakeline.kernels.codecs.kafka_bytes import crc32c
 from wakeline.kernels.codecs.packed import Packed
-from wakeline.kernels.jit import Array, inline, kernel
+from wakeline.kernels.jit import Array, inline, int64, kernel
 
 RECORD_OVERHEAD = 24  # the most that a written record adds to its key and value
 # Columns of the table that `index_records` fills. A length of -1 is null.
 OFFSET, TIMESTAMP, KEY, KEY_LENGTH, VALUE, VALUE_LENGTH, END = range(7)
 # Columns of the table of batches that it reads. Where the broker stamped a batch, STAMPED is 1.
-SIZE, COUNT, BASE_OFFSET, BASE_TIMESTAMP, STAMPED = range(5)
+START, STOP, COUNT, BASE_OFFSET, BASE_TIMESTAMP, STAMPED = range(6)
+HEADER, CHECKED_FROM, SHORTEST_RECORD = 61, 21, 7  # the checksum covers a batch from the second on
+CODEC_BITS, STAMPED_BIT, TRANSACTIONAL_BIT, CONTROL_BIT = 7, 8, 16, 32
 
 
 @inline
@@ -74,13 +77,48 @@ def write_records(keys: Packed, values: Packed, rows: Array, out: Array) -> tupl
     return len(rows), at
 
 
+@inline
+def _number(data: Array, at: int, size: int) -> int:
+    """Signed, with the highest byte first."""
+    number = int64(np.int8(data[at]))
+    for place in range(at + 1, at + size):
+        number = number << 8 | int64(data[place])
+    return number
+
+
+@kernel
+def list_plain_batches(data: Array, at: int, to: int, room: tuple[int, int], rows: Array) -> tuple[int, ...]:
+    """Fill a row for each batch from `at` on, until one is compressed, damaged or cut short.
+
+    The rows' places are as if `at` were moved `to`. It also stops once it has the bytes or records of `room`.
+    Gives where it stopped, the rows, their records, and the offset after them.
+    """
+    first, listed, records, next_offset = at, 0, 0, 0
+    while at + HEADER <= len(data) and at - first < room[0] and records < room[1]:
+        stop, flags, count = at + 12 + _number(data, at + 8, 4), data[at + 22], _number(data, at + 57, 4)
+        if not at + HEADER + max(count, 0) * SHORTEST_RECORD <= stop <= len(data) or data[at + 16] != 2:
+            break
+        if flags & CODEC_BITS or count > room[1]:
+            break
+        if crc32c(data[at + CHECKED_FROM : stop]) != _number(data, at + 17, 4) & 0xFFFFFFFF:
+            break
+        base, stamped = _number(data, at, 8), int64(flags & STAMPED_BIT != 0)
+        next_offset = max(next_offset, base + _number(data, at + 23, 4) + 1)
+        if count > 0 and not flags & CONTROL_BIT:
+            row = rows[listed]
+            row[START], row[STOP], row[COUNT] = at - first + to + HEADER, stop - first + to, count
+            row[BASE_OFFSET], row[BASE_TIMESTAMP] = base, _number(data, at + 27 + 8 * stamped, 8)
+            row[STAMPED], listed, records = stamped, listed + 1, records + count
+        at = stop
+    return at, listed, records, next_offset
+
+
 @kernel
 def index_records(data: Array, batches: Array, first_offset: int, table: Array) -> int:
     """Locate the records from `first_offset` on. Gives their count, or -1 - n if batch n is damaged."""
-    found, batch_end = 0, 0
+    found = 0
     for batch in range(len(batches)):
-        at = batch_end
-        batch_end += batches[batch, SIZE]
+        at, batch_end = batches[batch, START], batches[batch, STOP]
         for _ in range(batches[batch, COUNT]):
             size, at = _get_varint(data, at, batch_end)
             if size < 0 or size > batch_end - at:

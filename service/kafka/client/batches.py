@@ -4,6 +4,7 @@ import struct
 import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from operator import itemgetter
 from typing import Literal, NamedTuple
 
 import cramjam
@@ -24,18 +25,15 @@ MAX_BATCH_RECORDS = 500_000
 # One read stops at either of these, so that compression cannot multiply a fetch's memory.
 _ENOUGH_BYTES, _ENOUGH_RECORDS = 8 << 20, 50_000
 _HEADER = struct.Struct(">qiibIhiqqqhii")
-_CHECKED_FROM = 21  # the checksum covers a batch from this byte on
-_SHORTEST_RECORD = 7
 _PLACES_IN_DATA = np.isin(range(layout.END + 1), (layout.KEY, layout.VALUE, layout.END)).astype(np.int64)
-_CODEC_BITS, _STAMPED, _TRANSACTIONAL, _CONTROL = 7, 8, 16, 32
 _ENCODERS = {
     "gzip": (1, codec.gzip_encode),
     "snappy": (2, codec.snappy_encode),
     "lz4": (3, lambda data: codec.lz4_encode(data, level=1)),
     "zstd": (4, lambda data: codec.zstd_encode(data, level=1)),
 }
-# Several times faster than the client's own, where the processor has the instruction.
-_checksum = crc32c if has_crc_instruction() else lambda data: calc_crc32c(memoryview(data))
+_QUICK = has_crc_instruction()  # the kernels that check a batch need it
+_checksum = crc32c if _QUICK else lambda data: calc_crc32c(memoryview(data))
 
 
 class Stamp(NamedTuple):
@@ -53,20 +51,20 @@ def write_batch(
 ) -> tuple[memoryview, int]:
     """A batch of the first rows that fit in `limit` bytes, and how many those are: at least one."""
     room = keys.bounds.item(-1) + values.bounds.item(-1) + layout.RECORD_OVERHEAD * len(rows)
-    if room > limit - _HEADER.size:
+    if room > limit - layout.HEADER:
         first = sum(int(part.bounds[rows[0] + 1] - part.bounds[rows[0]]) for part in (keys, values))
-        room = max(limit - _HEADER.size, first + layout.RECORD_OVERHEAD)
-    out = np.empty(_HEADER.size + room, np.uint8)
-    count, size = layout.write_records(keys, values, rows, out[_HEADER.size :])
-    out = out[: _HEADER.size + size]
-    attributes = _TRANSACTIONAL * stamp.transactional
+        room = max(limit - layout.HEADER, first + layout.RECORD_OVERHEAD)
+    out = np.empty(layout.HEADER + room, np.uint8)
+    count, size = layout.write_records(keys, values, rows, out[layout.HEADER :])
+    out = out[: layout.HEADER + size]
+    attributes = layout.TRANSACTIONAL_BIT * stamp.transactional
     if compression != "none":
         bits, encode = _ENCODERS[compression]
         attributes |= bits
-        out = np.frombuffer(bytearray(_HEADER.size) + encode(out[_HEADER.size :].tobytes()), np.uint8)
+        out = np.frombuffer(bytearray(layout.HEADER) + encode(out[layout.HEADER :].tobytes()), np.uint8)
     batch, times = out.data, (stamp.timestamp_ms, stamp.timestamp_ms)
     _HEADER.pack_into(batch, 0, 0, len(out) - 12, -1, 2, 0, attributes, count - 1, *times, *stamp[:3], count)
-    struct.pack_into(">I", batch, _CHECKED_FROM - 4, _checksum(_readonly(batch[_CHECKED_FROM:])))
+    struct.pack_into(">I", batch, layout.CHECKED_FROM - 4, _checksum(_readonly(batch[layout.CHECKED_FROM :])))
     return batch, count
 
 
@@ -171,65 +169,101 @@ class Records:
 
 def read_batches(fetched: bytes, offset: int, aborted: Iterable[tuple[int, int]] = ()) -> Records:
     """The committed records in a fetch from `offset`. `aborted` holds (producer id, first offset)."""
-    data = _readonly(view := memoryview(fetched))
-    to_abort = sorted(aborted, key=lambda transaction: -transaction[1])
-    aborting: set[int] = set()
-    parts, batches, unreadable = [], [], []
-    at, total, records, next_offset = 0, 0, 0, offset
-    size, header = len(data), _HEADER.size
-    while at + _CHECKED_FROM <= size and total < _ENOUGH_BYTES and records < _ENOUGH_RECORDS:
-        fields = _HEADER.unpack(fetched[at : at + header].ljust(header))
+    return _Reader(fetched, offset, aborted).read()
+
+
+class _Reader:
+    """A kernel takes the plain batches, since a producer that does not linger sends one for each fix."""
+
+    def __init__(self, fetched: bytes, offset: int, aborted: Iterable[tuple[int, int]]) -> None:
+        self._fetched, self._data = fetched, _readonly(fetched)
+        self._first_offset = self._next_offset = offset
+        self._to_abort, self._aborting = sorted(aborted, key=itemgetter(1), reverse=True), set[int]()
+        self._rows = np.empty((len(fetched) // layout.HEADER, layout.STAMPED + 1), np.int64)
+        self._at = self._listed = self._size = self._records = 0
+        self._parts: list[Array] = []
+        self._unreadable: list[Unreadable] = []
+
+    def read(self) -> Records:
+        while self._has_more():
+            if _QUICK and not (self._to_abort or self._aborting):
+                self._take_plain()
+            if self._has_more():
+                self._take_one()
+        parts, batches = self._parts, self._rows[: self._listed]
+        data = parts[0] if len(parts) == 1 else _readonly(b"".join(part.data for part in parts))
+        table = np.empty((self._records, layout.END + 1), np.int64)
+        while (found := layout.index_records(data, batches, self._first_offset, table)) < 0:
+            damaged = batches[-1 - found]
+            base, damaged[layout.COUNT] = int(damaged[layout.BASE_OFFSET]), 0
+            self._unreadable.append(Unreadable(base, False, "a batch is damaged: a record runs past its end"))
+        return Records(self._next_offset, data, table[:found], self._unreadable)
+
+    def _has_more(self) -> bool:
+        enough = self._size >= _ENOUGH_BYTES or self._records >= _ENOUGH_RECORDS
+        return not enough and self._at + layout.CHECKED_FROM <= len(self._data)
+
+    def _take_plain(self) -> None:
+        start, room = self._at, (_ENOUGH_BYTES - self._size, _ENOUGH_RECORDS - self._records)
+        self._at, listed, records, next_offset = layout.list_plain_batches(
+            self._data, start, self._size, room, self._rows[self._listed :]
+        )
+        self._next_offset = max(self._next_offset, next_offset)
+        if listed:
+            self._keep(self._data[start : self._at], listed, records)
+
+    def _take_one(self) -> None:
+        start, header = self._at, layout.HEADER
+        fields = _HEADER.unpack(self._fetched[start : start + header].ljust(header))
         base, length, _, magic, checksum, flags, last, first_time, last_time, producer, _, _, count = fields
-        start, at = at, at + 12 + max(length, 0)
-        if at > size:
-            break  # a fetch may end in the middle of a batch
-        if magic != 2 or at - start < header:
-            unreadable.append(Unreadable(base, False, "the message format is older than Kafka 0.11"))
-            next_offset = max(next_offset, base + 1)
-            continue
-        next_offset = max(next_offset, base + last + 1)
-        while to_abort and to_abort[-1][1] <= base + last:
-            aborting.add(to_abort.pop()[0])
-        body: Bytes = view[start + header : at]
-        if flags & _CONTROL:
+        self._at = stop = start + 12 + max(length, 0)
+        if stop > len(self._data):
+            return  # a fetch may end in the middle of a batch
+        if magic != 2 or stop - start < header:
+            self._unreadable.append(Unreadable(base, False, "the message format is older than Kafka 0.11"))
+            self._next_offset = max(self._next_offset, base + 1)
+            return
+        self._next_offset, batch = max(self._next_offset, base + last + 1), self._data[start:stop]
+        while self._to_abort and self._to_abort[-1][1] <= base + last:
+            self._aborting.add(self._to_abort.pop()[0])
+        if flags & layout.CONTROL_BIT:
             # Compaction can leave a marker's batch empty, and then it ends nothing.
-            if producer in aborting and count and _is_abort(body):
-                aborting.remove(producer)
-            continue
-        if count <= 0 or (flags & _TRANSACTIONAL and producer in aborting):
-            continue
+            if producer in self._aborting and count and _is_abort(batch[header:].data):
+                self._aborting.remove(producer)
+            return
+        if count <= 0 or (flags & layout.TRANSACTIONAL_BIT and producer in self._aborting):
+            return
         try:
-            body = _checked_body(data[start + _CHECKED_FROM : at], body, checksum, flags, count)
+            body = _checked_body(batch, checksum, flags, count)
         except OverflowError:
             limits = f"{MAX_BATCH_BYTES >> 20} MB or {MAX_BATCH_RECORDS:,} records"
-            unreadable.append(Unreadable(base, True, f"a batch holds more than {limits}"))
+            self._unreadable.append(Unreadable(base, True, f"a batch holds more than {limits}"))
         except (ValueError, zlib.error, struct.error, cramjam.DecompressionError) as error:
-            unreadable.append(Unreadable(base, False, f"a batch of {count} records is damaged: {error}"))
+            self._unreadable.append(
+                Unreadable(base, False, f"a batch of {count} records is damaged: {error}")
+            )
         else:
-            stamped = bool(flags & _STAMPED)
-            parts.append(body)
-            batches.append((len(body), count, base, last_time if stamped else first_time, stamped))
-            total, records = total + len(body), records + count
-    while batches:
-        joined = _readonly(b"".join(parts))
-        table = np.empty((records, layout.END + 1), np.int64)
-        found = layout.index_records(joined, np.array(batches, np.int64), offset, table)
-        if found >= 0:
-            return Records(next_offset, joined, table[:found], unreadable)
-        del parts[-1 - found]
-        base = batches.pop(-1 - found)[layout.BASE_OFFSET]
-        unreadable.append(Unreadable(base, False, "a batch is damaged: a record runs past its end"))
-    return Records(next_offset, unreadable=unreadable)
+            stamped, size = bool(flags & layout.STAMPED_BIT), self._size
+            time = last_time if stamped else first_time
+            self._rows[self._listed] = size, size + len(body), count, base, time, stamped
+            self._keep(_readonly(body), 1, count)
+
+    def _keep(self, part: Array, batches: int, records: int) -> None:
+        self._parts.append(part)
+        self._size += len(part)
+        self._listed += batches
+        self._records += records
 
 
-def _checked_body(checked: Array, body: Bytes, checksum: int, flags: int, count: int) -> Bytes:
-    if _checksum(checked) != checksum:
+def _checked_body(batch: Array, checksum: int, flags: int, count: int) -> Bytes:
+    body: Bytes = batch[layout.HEADER :].data
+    if _checksum(batch[layout.CHECKED_FROM :]) != checksum:
         raise ValueError("its checksum is wrong")
     if count > MAX_BATCH_RECORDS:
         raise OverflowError
-    if flags & _CODEC_BITS:
-        body = _decompress(body, flags & _CODEC_BITS)
-    if count * _SHORTEST_RECORD > len(body):
+    if flags & layout.CODEC_BITS:
+        body = _decompress(body, flags & layout.CODEC_BITS)
+    if count * layout.SHORTEST_RECORD > len(body):
         raise ValueError("it is shorter than its records")
     return body
 

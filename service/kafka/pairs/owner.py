@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 
 _PLACES_KEY = b"lanes"
 _FETCH_BYTES = 1 << 20
-_PAUSE = 0.5  # between fetches once caught up
+_PAUSE = 1.0  # between fetches once caught up
 _SAVE_SECONDS = 10.0  # with no alert to commit; a successor reads the positions since then again
 
 

@@ -131,6 +131,29 @@ def test_damaged_bytes_inside_a_batch_stay_inside_it():
     assert 30 < readable < 270
 
 
+@pytest.mark.skipif(not has_crc_instruction(), reason="the processor has no checksum instruction")
+def test_the_kernel_takes_batches_as_the_slow_way_does(monkeypatch):
+    rng = random.Random(0)
+
+    def any_batch(base):
+        good = built([(b"k", rng.randbytes(9))] * rng.randint(1, 3), base, producer=rng.choice([-1, 1, 2]))
+        odd = [good[:-1] + b"\1", good[:16] + b"\1" + good[17:], built([(b"k", b"zipped")], base, codec=1)]
+        odd += [resealed(good, count=count) for count in (-1, 0, 4, 1 << 30)]
+        return rng.choice(
+            [good, good, resealed(good, flags=8), marker(base, 1, rng.randrange(2)), rng.choice(odd)]
+        )
+
+    for _ in range(200):
+        log = b"".join(any_batch(base) for base in range(0, 30, 5))
+        given, found = (log[: len(log) - rng.randrange(90)], 1, rng.choice([[], [(1, 5)]])), []
+        for quick in (True, False):
+            monkeypatch.setattr(batches, "_QUICK", quick)
+            read = read_batches(*given)
+            numbers = read.offsets.tolist(), read.timestamps.tolist(), read.next_offset
+            found.append((read.keys(), read.values(), *numbers, read.unreadable))
+        assert found[0] == found[1]
+
+
 def test_checksum_equals_the_twin():
     checksum = crc32c if has_crc_instruction() else batches._checksum
     for text in [
