@@ -99,7 +99,6 @@ def in_background(function: Callable[[], _T]) -> "asyncio.Future[_T]":
 async def compile_kernels(warm_up: Callable[[], None]) -> None:
     """Run a warm-up, and log once if that means compiling and not just loading."""
     with telling_of_compiling(log.info):
-        gc.set_threshold(200_000)  # the compiler makes many objects, and little garbage
         await in_background(warm_up)
 
 

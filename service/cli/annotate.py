@@ -1,6 +1,5 @@
 """`wakeline annotate`"""
 
-import gc
 import sys
 from collections import Counter
 from collections.abc import Iterable
@@ -40,7 +39,6 @@ def command(
     ] = None,
 ) -> None:
     """Run files through the engine in time order. With no --model, train on them first."""
-    gc.set_threshold(200_000)  # imports, the compiler and batches all make many objects, and little garbage
     sys.setswitchinterval(0.0002)  # after each kernel, a thread waits this long for Python's lock
     start_early(files)
     from wakeline.service.cli.common.inputs import Inputs

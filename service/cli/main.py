@@ -1,5 +1,6 @@
 """The `wakeline` command. Command modules import their work inside the function, so `--help` is quick."""
 
+import gc
 import sys
 import warnings
 from importlib import import_module
@@ -44,9 +45,12 @@ def _options(
 
 
 def main() -> None:
+    gc.set_threshold(200_000)  # imports, the compiler and batches all make many objects, and little garbage
     chosen = tuple(name for name in sys.argv[1:2] if name in COMMANDS)
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     try:
         build_app(chosen or COMMANDS)(prog_name="wakeline")
     except (InputError, ServiceError, OSError) as error:
         sys.exit(report_failure(error))
+    finally:
+        gc.freeze()  # or leaving would walk every object several times

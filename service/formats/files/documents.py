@@ -16,7 +16,8 @@ from wakeline.service.formats.messages.known_messages import PAGE_KEYS
 from wakeline.service.records.reject import Source
 
 _BLOCK_RECORDS = 10_000
-_BETWEEN = re.compile(r"(?:[\s,\[\]\x1e]+|(?://|#|```).*)*+")
+# Before Python 3.11.5, `*+` after a group can take part of a failed round.
+_BETWEEN = re.compile(r"(?>(?:[\s,\[\]\x1e]+|(?://|#|```).*)*)")
 _SPACE = re.compile(r"[\s,:]*")
 _PAGE = re.compile(rf'"(?:{"|".join(PAGE_KEYS)})"\s*:\s*\[\s*\{{')
 _NEXT_OBJECT = re.compile(r"\n[ \t]*+(?=\{)|(?<=\}),\s*+(?=\{)")
