@@ -104,6 +104,7 @@ class Event(NamedTuple):
     subject: str = ""  # tells a track's episodes of one kind apart, such as a zone's name
     severity: Severity | None = None  # in place of its kind's
     place: str | None = None  # given by an event whose message says where it is
+    is_plain: bool = False  # `before` and `after` are its own, and hold only Python's finite scalars
 
 
 class Statistics(NamedTuple):

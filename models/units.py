@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import lru_cache
 from typing import Annotated, Any
 
 import numpy as np
@@ -60,6 +61,7 @@ def _short(value: float) -> str:
     return f"{value:.0f}" if value >= 10 else f"{value:.1f}".removesuffix(".0")
 
 
+@lru_cache(1024)
 def say_duration(seconds: float) -> str:
     for unit, size, least in _SPANS:
         if seconds >= least:

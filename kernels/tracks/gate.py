@@ -74,6 +74,7 @@ class Gated(NamedTuple):
     rows: Array  # the input row of each fix
     measures: Array  # for each refused row: seconds late, or metres away
     jumps: Array  # JUMP, filled from the front
+    moves: Array  # for each fix: the latitude and longitude that it came from, and metres east and north
 
 
 @inline
@@ -194,7 +195,7 @@ def pass_gate(
     the caller to send again once it has forgotten the track.
     """
     lasts, rivals, rivals_changed, earliers = state
-    verdicts, fixes, rows, measures, jumps = out
+    verdicts, fixes, rows, measures, jumps, moves = out
     fix_count = jump_count = 0
     expired_slot = -1
     for row in order:
@@ -232,6 +233,8 @@ def pass_gate(
         if verdict == table.EXPIRE:
             expired_slot = slot
         if verdict <= table.REWIND:
+            moves[fix_count, 0], moves[fix_count, 1] = last.lat, last.lon
+            moves[fix_count, 2], moves[fix_count, 3] = east, north
             _join(last, earliers[slot], fix, verdict, limits)
             _set_velocity(fix, east, north, limits)
             rows[fix_count] = row

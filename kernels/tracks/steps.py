@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from wakeline.kernels.jit import Array, Record, inline, kernel
+from wakeline.kernels.jit import Array, Record, exact_lean_kernel, inline, kernel
 from wakeline.kernels.sphere import displacement, wrap_angle
 
 OPEN_STEP = np.dtype(
@@ -39,9 +39,12 @@ def _meridians_turn(lat: float, lon: float, to_lat: float, to_lon: float) -> flo
 
 
 @inline
-def _close(start: Record, fix: Record, model_step: float, step: Record) -> None:
+def _close(start: Record, fix: Record, move: Array, model_step: float, step: Record) -> None:
     step.time, step.lat, step.lon, step.duration = fix.time, fix.lat, fix.lon, fix.time - start.time
-    step.east, step.north = displacement(start.lat, start.lon, fix.lat, fix.lon)
+    if start.lat == move[0] and start.lon == move[1]:  # the gate has measured this very move
+        step.east, step.north = move[2], move[3]
+    else:
+        step.east, step.north = displacement(start.lat, start.lon, fix.lat, fix.lon)
     length = math.sqrt(step.east**2 + step.north**2)
     step.speed = start.speed_sum / start.speeds if start.speeds else length / step.duration
     swing = _meridians_turn(start.lat, start.lon, fix.lat, fix.lon)
@@ -57,8 +60,10 @@ def _close(start: Record, fix: Record, model_step: float, step: Record) -> None:
     step.number, step.slot, step.starts_burst = start.closed, fix.slot, start.phase == _FIRST_OF_BURST
 
 
-@kernel
-def build_steps(fixes: Array, open_steps: Array, staggers: Array, model_step: float, steps: Array) -> int:
+@exact_lean_kernel
+def build_steps(
+    fixes: Array, moves: Array, open_steps: Array, staggers: Array, model_step: float, steps: Array
+) -> int:
     """Fill `steps` from the front, link each to its closing fix, and return how many there are."""
     count = first = 0
     for index in range(len(fixes)):
@@ -76,7 +81,7 @@ def build_steps(fixes: Array, open_steps: Array, staggers: Array, model_step: fl
             if fix.time - start.time < max(1.0, model_step - min(0.25 * model_step, 0.5 * fix.interval)):
                 continue
             step = steps[count]
-            _close(start, fix, model_step, step)
+            _close(start, fix, moves[index], model_step, step)
             step.fix, step.first, step.stagger, fix.step = index, first, staggers[fix.slot], count
             start.phase, start.heading = _WITHIN_BURST, step.heading
             start.closed += 1

@@ -94,16 +94,18 @@ def _weigh(
     walk: LiveWalk, seen: Seen, given: Filtering, index: int, evidence: Array, scratch: Scratch
 ) -> None:
     top = -math.inf
+    for state in range(len(evidence) if seen.trust else 0):  # apart, so that the states' series overlap
+        agreement = walk.kappa[state, 0] * seen.cosine - walk.emissions[state].log_bessel
+        if given.targets.shape[1]:
+            agreement = _consensus(walk.kappa[state], given.steps[index], given.targets[index])
+        scratch.steered[state] = fast_exp(agreement)
     for state in range(len(evidence)):
         emission = walk.emissions[state]
         evidence[state] = emission.still
         if seen.excess > 0.0:
             evidence[state] = emission.moved + emission.power * seen.log_excess - emission.rate * seen.excess
         if seen.trust:
-            agreement = walk.kappa[state, 0] * seen.cosine - emission.log_bessel
-            if given.targets.shape[1]:
-                agreement = _consensus(walk.kappa[state], given.steps[index], given.targets[index])
-            density = (1.0 - emission.stray) * fast_exp(agreement)
+            density = (1.0 - emission.stray) * scratch.steered[state]
             scratch.steered[state] = density / (density + emission.stray)
             evidence[state] += seen.trust * fast_log(density + emission.stray)
         top = max(top, evidence[state])

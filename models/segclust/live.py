@@ -189,7 +189,7 @@ class Segments(Annotator[SegmentParameters, SegmentOptions]):
         message = sentence.format(old=old, new=new, lasted=say_duration(lasted))
         before = _side(segment - 1, old_cluster, was, old_turn)
         before["duration"], after = lasted, _side(segment, new_cluster, now, new_turn)
-        return Event(fix, "change_point", time, lat, lon, before, after, message)
+        return Event(fix, "change_point", time, lat, lon, before, after, message, is_plain=True)
 
     def _speed(self, cluster: PhaseCluster) -> float:
         share = tuning.SPEED_NOISE_SHARE

@@ -168,7 +168,7 @@ class WalkAnnotator(Annotator[WalkParameters, WalkOptions]):
             news = "barely moving"
         earlier = f", after {say_duration(held_for)} {doing[1]}" if held_for > 0 else ""
         message = f"is now {news}{earlier}."
-        return Event(fix, "state_change", since, lat, lon, was, now, message)
+        return Event(fix, "state_change", since, lat, lon, was, now, message, is_plain=True)
 
     def _typical_speeds(self, interval: float) -> Array:
         """Each state's median speed. In a model for any interval, that is for fixes `interval` apart."""

@@ -50,9 +50,9 @@ def command(
     import asyncio
 
     from wakeline.service.local.front import check_severity
-    from wakeline.service.local.memory import keep_the_heap_small
     from wakeline.service.local.notifying import targets_of
     from wakeline.service.local.watching import Manner, Watch
+    from wakeline.service.memory import keep_the_heap_small
     from wakeline.service.notify.notifier import send_test
     from wakeline.service.tasks import run_until_stopped
 

@@ -13,6 +13,7 @@ from functools import partial
 import msgspec
 
 from wakeline.kernels.codecs.packed import unpack
+from wakeline.service import memory
 from wakeline.service.config.live.watch_settings import WatchSettings
 from wakeline.service.engine.core import Engine
 from wakeline.service.engine.pairs.feed import PairFeed, interleaved
@@ -21,7 +22,6 @@ from wakeline.service.engine.stages.reorder import WINDOWS, Arrival, Released, R
 from wakeline.service.engine.store.checkpoint import NewerFormat
 from wakeline.service.errors import ServiceError
 from wakeline.service.kafka.worker.monitor import Monitor, Tally
-from wakeline.service.local import memory
 from wakeline.service.local.history import History
 from wakeline.service.local.learning import Learning
 from wakeline.service.local.store import Store

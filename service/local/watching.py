@@ -11,6 +11,7 @@ from typing import NamedTuple
 from aiohttp import web
 
 from wakeline.models.annotator import SEVERITIES
+from wakeline.service import memory
 from wakeline.service.compile_helper import compile_helper
 from wakeline.service.config.engine_settings import EngineSettings, RunSettings
 from wakeline.service.config.live.map_settings import MapSettings
@@ -22,7 +23,6 @@ from wakeline.service.engine.pairs.warm_up import warm_up_pairs
 from wakeline.service.engine.sets.model_set import members_of
 from wakeline.service.kafka.topic_source import TopicSource
 from wakeline.service.kafka.worker.monitor import Status
-from wakeline.service.local import memory
 from wakeline.service.local.front import open_browser, telling_viewers_of_compiling
 from wakeline.service.local.learning import Learning
 from wakeline.service.local.loop import Loop, positions_in

@@ -25,11 +25,13 @@ def command(given: Given) -> None:
     from wakeline.service.kafka.worker.model_topic import DEFAULT
     from wakeline.service.kafka.worker.serving import Worker
     from wakeline.service.kafka.worker.shared import Shared
+    from wakeline.service.memory import reuse_the_heap
     from wakeline.service.offline.model_files import chosen_model, fingerprint_of, load_model
     from wakeline.service.tasks import run_until_stopped
     from wakeline.service.web.health import serve_beside
     from wakeline.service.web.metrics import Metrics
 
+    reuse_the_heap()
     sources = given.start_logging()
     run, kafka, metrics = sources.build(RunSettings), sources.build(KafkaSettings), Metrics()
     sign_in_for(kafka)  # fail now on a missing file

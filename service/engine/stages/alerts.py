@@ -28,6 +28,7 @@ _MOST_OPEN, _PAGES = 16, 4
 _FIELDS: Any = WHO.fields
 _TEXTS = [(_FIELDS[name][1], _FIELDS[name][1] + _FIELDS[name][0].itemsize) for name in ("name", "type")]
 _CLASS = _FIELDS["ship_class"][1]
+_NO_IDENTITY = hashlib.blake2b(digest_size=ID_BYTES)  # a copy is quicker than a new one
 
 
 class Notice(msgspec.Struct, gc=False):
@@ -92,7 +93,7 @@ class Alerts:
         return self.make(notices)
 
     def _make(self, notice: Notice, shown_lat: float, shown_lon: float, repeats: dict[str, int]) -> Alert:
-        _, kind, happened, lat, lon, before, after, message, subject, severity, place = notice.event
+        _, kind, happened, lat, lon, before, after, message, subject, severity, place, is_plain = notice.event
         track, detected, cleared = self._table.names[notice.slot], notice.detected, after.get("cleared")
         happened = float(detected if detected < happened else happened)
         time, seen = iso_time(happened), iso_time(detected)
@@ -113,8 +114,8 @@ class Alerts:
             seen,
             shown_lat,
             shown_lon,
-            plain(before),
-            plain(after),
+            before if is_plain else plain(before),
+            after if is_plain else plain(after),
             printable(f"{introduce(track, name, type_)} {message}"),
             self._model,
             (severity or self._severities[kind]) if matters else "info",
@@ -177,11 +178,14 @@ def in_order(made: list[tuple[float, Alert]]) -> list[Alert]:
 
 
 def identity_of(kind: str, time: str, detected: str, cleared: bool, track: str, subject: str) -> str:
-    return f"{kind}|{time}|{detected}|{cleared}|{track}" + (f"\0{subject}" if subject else "")
+    identity = f"{kind}|{time}|{detected}|{cleared!s}|{track}"
+    return f"{identity}\0{subject}" if subject else identity
 
 
 def alert_id(identity: str) -> str:
-    return hashlib.blake2b(identity.encode(), digest_size=ID_BYTES).hexdigest()
+    digest = _NO_IDENTITY.copy()
+    digest.update(identity.encode())
+    return digest.hexdigest()
 
 
 def placed(message: str, zones: Sequence[str], lat: float, lon: float) -> tuple[str, str | None]:

@@ -58,6 +58,7 @@ class Gate:
             rows=np.empty(len(rows), np.int64),
             measures=np.empty(len(fixes)),
             jumps=np.empty(len(rows), gate.JUMP),
+            moves=np.empty((len(rows), 4)),
         )
         fix_count, jump_count = gate.pass_gate(
             order,
@@ -70,7 +71,7 @@ class Gate:
         self._table.touched[passing] = True
         refused = _REFUSES.take(out.verdicts).nonzero()[0]
         return Passage(
-            batch=self._with_steps(out.fixes[:fix_count]),
+            batch=self._with_steps(out.fixes[:fix_count], out.moves),
             rows=out.rows[:fix_count],
             refusals=[self._refusal(row, out.verdicts[row], out.measures[row]) for row in refused.tolist()],
             order=order,
@@ -83,10 +84,10 @@ class Gate:
         """Add the batch's steps to their tracks' windows, once the annotators are done with it."""
         window.push_steps(batch.ring, self._table["steps"].changed["ring"], batch.steps)
 
-    def _with_steps(self, fixes: Array) -> Batch:
+    def _with_steps(self, fixes: Array, moves: Array) -> Batch:
         own = self._table["steps"].arrays
         closed = np.empty(len(fixes), STEP)
-        count = steps.build_steps(fixes, own["open"], self._table.staggers, self._limits.step, closed)
+        count = steps.build_steps(fixes, moves, own["open"], self._table.staggers, self._limits.step, closed)
         return Batch(fixes, closed[:count], ring_of(self._table))
 
     def _refusal(self, row: int, verdict: int, measure: float) -> Refusal:

@@ -221,7 +221,17 @@ class _Extraction:
                 advice = "; pass the MQTT topic in the Kafka key or a header, or give --track-id"
             self._fail(row, reason, f"no track id: {self._cell('track', row)}{advice}")
 
+    def _plain_times(self) -> Array | None:
+        """If every row has a sound time as a number, which then needs no Python object."""
+        path = self.shape.time[0] if self.shape.time and self.columns.count else "+"
+        if "+" in path or not self.open.all() or (epochs := self.columns.plain_numbers(path)) is None:
+            return None
+        time = self.reading.times.read_all([], self.shape.time_unit, epochs)
+        return time if len(time) and LEAST_EPOCH <= time.min() <= time.max() <= LATEST else None
+
     def _times(self) -> Array:
+        if (plain := self._plain_times()) is not None:
+            return plain
         values = first_present(self.columns, self.shape.time, self.shape.clock)
         rows, time = self.open.nonzero()[0], _unknown(len(values))
         if not len(rows):

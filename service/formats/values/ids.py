@@ -64,7 +64,9 @@ def id_texts(values: list[Any]) -> tuple[list[str], bool]:
         sound = joined.isprintable() and all(values)
     if not sound:
         return values, False
-    return values, max(map(len, values), default=0) <= (MAX_ID_BYTES if joined.isascii() else _SURELY_SHORT)
+    return values, max(set(map(len, values)), default=0) <= (
+        MAX_ID_BYTES if joined.isascii() else _SURELY_SHORT
+    )
 
 
 def _digits(values: list[Any]) -> list[str] | None:

@@ -5,7 +5,8 @@ No other module imports it. When a new version moves something, test_internals.p
 
 import math
 import struct
-from collections.abc import Awaitable, Mapping
+from collections.abc import Awaitable, Iterator, Mapping
+from itertools import groupby
 from typing import Any
 
 from aiokafka import codec, errors
@@ -67,6 +68,7 @@ _INIT_PRODUCER_ID, _EPOCH_VERSION = 22, 3
 _IDENTITY = (("producer_id", Int64), ("producer_epoch", Int16), ("tags", TaggedFields))
 _METADATA, _RIGHTS_VERSION = 3, 8
 _NEVER_MS = 10**10
+_LARGE = 200_000  # bytes
 _NUMBER = struct.Struct(">i")
 _CLIENT_ID = String().encode("wakeline")
 
@@ -93,9 +95,10 @@ class Connection(AIOKafkaConnection):
         header = struct.pack(">hhi", fields.API_KEY, fields.API_VERSION, number) + _CLIENT_ID
         parts = [b"", header + b"\0" * fields.FLEXIBLE_VERSION]
         layouts.writer(fields.SCHEMA)(list(map(vars(fields).__getitem__, fields.SCHEMA.names)), parts)
-        parts[0] = _NUMBER.pack(sum(map(len, parts)))
+        parts[0] = _NUMBER.pack(size := sum(map(len, parts)))
         # Given bytes, asyncio would copy what it cannot send at once.
-        self._writer.write(memoryview(b"".join(parts)))
+        for piece in _in_pieces(parts) if size > _LARGE else [b"".join(parts)]:
+            self._writer.write(memoryview(piece))
         answer = self._loop.create_future()
         self._requests.append((number, fields, answer))
         return self._note_session(answer) if type(request) is admin.SaslAuthenticateRequest else answer
@@ -131,6 +134,13 @@ class Connection(AIOKafkaConnection):
             raise errors.SaslAuthenticationFailed(answer.sasl_auth_bytes.decode(errors="replace"))
         self.session_seconds = getattr(answer, "session_lifetime_ms", 0) / 1000 or math.inf
         return answer
+
+
+def _in_pieces(parts: list[bytes]) -> Iterator[bytes]:
+    """Small neighbours are joined. To copy a large part would cost more than to write it on its own."""
+    for large, run in groupby(parts, lambda part: len(part) > _LARGE):
+        pieces = list(run)
+        yield from pieces if large else [b"".join(pieces)]
 
 
 class _NextEpoch(Response):

@@ -22,6 +22,7 @@ from wakeline.service.kafka.topic_values import encode_records
 from wakeline.service.kafka.worker.monitor import Problem, Tally
 from wakeline.service.kafka.worker.shared import Shared
 from wakeline.service.logs import Complaints
+from wakeline.service.memory import give_back
 from wakeline.service.records.alert import Alert
 from wakeline.service.tasks import finishing, in_background
 
@@ -56,6 +57,7 @@ class PairOwner:
             with Cluster(self._shared.kafka) as cluster:
                 producer = await self._shared.fence(cluster, "pairs")
                 await self._restore(cluster, producer.patience)
+                give_back()
                 await self._pump(cluster, producer)
         except (Unavailable, Refused):
             raise

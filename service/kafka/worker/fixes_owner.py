@@ -28,6 +28,7 @@ from wakeline.service.kafka.worker.idle import Idle
 from wakeline.service.kafka.worker.inlet import Inlet
 from wakeline.service.kafka.worker.shared import Shared
 from wakeline.service.kafka.worker.stage import Fetch, Stage, Transaction
+from wakeline.service.memory import give_back
 from wakeline.service.tasks import in_background, wind_up
 
 log = logging.getLogger(__name__)
@@ -89,6 +90,7 @@ class FixOwner:
                     damaged += await shared.compute(engine.restore_pages, pages)
             except NewerFormat as error:
                 raise newer_format(table.partition, error) from None
+            give_back()
         # The group's offset follows this one, for lag tools. It serves when there is no other.
         from_group = partial(cluster.group_offset, shared.kafka.prefix, partition)
         offset = progress.offset if progress else await patiently(from_group, patience)

@@ -1,9 +1,9 @@
-"""Keeping the allocator from costing `watch` more than its tracks do."""
+"""Internal: keeping the allocator from costing a process much more than its tracks do."""
 
 import ctypes
 from contextlib import suppress
 
-_M_MMAP_THRESHOLD, _M_ARENA_MAX = -3, -8  # from glibc's malloc.h
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # from glibc's malloc.h
 
 
 def keep_the_heap_small() -> None:
@@ -11,6 +11,14 @@ def keep_the_heap_small() -> None:
     with suppress(AttributeError, OSError):  # another C library
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
         ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 1 << 18)
+
+
+def reuse_the_heap() -> None:
+    """For large batches, whose buffers the system would otherwise take back, and wipe for the next batch."""
+    with suppress(AttributeError, OSError):
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+        ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 16 << 20)
+        ctypes.CDLL(None).mallopt(_M_TRIM_THRESHOLD, 128 << 20)
 
 
 def give_back() -> None:
