@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wakeline.kernels.codecs.byte_moves import copy_bytes, put_word, swap_bytes
+from wakeline.kernels.codecs.byte_moves import copy_bytes, prefetch, put_word, swap_bytes
 from wakeline.kernels.codecs.packed import Packed
 from wakeline.kernels.codecs.spelling import POWERS, SPILL, put_byte, put_text, put_time, put_units, units_of
 from wakeline.kernels.jit import Array, Record, exact_lean_kernel, float64, inline, int64
@@ -78,16 +78,12 @@ def _put_shares(out: Array, at: int, values: Array, field: Record, form: Form, c
 
 
 @exact_lean_kernel
-def fill_columns(matrix: Array, first: int, values: Array, least: float) -> None:
-    """Copy `values` into the matrix from column `first` on. A lone column gets NaN for any below `least`."""
-    width, size = values.shape[1], matrix.itemsize
-    for row in range(len(values)):
-        if width == 1:
-            matrix[row, np.uint64(first)] = np.nan if values[row, 0] < least else values[row, 0]
-        else:
-            copy_bytes(
-                matrix, (row * matrix.shape[1] + first) * size, values, row * width * size, width * size
-            )
+def fill_columns(matrix: Array, places: Array, values: Array, least: Array) -> None:
+    """Copy each row of `values` into a column of the matrix, with NaN for any below that row's `least`."""
+    for row in range(len(matrix)):
+        for index in range(len(places)):
+            value = values[index, row]
+            matrix[row, np.uint64(places[index])] = np.nan if value < least[index] else value
 
 
 @exact_lean_kernel
@@ -108,6 +104,7 @@ def write_states(
         measures = fix.lat, fix.lon, fix.speed, 0.0 if fix.course >= 359.995 else fix.course
         for index in range(len(fields)):
             field = fields[index]
+            prefetch(data, at + 1024)
             kind, at = field.kind, _put_spelt(data, at, texts, field.text)
             if kind <= SHARES:
                 value = measures[field.column] if kind == MEASURE else float64(values[field.column])

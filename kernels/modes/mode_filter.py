@@ -17,6 +17,7 @@ from wakeline.kernels.modes.ou import (
     COVARIANCE,
     MEAN,
     correction,
+    densities,
     density,
     expected,
     squared_distance,
@@ -148,17 +149,18 @@ def _update(
         to_x, to_y = expected(table, row, modes, k, from_x, from_y)
         distance, inverse = squared_distance(x - to_x, y - to_y, xx, xy, yy)
         moved_x, moved_y, moved_sharpness = correction(x - to_x, y - to_y, xx, xy, yy, inverse)
-        follows = density(distance, inverse) if modes[WEIGHT, k] > 0.0 else 0.0
+        afresh = stationary_distance(modes, k, x, y, noise)
+        follows, lands = densities((distance, inverse), afresh)
+        follows = follows if modes[WEIGHT, k] > 0.0 else 0.0
         work[_ODDNESS, k] = distance if modes[WEIGHT, k] > 0.0 else np.inf
         work[_KEPT, k] = keep * work[_PROBS, k] * follows
         moved = work[_KEPT, k] + (suited * work[_SUITED, k] + blind * modes[WEIGHT, k]) * follows
 
         xx, xy, yy = modes[COVARIANCE, k] + noise, modes[COVARIANCE + 1, k], modes[COVARIANCE + 2, k] + noise
-        distance, inverse = stationary_distance(modes, k, x, y, noise)
         new_x, new_y, new_sharpness = correction(
-            x - modes[MEAN, k], y - modes[MEAN + 1, k], xx, xy, yy, inverse
+            x - modes[MEAN, k], y - modes[MEAN + 1, k], xx, xy, yy, afresh[1]
         )
-        jumped = jump * modes[WEIGHT, k] * density(distance, inverse)
+        jumped = jump * modes[WEIGHT, k] * lands
 
         work[_PROBS, k] = moved + jumped
         total += moved + jumped

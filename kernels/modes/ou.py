@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from wakeline.kernels.fastmath import fast_exp
+from wakeline.kernels.fastmath import fast_exp, fast_exps
 from wakeline.kernels.jit import Array, inline, kernel
 
 MEAN, COVARIANCE, RECALL, NOISE = 0, 2, 5, 9  # x y | xx xy yy | xx xy yx yy | variance
@@ -141,3 +141,10 @@ def stationary_distance(modes: Array, k: int, x: float, y: float, noise: float) 
 def density(distance: float, inverse: float) -> float:
     """The Gaussian density, from the results of `squared_distance`. It never reaches 0."""
     return fast_exp(-0.5 * min(distance, _FAR)) * math.sqrt(inverse) * (0.5 / math.pi)
+
+
+@inline
+def densities(one: tuple[float, float], other: tuple[float, float]) -> tuple[float, float]:
+    """`density` twice, in less time."""
+    first, second = fast_exps(-0.5 * min(one[0], _FAR), -0.5 * min(other[0], _FAR))
+    return first * math.sqrt(one[1]) * (0.5 / math.pi), second * math.sqrt(other[1]) * (0.5 / math.pi)

@@ -30,6 +30,7 @@ LEAST_CELL = 4 * EARTH_RADIUS / 2**_AXIS_BITS
 class Grid(NamedTuple):
     points: Array  # POINT; a track owns `each` in a row
     buckets: Array  # a power of two of them
+    filled: Array  # a bit for each bucket. Most are empty, and these stay in the cache.
     found: Array  # the points that the last search found
     counted: Array  # scratch: a flag for each track
     cell: float  # metres
@@ -48,9 +49,11 @@ class Search(NamedTuple):
 def new_grid(tracks: int, each: int, radius: float) -> Grid:
     """For searches of about this radius, which then look into three or four cells."""
     points = tracks * each
+    eighths = 1 << max(points - 1, 2).bit_length() - 1  # of the buckets, which are at most a quarter full
     return Grid(
         np.zeros(points, POINT),
-        np.zeros(4 << points.bit_length(), np.int32),
+        np.zeros(8 * eighths, np.int32),
+        np.zeros(eighths, np.uint8),
         np.empty(points, np.int32),
         np.zeros(tracks, np.bool_),
         max(4.0 * radius, LEAST_CELL),
@@ -121,7 +124,9 @@ def put(grid: Grid, number: int, place: Vector, velocity: Vector, time: float, t
         if point.previous:
             points[point.previous - 1].next = point.next
         else:
-            grid.buckets[_bucket(grid, point.cell)] = point.next
+            bucket = _bucket(grid, point.cell)
+            grid.buckets[bucket] = point.next
+            grid.filled[bucket >> 3] ^= (point.next == 0) << (bucket & 7)
         if point.next:
             points[point.next - 1].previous = point.previous
     if tags != 0 and not stays:
@@ -130,6 +135,7 @@ def put(grid: Grid, number: int, place: Vector, velocity: Vector, time: float, t
         if point.next:
             points[point.next - 1].previous = number + 1
         grid.buckets[bucket] = number + 1
+        grid.filled[bucket >> 3] |= 1 << (bucket & 7)
     point.x, point.y, point.z = place
     point.vx, point.vy, point.vz = velocity
     point.time, point.tags = time, tags
@@ -143,7 +149,8 @@ def _gather(grid: Grid, slot: int, place: Vector, search: Search) -> tuple[int, 
         for y in range(_index(place[1] - radius, size), _index(place[1] + radius, size) + 1):
             for z in range(_index(place[2] - radius, size), _index(place[2] + radius, size) + 1):
                 cell = _cell(x, y, z)
-                link = int64(grid.buckets[_bucket(grid, cell)])
+                bucket = _bucket(grid, cell)
+                link = int64(grid.buckets[bucket]) if grid.filled[bucket >> 3] >> (bucket & 7) & 1 else 0
                 while link:
                     number, point = link - 1, grid.points[link - 1]
                     link = int64(point.next)

@@ -7,7 +7,16 @@ import numpy as np
 from wakeline.kernels.fastmath import fast_log
 from wakeline.kernels.jit import Array, Record, exact_lean_kernel, inline, kernel, vector_kernel
 from wakeline.kernels.segclust import tuning
-from wakeline.kernels.segclust.window_search import FIRST, SECOND, accumulate, best_cut, moments, partition
+from wakeline.kernels.segclust.window_search import (
+    CLEARLY,
+    FIRST,
+    SECOND,
+    accumulate,
+    best_cut,
+    cost,
+    moments,
+    partition,
+)
 from wakeline.kernels.tracks.window import Ring, recent_moves, recent_steps
 
 RULES = np.dtype(
@@ -97,13 +106,12 @@ def _holds(work: Array, cut: int, end: int, hold: int) -> bool:
 @inline
 def _first_break(work: Array, size: int, rules: Record, second_look: bool, bounds: Array) -> tuple[int, int]:
     """The start and end of the segment after the window's first break that holds, or two zeros."""
-    if size < 2 * rules.hold:
+    wanted = 0.5 * rules.price if second_look else rules.price
+    if size < 2 * rules.hold or cost(work, 0, size) < CLEARLY * wanted:
         return 0, 0
     # A break shows first as one cut near the end, and that takes linear time to find.
     saving, cut = best_cut(work, size, rules.hold)
-    if saving > (0.5 * rules.price if second_look else rules.price) and (
-        second_look or _holds(work, cut, size, rules.hold)
-    ):
+    if saving > wanted and (second_look or _holds(work, cut, size, rules.hold)):
         for segment in range(1, partition(work, size, rules.hold, rules.price, bounds)):
             if _holds(work, bounds[segment], bounds[segment + 1], rules.hold):
                 return bounds[segment], bounds[segment + 1]

@@ -10,6 +10,7 @@ from wakeline.kernels.fastmath import fast_log
 from wakeline.kernels.jit import Array, inline, kernel, vector_kernel
 from wakeline.kernels.segclust.segment_search import INFINITY_BITS, float_order
 
+CLEARLY = 0.999  # less, whatever the rounding
 LONGEST = 127  # a place in the window fits in the low bits of a cost
 # Rows of the scratch array. Callers fill the first two.
 FIRST, SECOND, _SUM_1, _SUM_2, _SQUARES_1, _SQUARES_2, _BEST = range(7)
@@ -48,7 +49,8 @@ def moments(work: Array, start: int, end: int) -> tuple[float, float, float, flo
 
 
 @inline
-def _cost(work: Array, start: int, end: int) -> float:
+def cost(work: Array, start: int, end: int) -> float:
+    """Of one segment."""
     _, _, variance_1, variance_2 = moments(work, start, end)
     return (end - start) * fast_log((1.0 + variance_1) * (1.0 + variance_2))
 
@@ -58,8 +60,8 @@ def best_cut(work: Array, size: int, min_length: int) -> tuple[float, int]:
     """How much the best single break saves, and where it is. It needs two segments' worth of values."""
     least = np.int64(INFINITY_BITS)
     for cut in range(min_length, size - min_length + 1):
-        least = min(least, float_order(_cost(work, 0, cut) + _cost(work, cut, size)) & ~LONGEST | cut)
-    return _cost(work, 0, size) - np.int64(least).view(np.float64), int(least & LONGEST)
+        least = min(least, float_order(cost(work, 0, cut) + cost(work, cut, size)) & ~LONGEST | cut)
+    return cost(work, 0, size) - np.int64(least).view(np.float64), int(least & LONGEST)
 
 
 @vector_kernel
@@ -69,9 +71,11 @@ def partition(work: Array, size: int, min_length: int, price: float, bounds: Arr
     for end in range(1, size + 1):
         least = np.int64(INFINITY_BITS)
         if end <= size - min_length or end == size:
-            for start in range(end - min_length + 1):
+            # No cost is negative, so a stretch that costs less than a break is best left whole.
+            starts = 1 if cost(work, 0, end) < CLEARLY * price else end
+            for start in range(min(starts, end - min_length + 1)):
                 least = min(
-                    least, float_order(work[_BEST, start] + _cost(work, start, end)) & ~LONGEST | start
+                    least, float_order(work[_BEST, start] + cost(work, start, end)) & ~LONGEST | start
                 )
         work[_BEST, end], bounds[end] = np.int64(least & ~LONGEST).view(np.float64) + price, least & LONGEST
     return _trace_back(bounds, size)

@@ -63,6 +63,7 @@ class Outcome(NamedTuple):
     rows: Array  # the input row of each of the batch's fixes
     batch: Batch
     matrix: Array
+    who: Array  # by input row
     alerts: list[Detected]
     refusals: list[Refusal]
     returned: Array  # rows of tracks that had expired, to be passed again after `start_afresh`
@@ -122,7 +123,7 @@ class Lane:
         matrix = self._advance(batch, passage.rows, notices)
         self._gate.remember(batch)
         return Outcome(
-            passage.rows, batch, matrix, self.alerts.make(notices), passage.refusals, passage.returned
+            passage.rows, batch, matrix, who, self.alerts.make(notices), passage.refusals, passage.returned
         )
 
     def start_afresh(self, given: Given, rows: Array) -> list[Detected]:
@@ -156,7 +157,9 @@ class Lane:
         accepted = places.nonzero()[0]
         order = places[accepted] - 1
         ids = self._common.table.pack_ids(fixes["slot"][order].astype(np.int64))
-        return accepted, States(self._layout, ids, fixes.take(order), who.take(order), matrix.take(order, 0))
+        all_at_once = len(outcomes) == 1 and len(rows) == len(outcomes[0].who)
+        who = outcomes[0].who if all_at_once else who.take(order)
+        return accepted, States(self._layout, ids, fixes.take(order), who, matrix.take(order, 0))
 
     def no_states(self) -> tuple[Array, States]:
         rows = np.empty(0, np.int64)

@@ -59,6 +59,7 @@ class StateLayout:
             )
             self.width = self.places[name].stop
         self._forms: dict[bool, state_records.Form] = {}
+        self._plans: dict[tuple[str, ...], Any] = {}
 
     @cached_property
     def longest(self) -> int:
@@ -96,20 +97,30 @@ class StateLayout:
         return self._forms[binary]
 
     def fill(self, values: Mapping[str, Array], matrix: Array) -> None:
-        for name, column in values.items():
-            start, width, least = self._filling[name]
-            block = np.ascontiguousarray(column if column.ndim == 2 else column[:, None], np.float32)
-            if block.shape != (len(matrix), width):
-                raise ValueError(f"{name} has the wrong shape, {column.shape}")
-            state_records.fill_columns(matrix, start, block, least)
+        """The lone columns go in together, as each pass over a large matrix is slow."""
+        if (names := tuple(values)) not in self._plans:
+            self._plans[names] = self._plan(names)
+        shares, lone, places, least = self._plans[names]
+        for name, place in shares:
+            matrix[:, place] = _shaped(name, values[name], (len(matrix), place.stop - place.start))
+        if lone:
+            columns = np.array([_shaped(name, values[name], matrix.shape[:1]) for name in lone], np.float32)
+            state_records.fill_columns(matrix, places, columns, least)
 
-    @cached_property
-    def _filling(self) -> dict[str, tuple[int, int, float]]:
-        """Each column's first place, its width, and the least value that is not null."""
-        least = {
-            name: 0.0 if each.kind in ("integer", "label") else -np.inf for name, each in self.columns.items()
-        }
-        return {name: (at.start, at.stop - at.start, least[name]) for name, at in self.places.items()}
+    def _plan(self, names: Sequence[str]) -> tuple[list[tuple[str, slice]], list[str], Array, Array]:
+        """The shares with their places; and the other names, their places, and their least values."""
+        shares = [(name, self.places[name]) for name in names if self.columns[name].kind == "shares"]
+        lone = [name for name in names if self.columns[name].kind != "shares"]
+        least = [-np.inf if self.columns[name].kind == "number" else 0.0 for name in lone]
+        return shares, lone, np.array([self.places[name].start for name in lone], int), np.array(least)
+
+
+def _shaped(name: str, column: Array, shape: tuple[int, ...]) -> Array:
+    if column.shape == shape:
+        return column
+    if (*column.shape, 1)[:2] != (*shape, 1)[:2] or column.ndim > 2:
+        raise ValueError(f"{name} has the wrong shape, {column.shape}")
+    return column.reshape(shape)
 
 
 def layout_of_all(layouts: Sequence[StateLayout]) -> StateLayout:

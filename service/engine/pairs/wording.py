@@ -3,6 +3,7 @@
 from typing import Any
 
 from wakeline.models.annotator import SEVERITIES
+from wakeline.models.places.ports import describe_place
 from wakeline.models.rules.geofence import zones_at
 from wakeline.service.config.engine_settings import EngineSettings
 from wakeline.service.engine.pairs.pair import Pair
@@ -44,7 +45,7 @@ class Wording:
         )
         time, seen = iso_time(happened), iso_time(max(happened, detected))
         zones = zones_at(self._zones, lat, lon) if self._zones else ()
-        message, place = placed(message, zones, lat, lon)
+        message, place = placed(message, zones, describe_place(lat, lon))
         return Alert(
             alert_id(identity_of(kind, time, seen, facts["cleared"], track, f"{other}\0{pair.severity}")),
             *(kind, track, time, seen, round(lat, 6), round(lon, 6), {}),

@@ -13,7 +13,7 @@ import numpy as np
 from wakeline.kernels.jit import Array
 from wakeline.kernels.rows import NOT_SHIPS, WHO
 from wakeline.models.annotator import SEVERITIES, Annotator, Event, TrackArray
-from wakeline.models.places.ports import describe_place
+from wakeline.models.places.ports import describe_places
 from wakeline.models.registry import annotators
 from wakeline.models.units import rounded
 from wakeline.service.config.engine_settings import EngineSettings
@@ -72,11 +72,11 @@ class Alerts:
         if not (notices := [notice for notice in notices if notice.event.kind not in self._muted]):
             return []
         notices.sort(key=attrgetter("row"))
-        degrees = rounded([each for notice in notices for each in (notice.event.lat, notice.event.lon)], 6)
-        repeats: dict[str, int] = {}
+        degrees = np.array([each for one in notices for each in (one.event.lat, one.event.lon)], np.float64)
+        shown, ports, repeats = rounded(degrees, 6), describe_places(degrees.reshape(-1, 2)), dict[str, int]()
         return [
-            (notice.detected, self._make(notice, lat, lon, repeats))
-            for notice, lat, lon in zip(notices, degrees[::2], degrees[1::2], strict=True)
+            (notice.detected, self._make(notice, lat, lon, port, repeats))
+            for notice, lat, lon, port in zip(notices, shown[::2], shown[1::2], ports, strict=True)
         ]
 
     def close_unwatched(self, slots: Array, times: Array) -> list[tuple[float, Alert]]:
@@ -92,7 +92,9 @@ class Alerts:
             notices.append(Notice(time, row, slot, who.tobytes(), event))
         return self.make(notices)
 
-    def _make(self, notice: Notice, shown_lat: float, shown_lon: float, repeats: dict[str, int]) -> Alert:
+    def _make(
+        self, notice: Notice, shown_lat: float, shown_lon: float, port: str | None, repeats: dict[str, int]
+    ) -> Alert:
         _, kind, happened, lat, lon, before, after, message, subject, severity, place, is_plain = notice.event
         track, detected, cleared = self._table.names[notice.slot], notice.detected, after.get("cleared")
         happened = float(detected if detected < happened else happened)
@@ -103,7 +105,7 @@ class Alerts:
             identity += f"\0\0{count}"
         zones = self._zones_at(lat, lon)
         if not place:
-            message, place = placed(message, zones, lat, lon)
+            message, place = placed(message, zones, port)
         name, type_, is_ship = _read(notice.who)
         matters = is_ship or (type_ == GEAR and kind in ("zone", "rule"))  # as nets in a reserve do
         alert = Alert(
@@ -188,9 +190,9 @@ def alert_id(identity: str) -> str:
     return digest.hexdigest()
 
 
-def placed(message: str, zones: Sequence[str], lat: float, lon: float) -> tuple[str, str | None]:
+def placed(message: str, zones: Sequence[str], port: str | None) -> tuple[str, str | None]:
     """The message with the place added to its first sentence, and that place."""
-    if place := zones[0] if zones else describe_place(lat, lon):
+    if place := zones[0] if zones else port:
         first, stop, rest = message.removesuffix(".").partition(". ")
         message = f"{first}, {'in ' if zones else ''}{place}{stop}{rest}."
     return message, place

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pyproj import Geod
 
-from wakeline.models.places.ports import FILE, describe_place, nearest_ports, port_name
+from wakeline.models.places.ports import FILE, NEAR, describe_place, nearest_ports, port_name
 
 SPHERE = Geod(a=6_371_008.8, b=6_371_008.8)
 ROWS = list(csv.DictReader(FILE.read_text(encoding="utf-8").splitlines()))
@@ -20,6 +20,13 @@ def test_the_nearest_port_is_that_of_a_search_through_all():
         each = SPHERE.inv(np.full(len(ports), lon), np.full(len(ports), lat), ports[:, 1], ports[:, 0])[2]
         assert metres == pytest.approx(each.min(), abs=0.01)
         assert metres == pytest.approx(each[index], abs=0.01)
+
+
+def test_a_short_search_finds_every_port_that_is_near():
+    rng, ports = np.random.default_rng(1), np.array([(row["lat"], row["lon"]) for row in ROWS] * 8, float)
+    lon, lat, _ = SPHERE.fwd(*ports.T[::-1], *rng.uniform((0, 0.9 * NEAR), (360, 1.1 * NEAR), ports.shape).T)
+    found, metres = nearest_ports(lat, lon)
+    assert nearest_ports(lat, lon, NEAR)[0].tolist() == np.where(metres <= NEAR, found, -1).tolist()
 
 
 @pytest.mark.parametrize(
