@@ -100,8 +100,8 @@ def take_marks(changed: Array, slots: Array, masks: Array) -> int:
     pages = 0
     for row in range(len(slots)):
         mask = masks[row] = int64(changed[slots[row]])
-        changed[slots[row]] = 0
-        while mask:
+        while mask:  # marks that were never set take no memory
+            changed[slots[row]] = 0
             pages, mask = pages + 1, mask & (mask - 1)
     return pages
 

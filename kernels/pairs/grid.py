@@ -49,7 +49,7 @@ class Search(NamedTuple):
 def new_grid(tracks: int, each: int, radius: float) -> Grid:
     """For searches of about this radius, which then look into three or four cells."""
     points = tracks * each
-    eighths = 1 << max(points - 1, 2).bit_length() - 1  # of the buckets, which are at most a quarter full
+    eighths = 1 << max(points - 1, 2).bit_length() - 2  # of the buckets, which are at most half full
     return Grid(
         np.zeros(points, POINT),
         np.zeros(8 * eighths, np.int32),

@@ -1,13 +1,16 @@
 """Positions that wait until everything earlier is known to have come."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
+from wakeline.kernels.jit import Array
 from wakeline.service.engine.pairs.positions import Positions
+
+_MOST_ORDERED = 1 << 16
 
 
 @dataclass
@@ -61,18 +64,38 @@ class Backlog:
         return going
 
 
-def in_one_order(parts: Iterable[Positions]) -> Positions | None:
-    """By time and then by id, so that it makes no difference which source a position came from."""
+def in_one_order(parts: Iterable[Positions], most: int = _MOST_ORDERED) -> Iterator[Positions]:
+    """By time and then by id, so that it makes no difference which source a position came from.
+
+    They come `most` at a time, since one moment of a large fleet would otherwise be held three times over.
+    """
     if not (parts := [part for part in parts if len(part.rows)]):
-        return None
-    joined = Positions.concatenate(parts)
-    times, ranks = joined.times.copy(), joined.rows["key"].astype(np.uint32)
+        return
+    order = _order_of(parts)
+    if len(order) <= most:
+        yield Positions.concatenate(parts).take(order)
+        return
+    starts = np.cumsum([0, *(len(part.rows) for part in parts)])
+    for first in range(0, len(order), most):
+        rising = np.sort(some := order[first : first + most])
+        each = zip(parts, np.split(rising, rising.searchsorted(starts[1:-1])), starts, strict=False)
+        chosen = Positions.concatenate([part.take(rows - start) for part, rows, start in each if len(rows)])
+        places = np.empty(len(order), np.int32)
+        places[rising] = np.arange(len(rising))
+        yield chosen.take(places[some])
+
+
+def _order_of(parts: list[Positions]) -> Array:
+    times = np.concatenate([part.times for part in parts])
+    ranks = np.concatenate([part.rows["key"] for part in parts], dtype=np.uint32, casting="unsafe")
     order = np.argsort(times, kind="stable")
     moments = np.concatenate([[0], np.cumsum(np.diff(times[order]) > 0)]).astype(np.uint64)
     keys = moments << np.uint64(32) | ranks[order]
     within = np.argsort(keys)
     order, keys = order[within], keys[within]
-    for key in np.unique(keys[1:][keys[1:] == keys[:-1]]):  # two ids with one half of a hash
-        equal = slice(keys.searchsorted(key), keys.searchsorted(key, "right"))
-        order[equal] = sorted(order[equal], key=joined.ids.__getitem__)
-    return joined.take(order)
+    if len(shared := np.unique(keys[1:][keys[1:] == keys[:-1]])):  # two ids with one half of a hash
+        ids = np.concatenate([part.ids for part in parts])
+        for key in shared:
+            equal = slice(keys.searchsorted(key), keys.searchsorted(key, "right"))
+            order[equal] = sorted(order[equal], key=ids.__getitem__)
+    return order

@@ -45,8 +45,8 @@ class PairFeed:
         return self._release(math.inf)
 
     def _release(self, before: float) -> list[Alert]:
-        positions = in_one_order(self._backlog.release(before))
-        return self.judge.process(positions) if positions else []
+        going = in_one_order(self._backlog.release(before))
+        return [alert for positions in going for alert in self.judge.process(positions)]
 
     def checkpoint(self) -> dict[bytes, bytes]:
         """All that changed since the last call. An empty value deletes."""

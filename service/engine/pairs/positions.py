@@ -1,8 +1,9 @@
 """A batch of thinned positions: all that the judge of pairs hears of the states."""
 
 from collections.abc import Sequence
+from functools import cache
 from itertools import accumulate
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -32,6 +33,8 @@ class Positions(NamedTuple):
     rows: Array  # POSITION
     ids: Array  # of bytes, as `thin` writes them
     models: tuple[str, ...]
+    # Rows that were read from bytes take no more room for texts than they did there, until `concatenate`.
+    name_start: int = NAME_START
 
     @property
     def times(self) -> Array:
@@ -41,16 +44,16 @@ class Positions(NamedTuple):
         return [text[:-1].decode() for text in self.ids[numbers].tolist()]
 
     def take(self, numbers: Array) -> "Positions":
-        return Positions(self.rows.take(numbers), self.ids.take(numbers), self.models)
+        return Positions(self.rows.take(numbers), self.ids.take(numbers), *self[2:])
 
     def pieces(self, size: int = MOST_STORED) -> list["Positions"]:
         if 0 < len(self.rows) <= size:
             return [self]
         cuts = (slice(start, start + size) for start in range(0, len(self.rows), size))
-        return [Positions(self.rows[cut], self.ids[cut], self.models) for cut in cuts]
+        return [Positions(self.rows[cut], self.ids[cut], *self[2:]) for cut in cuts]
 
     def to_bytes(self) -> bytes:
-        table = _as_bytes(self.rows)
+        table = _as_bytes(Positions.concatenate([self]).rows)
         fronts = table[:, : TYPE_START + longest_text(table, TYPE_START, TYPE_BYTES)]
         names = table[:, NAME_START : NAME_START + longest_text(table, NAME_START, NAME_BYTES)]
         return sealed(_Stored(len(table), self.models, self.ids.tobytes(), fronts.tobytes(), names.tobytes()))
@@ -59,21 +62,36 @@ class Positions(NamedTuple):
     def from_bytes(value: bytes) -> "Positions":
         """Raises ValueError if it is damaged."""
         stored = opened(value, _Stored)
-        rows = np.zeros(stored.count, POSITION)
-        for start, part in ((0, stored.fronts), (NAME_START, stored.names)):
-            table = np.frombuffer(part, np.uint8).reshape(len(rows), -1)
-            _as_bytes(rows)[:, start : start + table.shape[1]] = table
-        return Positions(rows, np.frombuffer(stored.ids, f"S{len(stored.ids) // len(rows)}"), stored.models)
+        fronts, names = (
+            np.frombuffer(part, np.uint8).reshape(stored.count, -1) for part in (stored.fronts, stored.names)
+        )
+        if not TYPE_START <= fronts.shape[1] <= NAME_START or names.shape[1] > NAME_BYTES:
+            raise ValueError("its rows have the wrong size")
+        table, ids = (
+            np.hstack([fronts, names]),
+            np.frombuffer(stored.ids, f"S{len(stored.ids) // stored.count}"),
+        )
+        return Positions(table.view(_narrow(table.shape[1]))[:, 0], ids, stored.models, fronts.shape[1])
 
     @staticmethod
     def concatenate(parts: Sequence["Positions"]) -> "Positions":
-        if len(parts) == 1:
+        if len(parts) == 1 and parts[0].rows.dtype == POSITION:
             return parts[0]
-        rows = np.concatenate([_as_bytes(part.rows) for part in parts]).view(POSITION)[:, 0]
+        rows, start = np.zeros(sum(len(part.rows) for part in parts), POSITION), 0
+        for part in parts:
+            table, own = _as_bytes(part.rows), _as_bytes(rows)[start : start + len(part.rows)]
+            own[:, : part.name_start], start = table[:, : part.name_start], start + len(table)
+            own[:, NAME_START : NAME_START + table.shape[1] - part.name_start] = table[:, part.name_start :]
         firsts = list(accumulate((len(part.models) for part in parts[:-1]), initial=0))
         rows["model"] += np.repeat(np.array(firsts, np.uint32), [len(part.rows) for part in parts])
         models = tuple(label for part in parts for label in part.models)
         return Positions(rows, np.concatenate([part.ids for part in parts]), models)
+
+
+@cache
+def _narrow(size: int) -> np.dtype[Any]:
+    """POSITION with both its texts in one field, to make up this size."""
+    return np.dtype([*POSITION.descr[:-2], ("texts", "u1", (size - TYPE_START,))])
 
 
 def _as_bytes(rows: Array) -> Array:

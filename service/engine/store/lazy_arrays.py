@@ -9,7 +9,8 @@ import numpy as np
 
 from wakeline.kernels.jit import Array
 
-_MAPPED_BYTES, _HUGE_BYTES = 1 << 18, 1 << 22
+_MAPPED_BYTES, _MOVED_BYTES = 1 << 18, 1 << 22
+_HUGE_BYTES = 1 << 24  # a smaller array would waste too much of its last huge page
 
 
 def zero_bytes(shape: tuple[int, ...], dense: bool) -> Array:
@@ -21,16 +22,15 @@ def zero_bytes(shape: tuple[int, ...], dense: bool) -> Array:
     if size < _MAPPED_BYTES or sys.platform != "linux":
         return np.zeros(shape, np.uint8)
     pages = mmap.mmap(-1, size, mmap.MAP_PRIVATE)
-    if size >= _HUGE_BYTES:
-        with suppress(OSError):
-            pages.madvise(mmap.MADV_HUGEPAGE if dense else mmap.MADV_NOHUGEPAGE)
+    with suppress(OSError):
+        pages.madvise(mmap.MADV_HUGEPAGE if dense and size >= _HUGE_BYTES else mmap.MADV_NOHUGEPAGE)
     return np.ndarray(shape, np.uint8, pages)
 
 
 def move_rows(old: Array, new: Array) -> None:
     """Of (blocks, rows, bytes). `old` is given back on the way, so that growing takes no extra memory."""
     _, count, width = old.shape
-    step = _HUGE_BYTES // max(width, 1) + 1
+    step = _MOVED_BYTES // max(width, 1) + 1
     for block, start in ((block, start) for block in range(len(old)) for start in range(0, count, step)):
         held = old[block, start : start + step]
         # A few animals among many ships must not make every ship pay for an animal's arrays.

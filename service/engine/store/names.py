@@ -66,6 +66,6 @@ class Names(Sequence[str]):
         """`text` is only as wide as the longest id so far."""
         self.text, self.lengths, self._width = text, lengths, text.shape[1]
         self._bytes, self._sizes = text.ravel().data, lengths.data  # quicker than numpy for one at a time
-        buckets = np.zeros(2 << len(lengths).bit_length(), np.int32)
+        buckets = np.zeros(2 << (len(lengths) - 1).bit_length(), np.int32)
         self._index = Index(buckets, np.zeros(len(lengths), np.int32), text, lengths, _FACTOR)
         link_slots(self._index, np.flatnonzero(lengths), True)

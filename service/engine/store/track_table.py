@@ -66,8 +66,8 @@ class Group:
         for name, each in self.declared.items():
             if each.pages:
                 old = self.changed.get(name, np.empty(0, np.uint32))
-                self.changed[name] = np.zeros(capacity, np.uint32)
-                self.changed[name][: len(old)] = old
+                self.changed[name] = zero_bytes((4 * capacity,), dense=False).view(np.uint32)
+                self.changed[name][old.nonzero()] = old[old.nonzero()]
             apart = self.sparse and each.pages > 1
             blocks, shape = (each.pages, (math.prod(each.shape) // each.pages,)) if apart else (1, each.shape)
             size = math.prod(shape) * np.dtype(each.dtype).itemsize

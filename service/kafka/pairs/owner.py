@@ -111,6 +111,7 @@ class PairOwner:
             alerts: list[Alert] = []
             if going := lanes.release():
                 alerts, unsaved = await asyncio.to_thread(self._process, going), True
+                del going
                 if limit := self._judge.take_complaint():
                     self._complain("pairs_limited", limit)
             if alerts or (unsaved and started >= save_at):
@@ -175,8 +176,7 @@ class PairOwner:
             self._lanes.finish_probe(lane, time.monotonic())
 
     def _process(self, going: list[Positions]) -> list[Alert]:
-        positions = in_one_order(going)
-        return self._judge.process(positions) if positions else []
+        return [alert for positions in in_one_order(going) for alert in self._judge.process(positions)]
 
     async def _commit(self, producer: Producer, alerts: list[Alert]) -> None:
         shared, started = self._shared, time.monotonic()

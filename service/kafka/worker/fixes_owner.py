@@ -129,6 +129,8 @@ class FixOwner:
             if stage.has_work(last):
                 self._idle.interrupt()
                 size = sum(fetch.records.size for fetch in fetches) + _BYTES_A_FIX * self.held
+                if self._committing and size >= _BRIEF_BYTES and shared.is_computing:
+                    await asyncio.shield(self._committing)  # to run ahead would only take memory
                 transaction = await shared.compute(stage.step, fetches, brief=size < _BRIEF_BYTES)
                 self.held = len(stage.window)
                 turn = 0.0 if last.seen_until is None else shared.next_turn(last.arrived)

@@ -51,6 +51,10 @@ class Shared:
         # Compressed input is allowed to unpack to several times what is fetched.
         self.portion = Portion(max(16 * self.worker.fetch_bytes, LOOK_AHEAD), self.worker.transaction_timeout)
 
+    @property
+    def is_computing(self) -> bool:
+        return self._computing > 0
+
     async def compute(self, function: Callable[..., _T], *arguments: Any, brief: bool = False) -> _T:
         """Run on the one engine thread, which leaves the event loop free for heartbeats and commits.
 

@@ -39,7 +39,7 @@ def test_lanes_that_are_read_at_any_pace_and_restored_give_the_order_of_one_file
             lane.offset += 1
         elif number in lanes.probes_due(now):
             lanes.finish_probe(lane, now)
-        if going := in_one_order(lanes.release()):
+        for going in in_one_order(lanes.release(), most=50):
             alerts += judge.process(going)
         if now < 300 and rng.random() < 0.1:
             lanes = Lanes([each.place() for each in lanes.each], math.inf, now)

@@ -45,7 +45,10 @@ def assert_same(found, expected, kinds):
 @pytest.mark.parametrize("place", PLACES)
 def test_ships_meet_as_all_pairs_say(place, monkeypatch):
     monkeypatch.setattr(neighbours, "_ROOM", 50)  # so that the kernel stops and goes on many times
-    settings, batch = EngineSettings(**BUSY), in_one_order([positions(throng(1, PLACES[place], minutes=120))])
+    settings, batch = (
+        EngineSettings(**BUSY),
+        next(in_one_order([positions(throng(1, PLACES[place], minutes=120))])),
+    )
     found = contacts(neighbours.Ships(settings), batch)
     assert_same(found, naive.ship_contacts(batch, settings), KINDS[:2])
 
@@ -59,7 +62,7 @@ def test_animals_meet_as_all_pairs_say(place, between):
     )
     settings, batch = (
         EngineSettings(proximity={"between": between}),
-        in_one_order([positions(fixes, "wildlife")]),
+        next(in_one_order([positions(fixes, "wildlife")])),
     )
 
     def matches(*types):
@@ -129,6 +132,6 @@ def test_damage_costs_only_the_record_and_a_newer_format_is_refused():
 def test_positions_come_back_as_they_were_sent():
     sent = positions(merged([host("a", 5, type="cargo"), host("é" * 64, 5)]))
     sent.rows["name"][0] = "Ærø ".encode() * 10
-    back = Positions.from_bytes(sent.to_bytes())
+    back = Positions.concatenate([Positions.from_bytes(Positions.from_bytes(sent.to_bytes()).to_bytes())])
     assert back.rows.tobytes() == sent.rows.tobytes()
     assert (back.tracks(), back.models) == (sent.tracks(), sent.models)

@@ -126,7 +126,7 @@ class Upgrade:
             thinned = positions_of(result.states)
             positions.append(thinned.take(np.flatnonzero(_partitions_of(thinned.tracks()) == number)))
         pairs = PairFeed(engine.settings)
-        of_pairs = [alert for piece in in_one_order(positions).pieces() for alert in pairs.add(piece)]
+        of_pairs = [alert for piece in in_one_order(positions, 2000) for alert in pairs.add(piece)]
         return states, alerts + msgspec.to_builtins(of_pairs + pairs.flush())
 
 
