@@ -12,6 +12,7 @@ from typer import Option
 from wakeline.service.cli.common import flags
 from wakeline.service.cli.common.given import Given, with_settings
 from wakeline.service.formats.helper_processes import start_early
+from wakeline.service.memory import reuse_the_heap
 
 _LEARN = flags.LEARN._replace(help="Keep learning from the fixes. [default: with auto]")
 
@@ -40,6 +41,7 @@ def command(
 ) -> None:
     """Run files through the engine in time order. With no --model, train on them first."""
     sys.setswitchinterval(0.0002)  # after each kernel, a thread waits this long for Python's lock
+    reuse_the_heap()
     start_early(files)
     from wakeline.service.cli.common.inputs import Inputs
     from wakeline.service.compile_helper import compile_helper
@@ -83,7 +85,8 @@ def command(
             results = [(run.process_all(fixes, hindsight), unread)]
         else:
             results = exits.enter_context(closing(run.process_each(inputs.batches())))
-        spelt = map_ahead(lambda done: (*done, state_file.spell(done[0].states)), results, threads=2, ahead=2)
+        threads = 0 if state_file.takes_json else 2  # JSON is quicker than the engine, and a table far slower
+        spelt = map_ahead(lambda done: (*done, state_file.spell(done[0].states)), results, threads, ahead=2)
         for result, unread, write_states in exits.enter_context(closing(spelt)):
             write_states()
             keep(result.alerts)

@@ -17,6 +17,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from wakeline.service.memory import reuse_the_heap
+
 _MOST_HELPERS = 3  # the owner, which sorts, could keep no more of them busy
 _BLOCKS_ALONE, _BYTES_ALONE = 3, 4 << 20  # a small input is not worth starting a helper for
 _CALLS_EACH = 5  # in hand or waiting: enough to go on with while the owner sorts
@@ -113,6 +115,7 @@ def _send(data: bytes, pipe: BinaryIO) -> None:
 def _serve() -> None:
     """Until the owner closes the pipe, or dies."""
     gc.set_threshold(200_000)  # a block makes many objects, and little garbage
+    reuse_the_heap()
     importlib.import_module(_READERS)
     function: Any = None
     answer = None

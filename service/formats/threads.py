@@ -14,8 +14,8 @@ Made = TypeVar("Made")
 def map_ahead(
     function: Callable[[Item], Made], items: Iterable[Item], threads: int, ahead: int
 ) -> Generator[Made, None, None]:
-    """`map`, in order. Given a second core, threads work on so many items `ahead` of the caller."""
-    if usable_cores() == 1:
+    """`map`, in order. Given a second core, any `threads` work on so many items `ahead` of the caller."""
+    if not threads or usable_cores() == 1:
         yield from map(function, items)
         return
     coming = deque[Future[Made]]()

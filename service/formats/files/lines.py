@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, TextIO
 
 import numpy as np
@@ -45,9 +46,27 @@ class Block(NamedTuple):
 
     def inputs(self, numbers: Array) -> Callable[[int], bytes]:
         """The lines with these numbers, by their place among them. It holds no object for each."""
-        data, first = as_bytes(f"\n{self.text}\n"), self.first
-        ends = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n"))
-        return lambda row: data[ends[numbers[row] - first] + 1 : ends[numbers[row] - first + 1]]
+        return _Inputs(self.text, numbers - self.first)
+
+
+class _Inputs:
+    """Most blocks are never asked for a line."""
+
+    def __init__(self, text: str, places: Array) -> None:
+        self._text, self._places = text, places
+
+    @cached_property
+    def _ends(self) -> Array:
+        return np.flatnonzero(_line_ends(f"\n{self._text}\n"))
+
+    def __call__(self, row: int) -> bytes:
+        start, end = self._ends[self._places[row] :][:2]
+        return as_bytes(self._text[start : end - 1])
+
+
+def _line_ends(text: str) -> Array:
+    """Which characters are one. Counting these is several times quicker than `str.count`."""
+    return np.frombuffer(text.encode("latin-1", "replace"), np.uint8) == ord("\n")
 
 
 @dataclass(frozen=True)
@@ -78,7 +97,7 @@ class TextFile:
                     yield Block(first, whole + end + rest, is_last=True, unterminated=True)
                 elif end:
                     yield Block(first, whole, is_last=not (rest + following).strip("\x1a"))
-                    first += whole.count("\n") + 1
+                    first += int(np.count_nonzero(_line_ends(whole))) + 1
 
 
 def choose_encoding(head: bytes, reading: Reading) -> str:
