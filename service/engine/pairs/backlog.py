@@ -10,7 +10,7 @@ import numpy as np
 from wakeline.kernels.jit import Array
 from wakeline.service.engine.pairs.positions import Positions
 
-_MOST_ORDERED = 1 << 16
+_MOST_ORDERED = 1 << 15
 
 
 @dataclass

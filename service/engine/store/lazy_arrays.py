@@ -9,8 +9,7 @@ import numpy as np
 
 from wakeline.kernels.jit import Array
 
-_MAPPED_BYTES, _MOVED_BYTES = 1 << 18, 1 << 22
-_HUGE_BYTES = 1 << 24  # a smaller array would waste too much of its last huge page
+_MAPPED_BYTES, _HUGE_BYTES = 1 << 18, 1 << 22
 
 
 def zero_bytes(shape: tuple[int, ...], dense: bool) -> Array:
@@ -23,14 +22,17 @@ def zero_bytes(shape: tuple[int, ...], dense: bool) -> Array:
         return np.zeros(shape, np.uint8)
     pages = mmap.mmap(-1, size, mmap.MAP_PRIVATE)
     with suppress(OSError):
-        pages.madvise(mmap.MADV_HUGEPAGE if dense and size >= _HUGE_BYTES else mmap.MADV_NOHUGEPAGE)
+        pages.madvise(mmap.MADV_NOHUGEPAGE)
+        if dense and size >= _HUGE_BYTES:
+            # A table is at least half full. Beyond that, a small array would waste much of a huge page.
+            pages.madvise(mmap.MADV_HUGEPAGE, 0, size if size >= 8 * _HUGE_BYTES else size // 2)
     return np.ndarray(shape, np.uint8, pages)
 
 
 def move_rows(old: Array, new: Array) -> None:
     """Of (blocks, rows, bytes). `old` is given back on the way, so that growing takes no extra memory."""
     _, count, width = old.shape
-    step = _MOVED_BYTES // max(width, 1) + 1
+    step = _HUGE_BYTES // max(width, 1) + 1
     for block, start in ((block, start) for block in range(len(old)) for start in range(0, count, step)):
         held = old[block, start : start + step]
         # A few animals among many ships must not make every ship pay for an animal's arrays.

@@ -80,7 +80,7 @@ class Connection(AIOKafkaConnection):
 
     def __init__(self, host: str, port: int, **security: Any) -> None:
         super().__init__(host, port, request_timeout_ms=_NEVER_MS, **security)
-        self._received = bytearray()
+        self._received, self._lacking = list[bytes](), 0  # bytes, before there is any point in joining them
 
     async def connect(self) -> Any:
         reader, _ = await super().connect()
@@ -110,19 +110,24 @@ class Connection(AIOKafkaConnection):
         self.close()
 
     def _receive(self, data: bytes) -> None:
-        received = self._received
-        received += data
-        while len(received) >= 4 and len(received) >= (end := 4 + _NUMBER.unpack_from(received)[0]):
-            frame = bytes(memoryview(received)[4:end])
-            del received[: max(end, 4)]
-            self._answer(frame)
+        self._received.append(data)
+        self._lacking -= len(data)
+        while self._lacking <= 0:
+            data = b"".join(self._received)
+            end = 4 + max(_NUMBER.unpack_from(data)[0], 0) if len(data) >= 4 else 4
+            if len(data) < end:
+                self._received, self._lacking = [data] if data else [], end - len(data)
+            else:
+                self._received, self._lacking = [data[end:]], 0
+                self._answer(data[:end])
 
     def _answer(self, frame: bytes) -> None:
+        """The frame still begins with its length, as to cut that off would copy a whole fetch."""
         number, fields, answer = self._requests[0]
-        if fields.FLEXIBLE_VERSION or answer.done() or _NUMBER.unpack_from(frame)[0] != number:
-            return self._handle_frame(frame)
+        if fields.FLEXIBLE_VERSION or answer.done() or _NUMBER.unpack_from(frame, 4)[0] != number:
+            return self._handle_frame(frame[4:])
         kind, values = fields.RESPONSE_TYPE, list[Any]()
-        layouts.reader(kind.SCHEMA)(frame, 4, values)
+        layouts.reader(kind.SCHEMA)(frame, 8, values)
         answer.set_result(kind(*values[0]))
         self._requests.popleft()
         return None
