@@ -61,7 +61,7 @@ def _short(value: float) -> str:
     return f"{value:.0f}" if value >= 10 else f"{value:.1f}".removesuffix(".0")
 
 
-@lru_cache(1024)
+@lru_cache(1024, typed=True)
 def say_duration(seconds: float) -> str:
     for unit, size, least in _SPANS:
         if seconds >= least:

@@ -50,7 +50,7 @@ def _iso_minute(minutes: int) -> str:
     return (_EPOCH + timedelta(minutes=minutes)).isoformat()[:17]
 
 
-@lru_cache(1024)  # the alerts of a batch share few times
+@lru_cache(1024, typed=True)  # the alerts of a batch share few times
 def iso_time(seconds: float) -> str:
     """As the state encoder writes it."""
     minutes, micros = divmod(int(seconds * 1e6 + 0.5), 60_000_000)

@@ -13,6 +13,7 @@ from wakeline.kernels.jit import Array
 from wakeline.models.annotator import Saved, TrackArray
 from wakeline.service.engine.lane import Common, Detected, Lane
 from wakeline.service.engine.store.track_table import STAMP, Group
+from wakeline.service.engine.store.windows import FAR
 
 _ANY_MODEL = -1
 
@@ -54,7 +55,7 @@ class Seating:
                 )
                 stamps[slots] = stamp
         old = np.flatnonzero(table["gate"].arrays["last"]["held"][slots])
-        for name in set(others) - self._names if len(old) else ():
+        for name in set(others) - self._names - {FAR} if len(old) else ():
             checkpoints.clear_rows(slots[old], table.groups[name])
         seats["animal"][slots], seats["name"][slots] = self.animal, self.name
         seats["fitting"][slots] = self.fitting
