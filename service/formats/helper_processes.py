@@ -20,7 +20,7 @@ from typing import Any, BinaryIO
 from wakeline.service.memory import reuse_the_heap
 
 _MOST_HELPERS = 3  # the owner, which sorts, could keep no more of them busy
-_BLOCKS_ALONE, _BYTES_ALONE = 3, 4 << 20  # a small input is not worth starting a helper for
+_BYTES_ALONE = 4 << 20  # a small input is not worth starting a helper for
 _CALLS_EACH = 5  # in hand or waiting: enough to go on with while the owner sorts
 _PIPE_BYTES = 1 << 20  # each read of a pipe waits for the owner's lock, so there should be few
 _READERS = "wakeline.service.formats.files.file_kinds"
@@ -44,14 +44,12 @@ class Helpers:
     def __init__(self, cores: int) -> None:
         self.count = min(cores - 1, _MOST_HELPERS)
         self._helpers = [_started_early.pop() for _ in _started_early[: self.count]]
-        self._blocks = 0
 
-    def note_block(self) -> None:
-        """They start once the input has proved large."""
-        self._blocks += 1
-        if self._blocks == _BLOCKS_ALONE:
-            with contextlib.suppress(OSError):
-                self._helpers += (_Helper() for _ in range(self.count - len(self._helpers)))
+    def start(self) -> None:
+        """Those that have not been started yet."""
+        with contextlib.suppress(OSError):
+            while len(self._helpers) < self.count:
+                self._helpers.append(_Helper())
 
     def offer(self, function: Callable[..., Any], *arguments: Any) -> Future[Any] | None:
         """None if no helper has room, as while they start. The result is None if the call failed.

@@ -12,6 +12,7 @@ from wakeline.service.formats.context import Reading
 
 Block = TypeVar("Block")
 Read = TypeVar("Read")
+_BLOCKS_ALONE = 3  # a small file is not worth starting a helper for
 _BLOCKS_AHEAD = 8  # for each core
 
 
@@ -36,7 +37,6 @@ def shared(
         return
     ahead, rest = deque[_Waiting[Block]](), iter(blocks)
     while True:
-        helpers.note_block()
         if call is None and (read := reader_for(lent := _lent(reading))):
             call = partial(_help, read, lent)
         while len(ahead) <= (_BLOCKS_AHEAD * (helpers.count + 1) if call else 0):
@@ -46,6 +46,8 @@ def shared(
         if not ahead:
             return
         first = ahead.popleft()
+        if len(ahead) > _BLOCKS_ALONE:
+            helpers.start()
         # Helpers take the furthest, so that the caller seldom waits for one.
         for each in reversed(ahead):
             if call and each.answer is None:
