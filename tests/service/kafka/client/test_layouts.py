@@ -1,3 +1,4 @@
+import asyncio
 import io
 import random
 import struct
@@ -46,3 +47,23 @@ def test_an_answer_that_is_cut_short_anywhere_is_refused():
     for size in range(len(data)):
         with pytest.raises((ValueError, struct.error)):
             layouts.reader(schema)(data[:size], 0, [])
+
+
+def test_answers_are_found_wherever_the_network_cuts_them():
+    async def answered(rng):
+        connection, stream, sent = internals.Connection("127.0.0.1", 1), b"", []
+        fields = internals.fetch.FetchRequest(0, 1, 1, 1, []).prepare({1: (0, 11)})
+        for number in range(4):
+            sent.append([("topic", [(1, 0, 9, 9, 0, [], -1, rng.randbytes(rng.randrange(99)))])])
+            frame = struct.pack(">i", number) + fields.RESPONSE_TYPE.SCHEMA.encode((0, 0, 0, sent[-1]))
+            stream += struct.pack(">i", len(frame)) + frame
+            connection._requests.append((number, fields, asyncio.get_running_loop().create_future()))
+        answers = [answer for _, _, answer in connection._requests]
+        while stream:
+            size = rng.choice([1, 3, 50, 400])
+            connection._receive(stream[:size])
+            stream = stream[size:]
+        assert [answer.result().topics for answer in answers] == sent
+
+    for seed in range(30):
+        asyncio.run(answered(random.Random(seed)))

@@ -44,7 +44,7 @@ def put(site, key, value):
 
 def in_a_later_format(value):
     body = np.frombuffer(bytearray(b"\x7f" + value[1:-4]), np.uint8)
-    return body.tobytes() + int(checkpoint_pages._checksum(body, 0, len(body))).to_bytes(4, "little")
+    return body.tobytes() + int(checkpoint_pages.checksum(body, 0, len(body))).to_bytes(4, "little")
 
 
 def has_empty_control_batch(site):
