@@ -130,6 +130,12 @@ class Engine:
         """Internal: what has been seen since the last call, for a `Learner`."""
         return self._lanes.take_statistics()
 
+    def take_seconds(self) -> dict[str, float]:
+        """Internal: `seconds` since the last call."""
+        seconds = dict(self.seconds)
+        self.seconds.clear()
+        return seconds
+
     def animals(self, tracks: Sequence[str]) -> Array:
         """Internal: whether each track runs under a model for animals or, if it is new, might."""
         return self._lanes.animals(tracks)

@@ -77,7 +77,6 @@ class Loop:
         self._turning = asyncio.Lock()
         self._failure: Exception | None = None
         self._complaints = Complaints()
-        self._seconds: dict[str, float] = {}
 
     async def restore(self) -> None:
         """Take up the tracks, the held fixes and the map where the last commit left them."""
@@ -241,13 +240,11 @@ class Loop:
         commit.tally.commit_seconds = time.monotonic() - started
 
     def _account(self, commit: _Commit, rejects: list[Reject]) -> None:
-        tally, before, self._seconds = commit.tally, self._seconds, dict(self.engine.seconds)
+        tally = commit.tally
         tally.states, tally.skipped = len(commit.states), sum(each.skipped for each in commit.deliveries)
         tally.rejects = Counter(reject.reason for reject in rejects)
         tally.alerts = Counter(alert.kind for alert in commit.alerts)
-        tally.annotator_seconds = {
-            name: max(0, now - before.get(name, 0)) for name, now in self._seconds.items()
-        }
+        tally.annotator_seconds = self.engine.take_seconds()
         for reason, example in {reject.reason: reject for reject in rejects}.items():
             # Two receivers that hear one ship repeat each other all day.
             if reason != "duplicate" and self._complaints.due(reason):

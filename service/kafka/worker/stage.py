@@ -159,8 +159,7 @@ class Stage:
             tally.rejects[reject.reason] += 1
         for alert in alerts:
             tally.alerts[alert.kind] += 1
-        tally.annotator_seconds = dict(self.engine.seconds)
-        self.engine.seconds.clear()
+        tally.annotator_seconds = self.engine.take_seconds()
         size, produced = 0, None
         for arrival in released.arrivals:
             size, produced = size + arrival.size, produced or arrival.produced
